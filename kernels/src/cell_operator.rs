@@ -1,0 +1,180 @@
+//! The sum of cell matrices over a list of patches, never assembled.
+
+use crate::backend::Backend;
+use crate::cell::{Batch, Form, Geometry, Tables, work_length};
+use crate::restriction::{Restriction, Scatter};
+use crate::scratch::{Aligned, with_scratch};
+use crate::{Lattice, Real, Simd};
+use std::collections::BTreeMap;
+
+/// A Lagrange element on Gauss-Lobatto nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Element {
+    /// 2 or 3.
+    pub dimension: usize,
+    /// From 1 to [`MAX_DEGREE`](crate::MAX_DEGREE).
+    pub degree: usize,
+    /// The values at each node.
+    pub components: usize,
+}
+
+impl Element {
+    /// The nodes of a patch with `cells` cells along each axis.
+    pub fn lattice(self, cells: usize) -> Lattice {
+        Lattice { dimension: self.dimension, side: cells * self.degree + 1, components: self.components }
+    }
+
+    /// The number of Gauss points in a patch with `cells` cells along each axis.
+    pub fn points(self, cells: usize) -> usize {
+        (cells * (self.degree + 1)).pow(self.dimension as u32)
+    }
+}
+
+/// The geometry of a patch.
+#[derive(Clone, Copy, Debug)]
+pub enum Shape<'a> {
+    /// Right angles throughout; the lengths of the patch's edges.
+    Box([f64; 3]),
+    /// A polynomial map from the unit cube.
+    Polynomial {
+        /// The highest power of each coordinate, from 1 to 3.
+        order: usize,
+        /// The coefficients of xⁱ yʲ zᵏ, with i fastest.
+        terms: &'a [[f64; 3]],
+    },
+}
+
+/// A coefficient on a patch.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Coefficient {
+    /// The same value everywhere.
+    Uniform(f64),
+    /// A value for each point of the patch's lattice of Gauss points.
+    Pointwise(Vec<f64>),
+}
+
+impl Coefficient {
+    /// The value at a Gauss point.
+    pub fn at(&self, point: usize) -> f64 {
+        match self {
+            Self::Uniform(value) => *value,
+            Self::Pointwise(values) => values[point],
+        }
+    }
+}
+
+/// A cube of equal cells.
+pub struct Patch<'a> {
+    /// The cells along each axis.
+    pub cells: usize,
+    /// The vector indices of the patch's lattice.
+    pub indices: &'a [u32],
+    /// The geometry.
+    pub shape: Shape<'a>,
+    /// The coefficients `k` and `c` of `k ∇u·∇v + c u v`.
+    pub coefficients: &'a [Coefficient; 2],
+}
+
+/// A matrix-free operator.
+pub struct CellOperator<T: Real> {
+    backend: &'static dyn Backend<T>,
+    element: Element,
+    groups: Vec<Group>,
+}
+
+/// Patches that one kernel serves.
+struct Group {
+    form: Form,
+    restriction: Restriction,
+    /// For each batch, the registers that `Form::registers` lists.
+    data: Aligned,
+}
+
+impl<T: Real> CellOperator<T> {
+    /// Batches the patches, and multiplies their matrices by `scale`.
+    pub fn new<'a>(simd: Simd, element: Element, patches: impl IntoIterator<Item = Patch<'a>>, scale: f64) -> Self {
+        let backend = T::backend(simd);
+        let mut by_form: BTreeMap<Form, Vec<Patch<'_>>> = BTreeMap::new();
+        for patch in patches {
+            by_form.entry(form_of(&patch)).or_default().push(patch);
+        }
+        let group = |(form, patches): (Form, Vec<Patch<'_>>)| {
+            let indices: Vec<_> = patches.iter().map(|patch| patch.indices).collect();
+            let restriction = Restriction::new(backend, element.lattice(form.cells), &indices);
+            Group { form, restriction, data: interleave::<T>(backend.width(), element, form, &patches, scale) }
+        };
+        Self { backend, element, groups: by_form.into_iter().rev().map(group).collect() }
+    }
+
+    /// Adds the matrix times `x` to `y`.
+    pub fn apply_add(&self, x: &[T], y: &mut [T]) {
+        let (element, width) = (self.element, self.backend.width());
+        let tables = Tables::of(element.degree);
+        for Group { form, restriction, data } in &self.groups {
+            let length = restriction.batch_length();
+            let stride = form.registers(element).iter().sum::<usize>() * width;
+            with_scratch([length, length, work_length(element) * width], |[input, output, work]| {
+                for (indices, data) in restriction.batches().zip(data.as_slice().chunks(stride)) {
+                    self.backend.gather(indices, x, input);
+                    self.backend.apply_cells(&Batch { element, form: *form, tables, data }, input, output, work);
+                    self.backend.scatter(indices, Scatter::Add, output, y);
+                }
+            });
+        }
+    }
+}
+
+fn form_of(patch: &Patch<'_>) -> Form {
+    Form {
+        cells: patch.cells,
+        geometry: match patch.shape {
+            Shape::Box(_) => Geometry::Box,
+            Shape::Polynomial { order, .. } => Geometry::Polynomial(order),
+        },
+        pointwise: patch.coefficients.each_ref().map(|c| matches!(c, Coefficient::Pointwise(_))),
+        has_mass: patch.coefficients[1] != Coefficient::Uniform(0.0),
+    }
+}
+
+/// Lays out the patches' data with one patch in each lane. Spare lanes get a real shape and zero coefficients.
+fn interleave<T: Real>(width: usize, element: Element, form: Form, patches: &[Patch<'_>], scale: f64) -> Aligned {
+    let registers = form.registers(element);
+    let stride = registers.iter().sum::<usize>() * width;
+    let slots = patches.len().next_multiple_of(width);
+    let mut data = Aligned::zeros::<T>(slots / width * stride);
+    for slot in 0..slots {
+        let patch = &patches[slot.min(patches.len() - 1)];
+        let batch = &mut data.as_mut_slice::<T>()[slot / width * stride..][..stride];
+        let mut lane = batch[slot % width..].iter_mut().step_by(width);
+        let mut push = |value: f64| *lane.next().expect("`Form::registers` counts what is pushed") = T::from_f64(value);
+        let length = push_geometry(element.dimension, patch, &mut push);
+        if slot < patches.len() {
+            let stiffness = scale * length.powi(element.dimension as i32 - 2);
+            for (which, factor) in [stiffness, stiffness * length * length].into_iter().enumerate() {
+                (0..registers[1 + which]).for_each(|point| push(factor * patch.coefficients[which].at(point)));
+            }
+        }
+    }
+    data
+}
+
+/// Pushes the map from cell coordinates in units of a cell length, so that `f32` holds it in any physical unit.
+/// Returns that length.
+fn push_geometry(dimension: usize, patch: &Patch<'_>, push: &mut impl FnMut(f64)) -> f64 {
+    let cells = patch.cells as f64;
+    match patch.shape {
+        Shape::Box(edges) => {
+            edges[..dimension].iter().for_each(|edge| push(edge / edges[0]));
+            edges[0] / cells
+        }
+        Shape::Polynomial { order, terms } => {
+            let length = terms[1..].as_flattened().iter().fold(0.0, |longest: f64, x| longest.max(x.abs())) / cells;
+            let powers = Lattice { dimension, side: order + 1, components: 1 };
+            for (index, term) in terms.iter().enumerate().skip(1) {
+                let unit = length * cells.powi(powers.coordinates(index).iter().sum::<usize>() as i32);
+                term[..dimension].iter().for_each(|x| push(x / unit));
+            }
+            length
+        }
+    }
+}
