@@ -1,0 +1,179 @@
+//! Flux jumps across the faces between patches, whatever their level, tree, subdomain or rank.
+//!
+//! Each side files its outward flux under the face's centre, in the frame of the first tree that has the face. The fine
+//! sides of a hanging face use the coarse face's centre. What a subdomain cannot pair up goes to a rank that both sides
+//! agree on.
+
+use crate::forest::{Cell, Forest};
+use crate::mesh::{Connectivity, Entity, Site};
+use bytemuck::{Pod, Zeroable};
+use octoform_kernels::basis::{Lagrange, Quadrature};
+use octoform_kernels::{Element, LineMatrix, TensorProduct};
+use std::collections::BTreeMap;
+
+/// The points that the estimator adds along each axis: three in all make it exact for the fluxes of a trilinear cell.
+pub fn extra_points(degree: usize) -> usize {
+    usize::from(degree == 1)
+}
+
+/// The `quarter` of a side that is a whole face.
+const WHOLE: u32 = 4;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Side {
+    center: Site,
+    /// Which part of a hanging face it is.
+    quarter: u32,
+    rank: u32,
+    leaf: u64,
+    diameter: f64,
+}
+
+const SIDE_WORDS: usize = size_of::<Side>() / 8;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Term {
+    center: Site,
+    leaf: u64,
+    value: f64,
+}
+
+/// One leaf's face.
+pub struct LeafFace {
+    pub cell: Cell,
+    pub face: usize,
+    pub is_hanging: bool,
+    pub leaf: usize,
+    pub diameter: f64,
+}
+
+/// Sides that wait for their partners. Each is a [`Side`], then the flux components and the area at each point.
+pub struct Faces {
+    element: Element,
+    /// The points along each of a face's axes.
+    points: usize,
+    words: Vec<f64>,
+}
+
+impl Faces {
+    pub fn new(element: Element) -> Self {
+        Self { element, points: element.degree + 1 + extra_points(element.degree), words: Vec::new() }
+    }
+
+    fn record_length(&self) -> usize {
+        SIDE_WORDS + (self.element.components + 1) * self.points.pow(self.element.dimension as u32 - 1)
+    }
+
+    fn side(record: &[f64]) -> Side {
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&record[..SIDE_WORDS]))
+    }
+
+    pub fn append(&mut self, mut other: Self) {
+        self.words.append(&mut other.words);
+    }
+
+    /// Files a side. `point` gives the flux components and the area by a point's indices along the face's own axes.
+    pub fn push<'a>(
+        &mut self,
+        connectivity: &Connectivity,
+        rank: usize,
+        side: LeafFace,
+        point: impl Fn([usize; 2]) -> (&'a [f64], f64),
+    ) {
+        let (dimension, entity, n) = (self.element.dimension, Entity::face(side.face), self.points);
+        let own = side.cell.site(entity);
+        let seen = connectivity.canonical(own);
+        // Where a small step along each of the face's axes leads in the common frame.
+        let mut steps = [(3, false); 2];
+        for (step, axis) in steps.iter_mut().zip(entity.axes(dimension)) {
+            let mut moved = own;
+            moved.at[axis] += 1;
+            let moved = connectivity.canonical(moved);
+            let axis = (0..3).find(|&axis| moved.at[axis] != seen.at[axis]).unwrap_or(0);
+            *step = (axis, moved.at[axis] < seen.at[axis]);
+        }
+        let order = if steps[0].0 < steps[1].0 { [0, 1] } else { [1, 0] };
+        let (center, quarter) = if side.is_hanging {
+            let center = connectivity.canonical(side.cell.parent().site(entity));
+            (
+                center,
+                (0..dimension - 1)
+                    .map(|j| u32::from(seen.at[steps[order[j]].0] > center.at[steps[order[j]].0]) << j)
+                    .sum(),
+            )
+        } else {
+            (seen, WHOLE)
+        };
+        let header = Side { center, quarter, rank: rank as u32, leaf: side.leaf as u64, diameter: side.diameter };
+        self.words.extend(bytemuck::cast::<Side, [f64; SIDE_WORDS]>(header));
+        for index in 0..n.pow(dimension as u32 - 1) {
+            let common = [index % n, index / n];
+            let (flux, area) =
+                point([0, 1].map(|j| if steps[j].1 { n - 1 - common[order[j]] } else { common[order[j]] }));
+            self.words.extend_from_slice(flux);
+            self.words.push(area);
+        }
+    }
+
+    /// Gives each side of every complete face its term, and keeps the other sides.
+    fn settle(&mut self, mut give: impl FnMut(Side, f64)) {
+        let (axes, width) = (self.element.dimension - 1, self.element.components + 1);
+        let gauss = Quadrature::gauss(self.points).points;
+        let basis = Lagrange { nodes: gauss.clone() };
+        let halves = [0.0, 0.5]
+            .map(|start| LineMatrix::from_fn(gauss.len(), gauss.len(), |q, i| basis.value(i, start + 0.5 * gauss[q])));
+        let mut records: Vec<(Side, &[f64])> =
+            self.words.chunks(self.record_length()).map(|record| (Self::side(record), record)).collect();
+        records.sort_by_key(|(side, _)| (side.center, side.quarter));
+        let (mut open, mut product) = (Vec::new(), TensorProduct::default());
+        let jump = |own: &[f64], other: &[f64]| -> f64 {
+            let square =
+                |(a, b): (&[f64], &[f64])| a[width - 1] * (0..width - 1).map(|c| (a[c] + b[c]).powi(2)).sum::<f64>();
+            own[SIDE_WORDS..].chunks(width).zip(other.chunks(width)).map(square).sum()
+        };
+        for face in records.chunk_by(|a, b| a.0.center == b.0.center) {
+            match face {
+                [(first, a), (second, b)] if first.quarter == WHOLE => {
+                    give(*first, 0.5 * first.diameter * jump(a, &b[SIDE_WORDS..]));
+                    give(*second, 0.5 * second.diameter * jump(b, &a[SIDE_WORDS..]));
+                }
+                [fine @ .., (coarse, whole)] if fine.len() == 1 << axes => {
+                    let mut sum = 0.0;
+                    for (side, record) in fine {
+                        let matrices = [0, 1].map(|j| &halves[(side.quarter >> j & 1) as usize]);
+                        let square = jump(record, product.apply(&matrices[..axes], width, &whole[SIDE_WORDS..]));
+                        give(*side, 0.5 * side.diameter * square);
+                        sum += square;
+                    }
+                    give(*coarse, 0.5 * coarse.diameter * sum);
+                }
+                _ => face.iter().for_each(|(_, record)| open.extend_from_slice(record)),
+            }
+        }
+        self.words = open;
+    }
+
+    /// Settles the faces that have both sides here, as terms for their leaves.
+    pub fn settle_here(&mut self, terms: &mut Vec<(usize, f64)>) {
+        self.settle(|side, term| terms.push((side.leaf as usize, term)));
+    }
+
+    /// Settles all other faces. The terms come in an order that does not depend on the ranks. Collective.
+    pub fn settle_everywhere(mut self, forest: &Forest) -> Vec<(usize, f64)> {
+        let (comm, mut outgoing) = (forest.communicator(), BTreeMap::<usize, Vec<f64>>::new());
+        for record in self.words.chunks(self.record_length()) {
+            let home = forest.cuts().rank_of(Cell::finest_at(self.element.dimension, Self::side(record).center));
+            outgoing.entry(home).or_default().extend_from_slice(record);
+        }
+        self.words = comm.route_lists(outgoing).into_values().flatten().collect();
+        let mut replies = Vec::new();
+        self.settle(|side, value| {
+            replies.push((side.rank as usize, Term { center: side.center, leaf: side.leaf, value }))
+        });
+        let mut terms = comm.route(replies);
+        terms.sort_by_key(|term| term.center);
+        terms.into_iter().map(|term| (term.leaf as usize, term.value)).collect()
+    }
+}

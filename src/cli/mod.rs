@@ -1,0 +1,128 @@
+//! Commands, their output and their exit status.
+
+mod arguments;
+mod launch;
+mod progress;
+mod readable;
+
+use arguments::{Arguments, CaseArguments, Command};
+use clap::Parser;
+use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, Status};
+use progress::Progress;
+use serde::Serialize;
+use std::io::Write;
+use std::path::Path;
+use std::process::ExitCode;
+use std::time::Instant;
+
+const NOT_CONVERGED: u8 = 1;
+const BAD_INPUT: u8 = 2;
+const NO_RESOURCES: u8 = 3;
+
+/// What a command has to say on standard output.
+struct Report {
+    json: String,
+    text: String,
+    /// For standard error.
+    notes: Vec<String>,
+    status: u8,
+}
+
+impl Report {
+    fn new(facts: &impl Serialize, text: String) -> Self {
+        Self { json: serde_json::to_string(facts).expect("reports are plain data"), text, notes: Vec::new(), status: 0 }
+    }
+}
+
+pub fn run() -> ExitCode {
+    let start = Instant::now();
+    ExitCode::from(launch::with_ranks(|comm| {
+        let speaks = comm.rank() == 0;
+        let arguments = match Arguments::try_parse() {
+            Ok(arguments) => arguments,
+            Err(message) => {
+                speaks.then(|| message.print());
+                return if message.use_stderr() { BAD_INPUT } else { 0 };
+            }
+        };
+        launch::start_threads(comm, arguments.threads);
+        match execute(&arguments.command, comm, start) {
+            Ok(report) if speaks => deliver(&report, arguments.json),
+            Ok(report) => report.status,
+            Err(error) => {
+                speaks.then(|| say(&readable::error(&error)));
+                status_of(&error)
+            }
+        }
+    }))
+}
+
+/// Writes a line to standard error. If that is closed, nobody is left to tell.
+fn say(line: &str) {
+    writeln!(std::io::stderr(), "{line}").ok();
+}
+
+fn deliver(report: &Report, json: bool) -> u8 {
+    let written = writeln!(std::io::stdout(), "{}", if json { &report.json } else { report.text.trim_end() });
+    report.notes.iter().for_each(|note| say(&format!("note: {note}")));
+    match written {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            say(&format!("error: cannot write to standard output: {cause}"));
+            NO_RESOURCES
+        }
+        _ => report.status,
+    }
+}
+
+fn status_of(error: &Error) -> u8 {
+    if matches!(error.kind(), ErrorKind::Memory | ErrorKind::Io) { NO_RESOURCES } else { BAD_INPUT }
+}
+
+fn read_case(arguments: &CaseArguments, comm: &Communicator) -> Result<Case> {
+    comm.agree(Case::read(&arguments.case, &arguments.settings))
+}
+
+fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Report> {
+    match command {
+        Command::Solve { case, trace } => solve(&read_case(case, comm)?, trace.as_deref(), comm, start),
+        Command::Bench { case } => {
+            let case = read_case(case, comm)?;
+            let benchmark = octoform::benchmark(&case.forest(comm)?, case.problem(), case.options())?;
+            Ok(Report::new(&benchmark, readable::benchmark(&benchmark)))
+        }
+        Command::Partition { case, parts } => {
+            let model = read_case(case, comm)?.forest(comm)?.partition_model(parts.get())?;
+            Ok(Report::new(&model, readable::partition(&model)))
+        }
+        Command::Mesh { file } => {
+            let mesh = comm.agree(Mesh::read(file))?;
+            let (dimension, [lower, upper]) = (mesh.dimension(), mesh.bounds());
+            let facts = serde_json::json!({
+                "dimension": dimension, "trees": mesh.trees(), "order": mesh.order(), "volume": mesh.volume(),
+                "lower": lower[..dimension], "upper": upper[..dimension], "groups": mesh.groups(), "quality": mesh.quality(),
+            });
+            Ok(Report::new(&facts, readable::mesh(&mesh)))
+        }
+    }
+}
+
+fn solve(case: &Case, trace: Option<&Path>, comm: &Communicator, start: Instant) -> Result<Report> {
+    let (before_case, progress) = (start.elapsed().as_secs_f64(), Progress::new(comm, case.options().rtol));
+    let (_, mut summary) = case.solve(comm, trace, |event| progress.show(event))?;
+    drop(progress);
+    // The first set-up runs from the start of the process.
+    let is_first = summary.cycles.len() <= 1;
+    summary
+        .cycles
+        .first_mut()
+        .into_iter()
+        .chain(is_first.then_some(&mut summary.last))
+        .for_each(|first| first.setup_seconds += before_case);
+    let converged = summary.last.status == Status::Converged;
+    let text = readable::summary(case, &summary.last, case.output().filter(|_| converged));
+    Ok(Report {
+        notes: summary.last.notes.clone(),
+        status: if converged { 0 } else { NOT_CONVERGED },
+        ..Report::new(&summary, text)
+    })
+}

@@ -1,0 +1,189 @@
+//! Reports for people.
+
+use indicatif::{HumanBytes, HumanCount};
+use octoform::{Benchmark, Case, Equation, Error, LocalSolve, Mesh, Method, PartitionModel, Status, Summary};
+use serde::Serialize;
+use std::path::Path;
+
+pub fn count(number: u64) -> String {
+    HumanCount(number).to_string()
+}
+
+fn counted(number: usize, noun: &str) -> String {
+    format!("{} {noun}{}", count(number as u64), if number == 1 { "" } else { "s" })
+}
+
+/// The name that an option has in the JSON and in a case file.
+pub fn name(option: impl Serialize) -> String {
+    serde_json::to_value(option).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or_default()
+}
+
+fn labelled(rows: Vec<(&str, String)>) -> String {
+    rows.into_iter().map(|(label, text)| format!("{label:<10}{text}\n")).collect()
+}
+
+/// Columns that are aligned to the right.
+pub fn table(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let line = |row: &Vec<String>| {
+        row.iter().enumerate().map(|(i, cell)| format!("{cell:>0$}", width(i))).collect::<Vec<_>>().join("  ") + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// The message, and the line of the file that it is about.
+pub fn error(error: &Error) -> String {
+    let quoted = error.place().and_then(|place| {
+        let (content, number) = (std::fs::read(&place.source).ok()?, place.line?);
+        let line = str::from_utf8(content.split(|&byte| byte == b'\n').nth(number - 1)?).ok()?.trim_end();
+        let is_fit = !line.is_empty() && line.len() <= 160 && !line.contains(|c: char| c.is_control() && c != '\t');
+        is_fit.then(|| format!("\n{number:>6} | {line}"))
+    });
+    format!("error: {error}{}", quoted.unwrap_or_default())
+}
+
+fn machine(ranks: usize, threads: usize, simd: &str) -> String {
+    format!("{} × {}, {simd}", counted(ranks, "rank"), counted(threads, "thread"))
+}
+
+pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String {
+    let (problem, bddc) = (case.problem(), &case.options().bddc);
+    let local = match [bddc.dirichlet, bddc.neumann, bddc.basis] {
+        _ if summary.method != Method::Bddc => "",
+        [LocalSolve::Multigrid, LocalSolve::Multigrid, LocalSolve::Multigrid] => " with multigrid",
+        [LocalSolve::Exact, LocalSolve::Exact, LocalSolve::Exact] => " with exact solves",
+        _ => " with mixed solves",
+    };
+    let coarse: String =
+        summary.coarse_unknowns.iter().map(|&size| format!(", coarse level of {}", count(size))).collect();
+    let outcome = if summary.status == Status::Converged {
+        "converged".into()
+    } else {
+        format!("NOT CONVERGED ({})", name(summary.status))
+    };
+    let condition = summary.condition.map_or(String::new(), |condition| format!(", condition {condition:.2}"));
+    let mut rows = vec![
+        (
+            "problem",
+            format!(
+                "{}, degree {}, {} cells, {} unknowns",
+                name(problem.equation()),
+                problem.degree(),
+                count(summary.cells),
+                count(summary.unknowns)
+            ),
+        ),
+        (
+            "method",
+            format!(
+                "{} and {}{local}, {}{coarse}",
+                name(summary.krylov),
+                name(summary.method),
+                counted(summary.subdomains, "subdomain")
+            ),
+        ),
+        (
+            "result",
+            format!(
+                "{outcome} in {}, residual {:.1e}{condition}",
+                counted(summary.iterations, "iteration"),
+                summary.residual
+            ),
+        ),
+        ("energy", format!("{:.10e}", summary.energy)),
+    ];
+    rows.extend(summary.l2_error.zip(summary.h1_error).map(|(l2, h1)| ("error", format!("L2 {l2:.3e}, H1 {h1:.3e}"))));
+    rows.extend(summary.estimate.map(|estimate| ("estimate", format!("{estimate:.3e}"))));
+    for reaction in &summary.reactions {
+        let value = reaction.value.iter().map(|x| format!("{x:.5e}")).collect::<Vec<_>>().join(", ");
+        let label = if problem.equation() == Equation::Diffusion { "flux" } else { "reaction" };
+        rows.push((label, format!("{value} on \"{}\"", reaction.on)));
+    }
+    let wait = if summary.method == Method::Bddc {
+        format!(" ({:.2} s waiting for the coarse level)", summary.coarse_wait_seconds)
+    } else {
+        String::new()
+    };
+    rows.push(("time", format!("set-up {:.2} s, solve {:.2} s{wait}", summary.setup_seconds, summary.solve_seconds)));
+    rows.push((
+        "machine",
+        format!("{}, peak {}", machine(summary.ranks, summary.threads, summary.simd), HumanBytes(summary.peak_bytes)),
+    ));
+    rows.extend(output.map(|path| ("output", path.display().to_string())));
+    labelled(rows)
+}
+
+pub fn cycle(number: usize, summary: &Summary) -> String {
+    let error = summary.h1_error.map_or(String::new(), |error| format!(", H1 error {error:.3e}"));
+    format!(
+        "cycle {number:>2}: {:>9} cells, {:>10} unknowns, {:>3} iterations, estimate {:.3e}{error}, {:.2} s",
+        count(summary.cells),
+        count(summary.unknowns),
+        summary.iterations,
+        summary.estimate.unwrap_or(f64::NAN),
+        summary.setup_seconds + summary.solve_seconds
+    )
+}
+
+pub fn benchmark(benchmark: &Benchmark) -> String {
+    let Benchmark { cells, unknowns, subdomains, ranks, threads, simd, apply_seconds, .. } = *benchmark;
+    labelled(vec![
+        (
+            "problem",
+            format!("{} cells, {} unknowns, {}", count(cells), count(unknowns), counted(subdomains, "subdomain")),
+        ),
+        (
+            "product",
+            format!(
+                "{:.3} ms, {:.0} million unknowns a second",
+                1e3 * apply_seconds,
+                1e-6 * unknowns as f64 / apply_seconds
+            ),
+        ),
+        ("machine", machine(ranks, threads, simd)),
+    ])
+}
+
+pub fn partition(model: &PartitionModel) -> String {
+    let mut rows = vec![["level", "cells", "largest share", "ghost children"].map(String::from).to_vec()];
+    rows.extend(
+        model
+            .levels
+            .iter()
+            .zip(0..)
+            .map(|(load, level)| [level, load.cells, load.max_cells, load.ghost_children].map(count).to_vec()),
+    );
+    format!(
+        "{}{} leaves on {}: efficiency {:.3}",
+        table(&rows),
+        count(model.cells),
+        counted(model.parts, "part"),
+        model.efficiency
+    )
+}
+
+pub fn mesh(mesh: &Mesh) -> String {
+    let (dimension, quality, [lower, upper]) = (mesh.dimension(), mesh.quality(), mesh.bounds());
+    let ranges: Vec<String> =
+        (0..dimension).map(|axis| format!("[{}, {}]", lower[axis] as f32, upper[axis] as f32)).collect();
+    let kind = if dimension == 2 { "quadrilaterals" } else { "hexahedra" };
+    let mut rows = vec![
+        ("trees", format!("{} {kind} of order {}", count(mesh.trees() as u64), mesh.order())),
+        (if dimension == 2 { "area" } else { "volume" }, (mesh.volume() as f32).to_string()),
+        ("bounds", ranges.join(" × ")),
+        (
+            "quality",
+            format!(
+                "scaled Jacobian at least {:.3} (element {}), aspect ratio at most {:.1}",
+                quality.min_scaled_jacobian, quality.worst_cell, quality.max_aspect_ratio
+            ),
+        ),
+    ];
+    rows.extend(mesh.groups().iter().map(|group| {
+        let (label, member) = if group.is_boundary { ("boundary", "face") } else { ("region", "tree") };
+        (label, format!("{}: {}", group.label(), counted(group.size, member)))
+    }));
+    labelled(rows)
+}

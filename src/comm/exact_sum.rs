@@ -1,0 +1,116 @@
+//! Sums of doubles that do not depend on the order of their terms.
+
+use super::{Communicator, Reduction};
+use crate::pool::lock;
+use bytemuck::{Pod, Zeroable, cast_slice_mut};
+use std::sync::Mutex;
+
+/// `K` sums that threads and ranks add to. The totals have the same bits whoever adds which term, and when.
+pub struct Tally<const K: usize>(Mutex<[ExactSum; K]>);
+
+impl<const K: usize> Default for Tally<K> {
+    fn default() -> Self {
+        Self(Mutex::new([ExactSum::ZERO; K]))
+    }
+}
+
+impl<const K: usize> Tally<K> {
+    pub fn add(&self, terms: [f64; K]) {
+        lock(&self.0).iter_mut().zip(terms).for_each(|(sum, term)| sum.add(term));
+    }
+
+    /// Collective.
+    pub fn total(self, comm: &Communicator) -> [f64; K] {
+        let mut sums = *lock(&self.0);
+        sums.iter_mut().for_each(ExactSum::carry);
+        comm.reduce(Reduction::Sum, cast_slice_mut(&mut sums));
+        sums.map(ExactSum::value)
+    }
+}
+
+/// Enough 32-bit digits for the range of `f64`, with room for carries.
+const DIGITS: usize = 68;
+
+/// A fixed-point number that holds any sum of doubles exactly. Adding two is adding their words.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct ExactSum {
+    /// The first digit counts units of 2⁻¹⁰⁷⁴. Each has 31 spare bits, so carries can wait.
+    digits: [i64; DIGITS],
+    not_finite: i64,
+}
+
+impl ExactSum {
+    const ZERO: Self = Self { digits: [0; DIGITS], not_finite: 0 };
+
+    fn add(&mut self, term: f64) {
+        if !term.is_finite() {
+            self.not_finite = 1;
+            return;
+        }
+        let (exponent, fraction) = ((term.to_bits() >> 52 & 0x7ff) as usize, term.to_bits() & ((1 << 52) - 1));
+        let (mantissa, shift) = if exponent == 0 { (fraction, 0) } else { (fraction | 1 << 52, exponent - 1) };
+        let shifted = u128::from(mantissa) << (shift % 32);
+        for i in 0..3 {
+            let digit = i64::from((shifted >> (32 * i)) as u32);
+            self.digits[shift / 32 + i] += if term < 0.0 { -digit } else { digit };
+        }
+    }
+
+    /// Brings every digit but the last, which keeps the sign, back to 32 bits.
+    fn carry(&mut self) {
+        for i in 0..DIGITS - 1 {
+            self.digits[i + 1] += self.digits[i] >> 32;
+            self.digits[i] &= 0xffff_ffff;
+        }
+    }
+
+    /// The sum, to within rounding; NaN if any term was not finite.
+    fn value(mut self) -> f64 {
+        if self.not_finite != 0 {
+            return f64::NAN;
+        }
+        self.carry();
+        let negative = self.digits[DIGITS - 1] < 0;
+        if negative {
+            self.digits = self.digits.map(|digit| -digit);
+            self.carry();
+        }
+        let top = self.digits.iter().rposition(|&digit| digit != 0).unwrap_or(0).max(2);
+        let leading = (top - 2..=top).rev().fold(0u128, |bits, i| bits << 32 | self.digits[i] as u128);
+        // Two factors, because the power of two alone may lie outside the range of `f64`.
+        let exponent = 32 * (top as i32 - 2) - 1074;
+        let magnitude = leading as f64 * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2);
+        if negative { -magnitude } else { magnitude }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sum(terms: &[f64]) -> f64 {
+        let mut sum = ExactSum::ZERO;
+        terms.iter().for_each(|&term| sum.add(term));
+        sum.value()
+    }
+
+    #[test]
+    fn single_terms_come_back_unchanged() {
+        for term in [0.0, 1.0, -0.1, 5e-324, -3e-310, f64::MAX, f64::MIN, 1e-30, 123456.789] {
+            assert_eq!(sum(&[term]), term);
+        }
+        assert!(sum(&[1.0, f64::INFINITY]).is_nan());
+    }
+
+    #[test]
+    fn cancellation_is_exact_in_any_order() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut terms: Vec<f64> = (0..200).map(|_| random.f64() * 10f64.powi(random.i32(-200..200))).collect();
+        terms.extend(terms.clone().iter().map(|term| -term).chain([-0.3]));
+        for _ in 0..20 {
+            random.shuffle(&mut terms);
+            assert_eq!(sum(&terms), -0.3);
+        }
+    }
+}

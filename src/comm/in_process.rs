@@ -1,0 +1,185 @@
+//! Ranks as threads of one process.
+
+use super::{Communicator, Messages, Reduction, Transport};
+use crate::pool::lock;
+use bytemuck::{cast_slice, cast_slice_mut, pod_collect_to_vec};
+use std::collections::{BTreeMap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+
+impl Communicator {
+    /// Runs `work` on `ranks` threads that communicate like MPI ranks, and returns their results in order.
+    ///
+    /// This tests a parallel program without MPI. If one rank panics, so do the others.
+    pub fn in_process<R: Send>(ranks: usize, work: impl Fn(&Communicator) -> R + Sync) -> Vec<R> {
+        let mailboxes: Vec<Arc<Mailbox>> = (0..ranks).map(|_| Arc::default()).collect();
+        let run = |rank: usize| {
+            let comm = Communicator::over(Threads {
+                rank,
+                mailboxes: mailboxes.clone(),
+                context: Arc::new([]),
+                rounds: AtomicU64::new(0),
+            });
+            catch_unwind(AssertUnwindSafe(|| work(&comm))).unwrap_or_else(|panic| {
+                mailboxes.iter().for_each(|mailbox| mailbox.abandon());
+                resume_unwind(panic)
+            })
+        };
+        std::thread::scope(|scope| {
+            let threads: Vec<_> = (0..ranks).map(|rank| scope.spawn(move || run(rank))).collect();
+            threads.into_iter().map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic))).collect()
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Channel {
+    Collective,
+    Exchange,
+    Route(u64),
+}
+
+/// Keeps the letters of a communicator apart from those of the one that it was split from.
+type Context = Arc<[u64]>;
+
+#[derive(Default)]
+struct Mailbox {
+    state: Mutex<Letters>,
+    arrival: Condvar,
+}
+
+#[derive(Default)]
+struct Letters {
+    /// By channel and sender. No queue is empty.
+    queues: BTreeMap<(Context, Channel, usize), VecDeque<Vec<u8>>>,
+    abandoned: bool,
+}
+
+impl Mailbox {
+    fn abandon(&self) {
+        lock(&self.state).abandoned = true;
+        self.arrival.notify_all();
+    }
+}
+
+struct Threads {
+    rank: usize,
+    mailboxes: Vec<Arc<Mailbox>>,
+    context: Context,
+    rounds: AtomicU64,
+}
+
+impl Threads {
+    fn address(&self, channel: Channel, sender: usize) -> (Context, Channel, usize) {
+        (self.context.clone(), channel, sender)
+    }
+
+    fn send(&self, to: usize, channel: Channel, bytes: Vec<u8>) {
+        lock(&self.mailboxes[to].state).queues.entry(self.address(channel, self.rank)).or_default().push_back(bytes);
+        self.mailboxes[to].arrival.notify_all();
+    }
+
+    fn receive(&self, from: usize, channel: Channel) -> Vec<u8> {
+        let mailbox = &self.mailboxes[self.rank];
+        let mut letters = lock(&mailbox.state);
+        loop {
+            if let Some(mut queue) = letters.queues.remove(&self.address(channel, from)) {
+                let bytes = queue.pop_front().unwrap_or_default();
+                if !queue.is_empty() {
+                    letters.queues.insert(self.address(channel, from), queue);
+                }
+                return bytes;
+            }
+            assert!(!letters.abandoned, "another rank panicked");
+            letters = mailbox.arrival.wait(letters).unwrap_or_else(PoisonError::into_inner);
+        }
+    }
+
+    /// Combines all ranks' bytes up a binary tree, and hands the result back down.
+    fn combine(&self, mut bytes: Vec<u8>, merge: impl Fn(&mut Vec<u8>, &[u8])) -> Vec<u8> {
+        let children = || [2 * self.rank + 1, 2 * self.rank + 2].into_iter().filter(|&child| child < self.size());
+        children().for_each(|child| merge(&mut bytes, &self.receive(child, Channel::Collective)));
+        if self.rank > 0 {
+            self.send((self.rank - 1) / 2, Channel::Collective, bytes);
+            bytes = self.receive((self.rank - 1) / 2, Channel::Collective);
+        }
+        children().for_each(|child| self.send(child, Channel::Collective, bytes.clone()));
+        bytes
+    }
+
+    /// Merges buffers in which each byte is zero on all ranks but one.
+    fn overlay(&self, data: &mut [u8]) {
+        let merged = self.combine(data.to_vec(), |mine, other| mine.iter_mut().zip(other).for_each(|(a, b)| *a |= b));
+        data.copy_from_slice(&merged);
+    }
+}
+
+impl Transport for Threads {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.mailboxes.len()
+    }
+
+    fn reduce(&self, reduction: Reduction, values: &mut [i64]) {
+        let reduced = self.combine(cast_slice(values).to_vec(), |mine, other| {
+            let pairs = pod_collect_to_vec::<u8, i64>(mine).into_iter().zip(pod_collect_to_vec::<u8, i64>(other));
+            let merge = |(a, b): (i64, i64)| match reduction {
+                Reduction::Sum => a.wrapping_add(b),
+                Reduction::Max => a.max(b),
+            };
+            *mine = pairs.map(merge).flat_map(i64::to_ne_bytes).collect();
+        });
+        cast_slice_mut(values).copy_from_slice(&reduced);
+    }
+
+    fn all_gather(&self, mine: &[u8], all: &mut [u8]) {
+        all.fill(0);
+        all[self.rank * mine.len()..][..mine.len()].copy_from_slice(mine);
+        self.overlay(all);
+    }
+
+    fn broadcast(&self, root: usize, data: &mut [u8]) {
+        if self.rank != root {
+            data.fill(0);
+        }
+        self.overlay(data);
+    }
+
+    fn route(&self, outgoing: BTreeMap<usize, Vec<u8>>) -> BTreeMap<usize, Vec<u8>> {
+        let channel = Channel::Route(self.rounds.fetch_add(1, Ordering::Relaxed));
+        for (to, bytes) in outgoing {
+            self.send(to, channel, bytes);
+        }
+        // Once all ranks have passed this point, all their letters have arrived.
+        self.overlay(&mut []);
+        let mut letters = lock(&self.mailboxes[self.rank].state);
+        let arrived =
+            letters.queues.extract_if(self.address(channel, 0)..=self.address(channel, usize::MAX), |_, _| true);
+        arrived.map(|((_, _, from), mut queue)| (from, queue.pop_front().unwrap_or_default())).collect()
+    }
+
+    fn exchange(&self, messages: Messages<'_>, meanwhile: &mut dyn FnMut()) {
+        for segment in messages.sends {
+            self.send(segment.rank, Channel::Exchange, cast_slice(&messages.outgoing[segment.range.clone()]).to_vec());
+        }
+        meanwhile();
+        for segment in messages.receives {
+            let bytes = self.receive(segment.rank, Channel::Exchange);
+            cast_slice_mut(&mut messages.incoming[segment.range.clone()]).copy_from_slice(&bytes);
+        }
+    }
+
+    fn tail(&self, first: usize) -> Option<Communicator> {
+        let context = self.context.iter().copied().chain([self.rounds.fetch_add(1, Ordering::Relaxed)]).collect();
+        let (rank, mailboxes) = (self.rank.checked_sub(first)?, self.mailboxes[first..].into());
+        Some(Communicator::over(Threads { rank, mailboxes, context, rounds: AtomicU64::new(0) }))
+    }
+
+    fn ranks_on_machine(&self) -> usize {
+        self.size()
+    }
+}

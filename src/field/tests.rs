@@ -1,0 +1,82 @@
+use super::*;
+use std::f64::consts::PI;
+
+const POINT: Vec3 = [0.3, 0.7, -0.2];
+
+#[test]
+fn formulas_follow_the_usual_rules() {
+    let [x, y, z] = POINT;
+    for (formula, expected) in [
+        ("1/2", 0.5),
+        ("-x^2", -(x * x)),
+        ("2^3^2", 512.0),
+        ("2^-1 * 4", 2.0),
+        ("1 - 2 - 3", -4.0),
+        ("1.5e-1 + .5E+1", 5.15),
+        ("x < y && y < z || !(z >= 0)", 1.0),
+        ("(x != y) + (x == x) + (x <= z)", 2.0),
+        ("if(z > 0, sqrt(z), Pi)", PI),
+        ("z > 0 && log(z) < 1", 0.0),
+        ("min(x, y, z) + max(x, y)", z + y),
+        ("atan2(y, z) * floor(abs(z) * 11)", 2.0 * y.atan2(z)),
+    ] {
+        assert!((Field::formula(formula).unwrap().value(POINT) - expected).abs() < 1e-14, "{formula}");
+    }
+}
+
+#[test]
+fn an_undefined_value_is_never_hidden() {
+    for formula in ["sqrt(z) < 1", "max(log(z), 0)", "if(sqrt(z), 1, 2)", "!sqrt(z)"] {
+        assert!(Field::formula(formula).unwrap().value(POINT).is_nan(), "{formula}");
+    }
+}
+
+#[test]
+fn mistakes_name_their_cause() {
+    let (deep, long) = (format!("{}x{}", "(".repeat(300), ")".repeat(300)), "x+".repeat(40_000));
+    for (formula, cause) in [
+        ("sin(x", "expected `)`"),
+        ("", "found the end"),
+        ("2x", "expected an operator"),
+        ("ln(x)", "unknown name `ln`"),
+        ("0,5 * x", "decimal comma"),
+        ("0 < x < 1", "do not chain"),
+        ("x**2", "`^`"),
+        ("atan2(x)", "two arguments"),
+        ("1.2.3", "not a number"),
+        (&deep, "nested"),
+        (&long, "longer"),
+    ] {
+        let message = Field::formula(formula).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+const EVERY_FUNCTION: &str = "sin(x*y) + cos(z)*tan(x) - asin(x)/acos(z) + atan(y)^3 + sinh(x)*cosh(y) + tanh(z) \
+    + exp(-x)*log(y) + sqrt(abs(z)) + y^x + x^2.5 + atan2(y, x) + min(x, y)*max(z, x*y) + if(x < y, z^2, x) + floor(y)";
+
+#[test]
+fn derivatives_match_differences() {
+    let field = Field::formula(EVERY_FUNCTION).unwrap();
+    let closure = Field::from({
+        let field = field.clone();
+        move |point: Vec3| field.value(point)
+    });
+    for axis in 0..3 {
+        let [exact, difference] = [&field, &closure].map(|field| field.derivative(axis, 1e-6).value(POINT));
+        assert!((exact - difference).abs() < 1e-8, "axis {axis}: {exact} against {difference}");
+    }
+}
+
+#[test]
+fn batches_match_single_points() {
+    let grid = Points { coordinates: [vec![0.1, 0.2, 0.9], vec![0.5, 0.8], vec![-0.3, 0.1, 0.4, 0.6]], is_grid: true };
+    let list: Points = (0..grid.len()).map(|i| grid.get(i)).collect();
+    for formula in [EVERY_FUNCTION, "y", "z * z + 1", "x + z"] {
+        let (field, mut values) = (Field::formula(formula).unwrap(), Vec::new());
+        for points in [&grid, &list] {
+            field.evaluate(points, &mut values);
+            assert_eq!(values, (0..24).map(|i| field.value(list.get(i))).collect::<Vec<_>>(), "{formula}");
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! A rank's pieces of the curve, as subdomains.
+
+use super::{Block, Cell, Exposure, Family, Forest};
+use crate::Mesh;
+use crate::disjoint_sets::DisjointSets;
+use crate::mesh::Entity;
+use rayon::prelude::*;
+
+/// A set of leaves that numbers its own nodes, and that one thread works on.
+pub struct Subdomain {
+    /// The piece of the curve that it belongs to.
+    pub piece: usize,
+    /// The leaves, along the curve.
+    pub blocks: Vec<Block>,
+    /// Where they touch coarser leaves, along the curve.
+    pub exposures: Vec<Exposure>,
+}
+
+/// How pieces become subdomains.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Grouping {
+    /// One for each piece.
+    Pieces,
+    /// One for each face-connected part of a piece, so that only its rigid motions cost no energy.
+    ConnectedParts,
+}
+
+impl Forest {
+    /// This rank's subdomains, in the order of the pieces. Collective.
+    pub(crate) fn subdomains(&self, grouping: Grouping) -> Vec<Subdomain> {
+        let exposures = self.exposures();
+        let pieces: Vec<(usize, &[Family])> = self.pieces().collect();
+        let subdomains = pieces.into_par_iter().flat_map_iter(|(piece, families)| {
+            let before =
+                |piece: usize| exposures.partition_point(|exposure| self.cuts.piece_of(exposure.parent) < piece);
+            let whole = Subdomain {
+                piece,
+                blocks: blocks(families),
+                exposures: exposures[before(piece)..before(piece + 1)].to_vec(),
+            };
+            if grouping == Grouping::Pieces { vec![whole] } else { whole.into_parts(&self.mesh) }
+        });
+        subdomains.collect()
+    }
+}
+
+fn blocks(families: &[Family]) -> Vec<Block> {
+    let mut blocks = Vec::new();
+    for &family in families {
+        if family.is_complete() {
+            blocks.push(Block { root: family.parent, depth: 1 });
+        } else {
+            blocks.extend(family.leaves().map(Block::from));
+        }
+    }
+    Block::merge(blocks)
+}
+
+impl Subdomain {
+    pub fn cell_count(&self) -> usize {
+        self.blocks.iter().map(|block| block.cell_count()).sum()
+    }
+
+    /// The block whose root is `cell` or an ancestor.
+    fn block_around(&self, cell: Cell) -> Option<usize> {
+        let index = self.blocks.partition_point(|block| block.root <= cell).checked_sub(1)?;
+        self.blocks[index].root.contains(cell).then_some(index)
+    }
+
+    /// Periodic faces do not connect, so that a part's rigid motions are those of its own coordinates.
+    fn into_parts(self, mesh: &Mesh) -> Vec<Self> {
+        let dimension = mesh.dimension();
+        let mut sets = DisjointSets::new(self.blocks.len());
+        for (index, &Block { root, .. }) in self.blocks.iter().enumerate() {
+            // A smaller neighbour finds this block from its own side.
+            for face in (0..2 * dimension).filter(|&face| !(root.touches(face) && mesh.is_periodic(root.tree(), face)))
+            {
+                root.for_each_neighbor(mesh.connectivity(), Entity::face(face), |cell| {
+                    self.block_around(cell).into_iter().for_each(|other| sets.join(index, other));
+                });
+            }
+        }
+        let (part_of, count) = sets.labels();
+        if count == 1 {
+            return vec![self];
+        }
+        let mut parts: Vec<Self> =
+            (0..count).map(|_| Self { piece: self.piece, blocks: Vec::new(), exposures: Vec::new() }).collect();
+        self.blocks.iter().zip(&part_of).for_each(|(&block, &part)| parts[part].blocks.push(block));
+        for &exposure in &self.exposures {
+            for entity in Entity::boundary(dimension).filter(|&entity| exposure.has(entity)) {
+                let child = exposure.parent.child(entity.corners(dimension).next().unwrap_or(0));
+                let block =
+                    self.block_around(child).expect("the children on an exposed entity are leaves of this piece");
+                let exposures = &mut parts[part_of[block]].exposures;
+                match exposures.last_mut().filter(|last| last.parent == exposure.parent) {
+                    Some(last) => last.entities |= 1 << entity.index(),
+                    None => exposures.push(Exposure { parent: exposure.parent, entities: 1 << entity.index() }),
+                }
+            }
+        }
+        parts
+    }
+}

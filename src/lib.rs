@@ -1,0 +1,46 @@
+#![doc = include_str!("../README.md")]
+
+mod adapt;
+mod atomic_file;
+mod case;
+mod comm;
+mod disjoint_sets;
+mod error;
+mod field;
+mod forest;
+mod linalg;
+mod memory;
+mod mesh;
+mod operator;
+mod output;
+mod pool;
+mod precond;
+mod solver;
+mod space;
+mod text;
+mod timeline;
+mod vec3;
+
+pub use adapt::Estimate;
+pub use case::{Case, CaseSummary, Event};
+pub use comm::Communicator;
+pub use error::{Error, ErrorKind, Place, Result};
+pub use field::Field;
+pub use forest::{Forest, Leaf, LevelLoad, Mark, PartitionModel};
+pub use linalg::Status;
+pub use mesh::{Group, Mesh, Quality, Selection};
+pub use operator::{Condition, Equation, Material, Problem};
+pub use precond::{
+    BddcOptions, CoarseMethod, CoarseSolve, Constraints, LocalSolve, MultigridOptions, Precision, Scaling, Smoother,
+};
+pub use solver::{
+    Benchmark, ErrorNorms, KrylovMethod, Load, Method, Reaction, Solution, Solver, SolverOptions, Summary, benchmark,
+};
+
+/// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
+
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}

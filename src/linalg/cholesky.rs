@@ -1,0 +1,133 @@
+//! Sparse Cholesky factorisation of a sum of element matrices.
+
+use super::{ElementMatrix, dissection};
+use crate::{Error, ErrorKind, Result};
+use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::sparse::{SparseColMat, SymbolicSparseColMat};
+use faer::{Conj, Mat, Par, Side};
+use std::cell::RefCell;
+
+pub struct Cholesky {
+    /// The unknowns in the order of the factor.
+    order: Vec<u32>,
+    symbolic: SymbolicCholesky<u64>,
+    /// One column. A `Mat` is always aligned alike, so faer's SIMD loops round alike.
+    factor: Mat<f64>,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<(Mat<f64>, Option<MemBuffer>)> = RefCell::new((Mat::new(), None));
+}
+
+impl Cholesky {
+    /// Factorises the rows and columns below `size` that `keep` accepts. The elements come along a space-filling curve.
+    pub fn new(size: usize, elements: &[ElementMatrix], keep: impl Fn(usize) -> bool) -> Result<Self> {
+        Self::stiffened(size, elements, keep, 0.0)
+    }
+
+    /// [`new`](Self::new), with the diagonal raised by the share `stiffening` of itself.
+    pub fn stiffened(
+        size: usize,
+        elements: &[ElementMatrix],
+        keep: impl Fn(usize) -> bool,
+        stiffening: f64,
+    ) -> Result<Self> {
+        let order = dissection::order(size, elements, keep);
+        let matrix = assemble_upper(size, elements, &order, stiffening);
+        let symbolic = factorize_symbolic_cholesky(
+            matrix.symbolic(),
+            Side::Upper,
+            SymmetricOrdering::Identity,
+            Default::default(),
+        )
+        .map_err(|_| out_of_memory(order.len()))?;
+        if !crate::memory::is_available(8.0 * symbolic.len_val() as f64) {
+            return Err(out_of_memory(order.len()));
+        }
+        let mut factor = Mat::new();
+        factor.try_reserve(symbolic.len_val(), 1).map_err(|_| out_of_memory(order.len()))?;
+        factor.resize_with(symbolic.len_val(), 1, |_, _| 0.0);
+        let request = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+        let mut scratch = MemBuffer::try_new(request).map_err(|_| out_of_memory(order.len()))?;
+        let (values, stack) = (factor.col_as_slice_mut(0), MemStack::new(&mut scratch));
+        match symbolic.factorize_numeric_llt(
+            values,
+            matrix.as_ref(),
+            Side::Upper,
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        ) {
+            Ok(_) => Ok(Self { order, symbolic, factor }),
+            Err(_) => Err(Error::new(
+                ErrorKind::Singular,
+                "a matrix is singular to working precision: some part of the model is held too weakly, or its \
+                 coefficients or cell sizes differ too much",
+            )),
+        }
+    }
+
+    /// Sets `z` to the solution, and to zero at the unknowns that were left out.
+    pub fn solve(&self, r: &[f64], z: &mut [f64]) {
+        z.fill(0.0);
+        SCRATCH.with_borrow_mut(|(vector, scratch)| {
+            let request = self.symbolic.solve_in_place_scratch::<f64>(1, Par::Seq).and(StackReq::new::<f64>(1));
+            scratch.take_if(|scratch| !MemStack::new(scratch).can_hold(request));
+            let stack = MemStack::new(scratch.get_or_insert_with(|| MemBuffer::new(request)));
+            vector.resize_with(self.order.len(), 1, |_, _| 0.0);
+            vector.col_as_slice_mut(0).iter_mut().zip(&self.order).for_each(|(x, &index)| *x = r[index as usize]);
+            LltRef::new(&self.symbolic, self.factor.col_as_slice(0)).solve_in_place_with_conj(
+                Conj::No,
+                vector.as_mut(),
+                Par::Seq,
+                stack,
+            );
+            vector.col_as_slice(0).iter().zip(&self.order).for_each(|(&x, &index)| z[index as usize] = x);
+        });
+    }
+}
+
+fn out_of_memory(unknowns: usize) -> Error {
+    let remedy = "use multigrid solves, or more subdomains";
+    Error::new(
+        ErrorKind::Memory,
+        format!("there is not enough memory to factorise a matrix of {unknowns} unknowns; {remedy}"),
+    )
+}
+
+/// The upper triangle, with rows and columns in the given order.
+fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], stiffening: f64) -> SparseColMat<u64, f64> {
+    let mut place = vec![usize::MAX; size];
+    order.iter().enumerate().for_each(|(new, &old)| place[old as usize] = new);
+    let place = |index: &u32| place.get(*index as usize).copied().unwrap_or(usize::MAX);
+    // Each column's elements, with the column's number in each.
+    let mut uses: Vec<(u32, u32, u32)> = Vec::new();
+    for (element, number) in elements.iter().zip(0..) {
+        let columns = element.indices.iter().map(place).zip(0..).filter(|&(column, _)| column != usize::MAX);
+        uses.extend(columns.map(|(column, local)| (column as u32, number, local)));
+    }
+    uses.sort_unstable();
+    let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
+    let (mut sums, mut seen_in) = (vec![0.0; order.len()], vec![usize::MAX; order.len()]);
+    for (column, uses) in uses.chunk_by(|a, b| a.0 == b.0).enumerate() {
+        let first = rows.len();
+        for &(_, number, local) in uses {
+            let ElementMatrix { indices, matrix } = &elements[number as usize];
+            for (row, entry) in
+                indices.iter().map(place).zip(matrix.col_as_slice(local as usize)).filter(|&(row, _)| row <= column)
+            {
+                if std::mem::replace(&mut seen_in[row], column) != column {
+                    rows.push(row as u64);
+                }
+                sums[row] += entry;
+            }
+        }
+        sums[column] *= 1.0 + stiffening;
+        rows[first..].sort_unstable();
+        values.extend(rows[first..].iter().map(|&row| std::mem::take(&mut sums[row as usize])));
+        starts.push(rows.len() as u64);
+    }
+    SparseColMat::new(SymbolicSparseColMat::new_checked(order.len(), order.len(), starts, None, rows), values)
+}

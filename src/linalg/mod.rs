@@ -1,0 +1,78 @@
+//! Krylov methods, sparse Cholesky factorisation and small dense algebra.
+
+mod cg;
+mod cholesky;
+mod dense;
+mod dissection;
+mod kernel;
+mod tridiagonal;
+
+use crate::space::{Sharing, Vector};
+pub use cg::{Krylov, KrylovWork, Outcome, Status};
+pub use cholesky::Cholesky;
+pub use dense::{column, column_mut, inverse, orthonormal_basis, product, pseudo_inverse, symmetric_eigen};
+use faer::Mat;
+pub use kernel::{Kernel, pins};
+use octoform_kernels::{Real, Simd};
+use rayon::prelude::*;
+use std::sync::Arc;
+pub use tridiagonal::Tridiagonal;
+
+/// A symmetric positive definite matrix that is spread over subdomains.
+pub trait LinearOperator: Sync {
+    fn sharing(&self) -> &Sharing;
+
+    /// Sets `y` to A `x`, and returns `x`ᵀ A `x`. May change the scratch entries of `x`. Collective.
+    fn apply(&self, x: &mut Vector, y: &mut Vector) -> f64;
+}
+
+/// An approximate inverse of a [`LinearOperator`].
+pub trait Preconditioner: Send + Sync {
+    /// Sets the free entries of `z` from those of `r`, and may change its others. Collective.
+    fn apply(&self, r: &Vector, z: &mut Vector);
+}
+
+/// A small symmetric matrix, and the unknowns that it couples. Equal cells share their matrix.
+#[derive(Clone)]
+pub struct ElementMatrix {
+    pub indices: Vec<u32>,
+    pub matrix: Arc<Mat<f64>>,
+}
+
+impl ElementMatrix {
+    pub fn add_diagonal(&self, diagonal: &mut [f64]) {
+        self.indices.iter().enumerate().for_each(|(i, &index)| diagonal[index as usize] += self.matrix[(i, i)]);
+    }
+}
+
+/// The inner product over the length of `a`, added in an order that is fixed and that SIMD can follow.
+pub fn dot<T: Real, U: Real>(simd: Simd, a: &[T], b: &[U]) -> f64 {
+    const WAYS: usize = 16;
+    simd.vectorize(|| {
+        let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<WAYS>(), b[..a.len()].as_chunks::<WAYS>());
+        let mut sums = [0.0; WAYS];
+        for (a, b) in a_chunks.iter().zip(b_chunks) {
+            for way in 0..WAYS {
+                sums[way] += a[way].to_f64() * b[way].to_f64();
+            }
+        }
+        sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a.to_f64() * b.to_f64()).sum::<f64>()
+    })
+}
+
+/// `y += factor * x`, over the length of `y`.
+pub fn add_scaled<T: Real>(simd: Simd, y: &mut [f64], factor: f64, x: &[T]) {
+    simd.vectorize(|| y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x.to_f64()));
+}
+
+/// The inner product of two vectors' free entries. Collective.
+pub fn inner_product(simd: Simd, sharing: &Sharing, a: &Vector, b: &Vector) -> f64 {
+    sharing.total((a, b, sharing.layouts()).into_par_iter().map(|(a, b, layout)| [dot(simd, &a[..layout.owned], b)]))[0]
+}
+
+/// `y += factor * x` on the free entries.
+pub fn add_scaled_vector(simd: Simd, sharing: &Sharing, y: &mut Vector, factor: f64, x: &Vector) {
+    (y, x, sharing.layouts())
+        .into_par_iter()
+        .for_each(|(y, x, layout)| add_scaled(simd, &mut y[..layout.free], factor, x));
+}

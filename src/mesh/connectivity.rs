@@ -1,0 +1,170 @@
+//! Which trees meet at each face, edge and vertex, and in what orientation.
+//!
+//! The entities of different trees that coincide form a *joint*. Each of them knows how its own axes run against the
+//! joint's, so a site on one tree's boundary can be carried to every tree that touches it.
+
+use super::entity::{Entity, Site, TREE_LENGTH};
+use rayon::slice::ParallelSliceMut;
+
+/// An entity of a tree, as a member of a joint.
+#[derive(Clone, Copy, Debug)]
+pub struct Member {
+    pub tree: u32,
+    pub entity: Entity,
+    /// The tree's corners that lie at the joint's corners, in the joint's order.
+    corners: [u8; 4],
+    joint: u32,
+}
+
+/// Two faces to be glued: corner `pairs[i][0]` of the first tree meets corner `pairs[i][1]` of the second.
+pub struct Gluing {
+    pub trees: [usize; 2],
+    pub face: usize,
+    pub pairs: Vec<[usize; 2]>,
+}
+
+pub struct Connectivity {
+    dimension: usize,
+    /// Sorted by joint, then by tree.
+    members: Vec<Member>,
+    joint_starts: Vec<u32>,
+    /// For each tree and entity, its place in `members`.
+    places: Vec<[u32; 27]>,
+}
+
+impl Member {
+    /// The tree's axis that runs along the joint's axis `j`, and whether it runs backwards.
+    #[inline]
+    fn axis(self, j: usize) -> (usize, bool) {
+        let axis = (self.corners[0] ^ self.corners[1 << j]).trailing_zeros() as usize;
+        (axis, self.corners[0] >> axis & 1 == 1)
+    }
+
+    /// A site of this entity, as seen from another member of the joint.
+    #[inline]
+    fn carry(self, site: Site, to: Self, dimension: usize) -> Site {
+        let mut at = to.entity.0.map(|end| if end == 2 { TREE_LENGTH } else { 0 });
+        for j in 0..self.entity.axes(dimension).count() {
+            let ((from_axis, from_backwards), (to_axis, to_backwards)) = (self.axis(j), to.axis(j));
+            let x = site.at[from_axis];
+            at[to_axis] = if from_backwards == to_backwards { x } else { TREE_LENGTH - x };
+        }
+        Site { tree: to.tree, at }
+    }
+}
+
+impl Connectivity {
+    /// Joins the entities that have the same vertices.
+    pub fn new(dimension: usize, vertices: &[[u32; 8]]) -> Self {
+        let mut keyed: Vec<([u32; 4], Member)> = Vec::new();
+        for (tree, vertices) in vertices.iter().enumerate() {
+            for entity in Entity::boundary(dimension) {
+                let corners = oriented_corners(dimension, entity, vertices);
+                let mut key = [u32::MAX; 4];
+                (0..1 << entity.axes(dimension).count()).for_each(|i| key[i] = vertices[usize::from(corners[i])]);
+                keyed.push((key, Member { tree: tree as u32, entity, corners, joint: 0 }));
+            }
+        }
+        keyed.par_sort_unstable_by_key(|(key, _)| *key);
+        let joints = keyed.chunk_by(|a, b| a.0 == b.0).enumerate();
+        let members =
+            joints.flat_map(|(joint, run)| run.iter().map(move |&(_, m)| Member { joint: joint as u32, ..m }));
+        Self::index(dimension, vertices.len(), members.collect())
+    }
+
+    fn index(dimension: usize, trees: usize, mut members: Vec<Member>) -> Self {
+        members.par_sort_unstable_by_key(|member| (member.joint, member.tree, member.entity.index()));
+        let (mut joint_starts, mut places) = (vec![0], vec![[u32::MAX; 27]; trees]);
+        let mut place = 0;
+        for run in members.chunk_by_mut(|a, b| a.joint == b.joint) {
+            for member in run {
+                member.joint = joint_starts.len() as u32 - 1;
+                places[member.tree as usize][member.entity.index()] = place;
+                place += 1;
+            }
+            joint_starts.push(place);
+        }
+        Self { dimension, members, joint_starts, places }
+    }
+
+    /// Merges the joints of periodic faces, and of their edges and vertices.
+    pub fn glued(mut self, gluings: &[Gluing]) -> Self {
+        let dimension = self.dimension;
+        let mut joints: Vec<Vec<u32>> = self.joint_starts.windows(2).map(|ends| (ends[0]..ends[1]).collect()).collect();
+        for Gluing { trees, face, pairs } in gluings {
+            let image =
+                |corner: u8| pairs.iter().find(|pair| pair[0] == usize::from(corner)).map_or(0, |pair| pair[1] as u8);
+            for entity in Entity::boundary(dimension).filter(|&entity| Entity::face(*face).contains(entity)) {
+                let from = self.member(trees[0], entity);
+                let images = &from.corners.map(image)[..1 << entity.axes(dimension).count()];
+                let all_at = |end: u8| [0, 1, 2].map(|axis| images.iter().all(|corner| corner >> axis & 1 == end));
+                let to = self.member(trees[1], Entity::from_ends(dimension, all_at(0), all_at(1)));
+                if from.joint == to.joint {
+                    continue;
+                }
+                let old_slots = to.corners.map(|corner| images.iter().position(|&image| image == corner).unwrap_or(0));
+                for place in std::mem::take(&mut joints[from.joint as usize]) {
+                    let member = &mut self.members[place as usize];
+                    (member.corners, member.joint) = (old_slots.map(|slot| member.corners[slot]), to.joint);
+                    joints[to.joint as usize].push(place);
+                }
+            }
+        }
+        Self::index(dimension, self.places.len(), self.members)
+    }
+
+    #[inline]
+    fn member(&self, tree: usize, entity: Entity) -> Member {
+        self.members[self.places[tree][entity.index()] as usize]
+    }
+
+    pub fn joints(&self) -> usize {
+        self.joint_starts.len() - 1
+    }
+
+    /// The joint that an entity of a tree's boundary belongs to.
+    #[inline]
+    pub fn joint(&self, tree: usize, entity: Entity) -> usize {
+        self.member(tree, entity).joint as usize
+    }
+
+    /// All that coincide with an entity of a tree's boundary, itself among them.
+    #[inline]
+    pub fn members(&self, tree: usize, entity: Entity) -> &[Member] {
+        let joint = self.joint(tree, entity);
+        &self.members[self.joint_starts[joint] as usize..self.joint_starts[joint + 1] as usize]
+    }
+
+    /// The same point in every tree that touches it. The first is its name on all ranks.
+    #[inline]
+    pub fn images(&self, site: Site) -> impl ExactSizeIterator<Item = Site> {
+        let entity = site.entity(self.dimension);
+        let joint = (entity != Entity::INTERIOR)
+            .then(|| (self.member(site.tree as usize, entity), self.members(site.tree as usize, entity)));
+        let count = joint.map_or(1, |(_, members)| members.len());
+        (0..count).map(move |i| joint.map_or(site, |(own, members)| own.carry(site, members[i], self.dimension)))
+    }
+
+    /// The first of [`images`](Self::images).
+    #[inline]
+    pub fn canonical(&self, site: Site) -> Site {
+        self.images(site).next().unwrap_or(site)
+    }
+
+    /// The number of cells that meet at a site when the mesh is refined until the site is a vertex.
+    #[inline]
+    pub fn orthants(&self, site: Site) -> usize {
+        self.images(site).len() << site.entity(self.dimension).axes(self.dimension).count()
+    }
+}
+
+/// An entity's corners in an order that depends on their vertices alone: the lowest first, then its lower neighbour.
+fn oriented_corners(dimension: usize, entity: Entity, vertices: &[u32; 8]) -> [u8; 4] {
+    let origin = entity.corners(dimension).min_by_key(|&corner| vertices[corner]).unwrap_or(0);
+    let mut steps = [0; 2];
+    steps.iter_mut().zip(entity.axes(dimension)).for_each(|(step, axis)| *step = 1 << axis);
+    if steps[1] != 0 && vertices[origin ^ steps[1]] < vertices[origin ^ steps[0]] {
+        steps.swap(0, 1);
+    }
+    [origin, origin ^ steps[0], origin ^ steps[1], origin ^ steps[0] ^ steps[1]].map(|corner| corner as u8)
+}

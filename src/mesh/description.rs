@@ -1,0 +1,139 @@
+//! A mesh as a file states it, before any check.
+
+use crate::vec3::{self, Vec3};
+
+#[derive(Default)]
+pub struct Description {
+    pub points: Vec<Vec3>,
+    /// Cells and the lower-dimensional elements that mark their faces.
+    pub elements: Vec<FileElement>,
+    pub groups: Vec<FileGroup>,
+    pub periods: Vec<Period>,
+    /// The points that some period carries onto another point.
+    pub periodic_points: Vec<u32>,
+}
+
+#[derive(Clone)]
+pub struct FileElement {
+    pub number: u64,
+    pub line: Option<usize>,
+    pub kind: Kind,
+    /// Indices of points, in Gmsh's order.
+    pub nodes: Vec<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// A point, line, quadrilateral or hexahedron, by its dimension.
+    Cube(usize),
+    /// Something else, by its dimension and its name in the plural.
+    Other(usize, &'static str),
+}
+
+impl Kind {
+    pub fn dimension(self) -> usize {
+        let (Self::Cube(dimension) | Self::Other(dimension, _)) = self;
+        dimension
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct FileGroup {
+    pub tag: Option<i64>,
+    pub name: Option<String>,
+    /// Indices of elements.
+    pub elements: Vec<usize>,
+    /// Faces, by the points at their corners.
+    pub facets: Vec<Vec<u32>>,
+    /// Points. They stand for the boundary faces that have all corners among them.
+    pub points: Vec<u32>,
+}
+
+/// The rigid motion that carries one periodic boundary onto its partner.
+#[derive(Clone, Copy)]
+pub struct Period {
+    pub rotation: [Vec3; 3],
+    pub shift: Vec3,
+}
+
+impl Period {
+    pub fn translation(shift: Vec3) -> Self {
+        Self { rotation: [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], shift }
+    }
+
+    pub fn apply(&self, point: Vec3) -> Vec3 {
+        vec3::along(self.shift, 1.0, self.rotation.map(|row| vec3::dot(row, point)))
+    }
+
+    pub fn is_rotated(&self) -> bool {
+        (0..3).any(|axis| (self.rotation[axis][axis] - 1.0).abs() > 1e-12)
+    }
+}
+
+/// Gmsh lists the corners around the bottom and then around the top. This turns that order into x fastest, and back.
+pub const AROUND: [usize; 8] = [0, 1, 3, 2, 4, 5, 7, 6];
+const QUADRILATERAL_EDGES: [[usize; 2]; 4] = [[0, 1], [1, 2], [2, 3], [3, 0]];
+const HEXAHEDRON_EDGES: [[usize; 2]; 12] =
+    [[0, 1], [0, 3], [0, 4], [1, 2], [1, 5], [2, 3], [2, 6], [3, 7], [4, 5], [4, 7], [5, 6], [6, 7]];
+const HEXAHEDRON_FACES: [[usize; 4]; 6] =
+    [[0, 3, 2, 1], [0, 1, 5, 4], [0, 4, 7, 3], [1, 2, 6, 5], [2, 3, 7, 6], [4, 5, 6, 7]];
+
+impl FileElement {
+    /// The geometric order and the positions of the full lattice of nodes, x fastest.
+    /// `None` if no supported cell has this many nodes.
+    pub fn lattice(&self, points: &[Vec3]) -> Option<(usize, Vec<Vec3>)> {
+        let dimension = self.kind.dimension();
+        let order: usize = match (dimension, self.nodes.len()) {
+            (2, 4) | (3, 8) => 1,
+            (2, 8 | 9) | (3, 20 | 27) => 2,
+            (2, 16) | (3, 64) => 3,
+            _ => return None,
+        };
+        let mut lattice = vec![None; (order + 1).pow(dimension as u32)];
+        for (place, &node) in gmsh_places(dimension, order).into_iter().zip(&self.nodes) {
+            lattice[place] = Some(points[node as usize]);
+        }
+        Some((
+            order,
+            (0..lattice.len()).map(|place| lattice[place].unwrap_or_else(|| serendipity(&lattice, place))).collect(),
+        ))
+    }
+}
+
+/// Where each of Gmsh's nodes lies in the lattice: corners, then the insides of edges, faces and the cell.
+fn gmsh_places(dimension: usize, order: usize) -> Vec<usize> {
+    let all: Vec<usize> = (0..1 << dimension).collect();
+    let mut entities: Vec<&[usize]> = all.chunks(1).collect();
+    if order > 1 {
+        let edges: &[[usize; 2]] = if dimension == 2 { &QUADRILATERAL_EDGES } else { &HEXAHEDRON_EDGES };
+        entities.extend(edges.iter().map(|edge| &edge[..]));
+        entities.extend(HEXAHEDRON_FACES.iter().filter(|_| dimension == 3).map(|face| &face[..]));
+        entities.push(&all);
+    }
+    let mut places = Vec::new();
+    for corners in entities {
+        let end = |corner: usize, axis: usize| AROUND[corner] >> axis & 1;
+        // Up to third order, an entity's inner nodes are its corners, each moved one step inwards.
+        for &corner in &corners[..if order == 2 { 1 } else { corners.len() }] {
+            let index = |axis: usize| match corners.iter().any(|&other| end(other, axis) != end(corner, axis)) {
+                true => [1, order - 1][end(corner, axis)],
+                false => order * end(corner, axis),
+            };
+            places.push((0..dimension).map(|axis| index(axis) * (order + 1).pow(axis as u32)).sum());
+        }
+    }
+    places
+}
+
+/// The centre of a face or cell that an 8- or 20-node element leaves out, from its corners and mid-edge nodes.
+fn serendipity(lattice: &[Option<Vec3>], place: usize) -> Vec3 {
+    let indices = |place: usize| [place % 3, place / 3 % 3, place / 9];
+    let spanned = |place: usize| indices(place).iter().filter(|&&index| index == 1).count();
+    let belongs =
+        |other: usize| indices(place).iter().zip(indices(other)).all(|(&own, index)| own == 1 || own == index);
+    let edge_weight = if spanned(place) == 2 { 0.5 } else { 0.25 };
+    (0..lattice.len()).filter(|&other| belongs(other)).fold([0.0; 3], |sum, other| match lattice[other] {
+        Some(node) => vec3::along(sum, if spanned(other) == 0 { -0.25 } else { edge_weight }, node),
+        None => sum,
+    })
+}

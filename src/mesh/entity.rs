@@ -1,0 +1,89 @@
+//! The faces, edges and vertices of a cube, and points on the integer grid of a tree.
+//!
+//! ```text
+//!   corners, x fastest      entities, by their position (x, y) along each axis
+//!
+//!   2 ------- 3             (0,2) - (1,2) - (2,2)       0: the low end
+//!   |         |               |               |         1: spans the axis
+//!   |         |             (0,1)   (1,1)   (2,1)       2: the high end
+//!   |         |               |               |
+//!   0 ------- 1             (0,0) - (1,0) - (2,0)       face = 2 * axis + (0 low, 1 high)
+//! ```
+
+use bytemuck::{Pod, Zeroable};
+use std::hash::{Hash, Hasher};
+
+/// The length of a tree's edge in grid units.
+pub const TREE_LENGTH: u32 = 1 << 31;
+
+/// A point on the integer grid of a tree. In 2D its z is zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
+pub struct Site {
+    pub tree: u32,
+    pub at: [u32; 3],
+}
+
+impl Hash for Site {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u128(bytemuck::cast(*self));
+    }
+}
+
+impl Site {
+    /// The part of its tree that the site lies in.
+    #[inline]
+    pub fn entity(self, dimension: usize) -> Entity {
+        Entity::from_ends(dimension, self.at.map(|x| x == 0), self.at.map(|x| x == TREE_LENGTH))
+    }
+}
+
+/// The interior, a face, an edge or a vertex of a cube. In 2D it spans the z axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Entity(pub [u8; 3]);
+
+impl Entity {
+    pub const INTERIOR: Self = Self([1; 3]);
+
+    #[inline]
+    pub fn from_ends(dimension: usize, low: [bool; 3], high: [bool; 3]) -> Self {
+        Self([0, 1, 2].map(|axis| if axis < dimension { 1 + u8::from(high[axis]) - u8::from(low[axis]) } else { 1 }))
+    }
+
+    pub fn face(face: usize) -> Self {
+        let mut entity = Self::INTERIOR;
+        entity.0[face / 2] = 2 * (face % 2) as u8;
+        entity
+    }
+
+    /// The 8 or 26 entities of the cube's boundary.
+    pub fn boundary(dimension: usize) -> impl Iterator<Item = Self> {
+        let indices = if dimension == 2 { 9..18 } else { 0..27 };
+        indices.map(|i| Self([i % 3, i / 3 % 3, i / 9])).filter(|&entity| entity != Self::INTERIOR)
+    }
+
+    /// A number below 27.
+    #[inline]
+    pub fn index(self) -> usize {
+        usize::from(self.0[0] + 3 * self.0[1] + 9 * self.0[2])
+    }
+
+    /// The axes that the entity spans.
+    #[inline]
+    pub fn axes(self, dimension: usize) -> impl Iterator<Item = usize> {
+        (0..dimension).filter(move |&axis| self.0[axis] == 1)
+    }
+
+    /// Whether `other` lies in this entity's closure.
+    #[inline]
+    pub fn contains(self, other: Self) -> bool {
+        (0..3).all(|axis| self.0[axis] == 1 || self.0[axis] == other.0[axis])
+    }
+
+    /// The cube's corners that belong to the entity, with its first axis fastest.
+    pub fn corners(self, dimension: usize) -> impl Iterator<Item = usize> {
+        (0..1 << dimension)
+            .filter(move |corner| (0..dimension).all(|axis| self.0[axis] != 2 - 2 * (corner >> axis & 1) as u8))
+    }
+}

@@ -1,0 +1,214 @@
+//! The geometry of a tree, or of a part of it.
+
+use crate::field::Points;
+use crate::vec3::{self, Vec3};
+use octoform_kernels::{LineMatrix, Shape, TensorProduct};
+
+/// A polynomial map from the unit square or cube into space.
+#[derive(Clone, Debug)]
+pub struct Map {
+    dimension: usize,
+    order: usize,
+    /// The coefficients of xⁱ yʲ zᵏ, with i fastest.
+    terms: Vec<Vec3>,
+}
+
+/// The derivatives of a map along its three axes. In 2D the last is the unit vector along z.
+#[derive(Clone, Copy, Debug)]
+pub struct Jacobian(pub [Vec3; 3]);
+
+impl Jacobian {
+    #[inline]
+    pub fn determinant(&self) -> f64 {
+        vec3::dot(self.0[0], self.normal(0))
+    }
+
+    /// The normal of the planes across `axis`, as long as their measure: a row of the adjugate.
+    #[inline]
+    pub fn normal(&self, axis: usize) -> Vec3 {
+        vec3::cross(self.0[(axis + 1) % 3], self.0[(axis + 2) % 3])
+    }
+
+    /// The gradients of the reference coordinates: the rows of the inverse.
+    #[inline]
+    pub fn inverse(&self) -> [Vec3; 3] {
+        let scale = 1.0 / self.determinant();
+        [0, 1, 2].map(|axis| vec3::scaled(scale, self.normal(axis)))
+    }
+}
+
+/// Coordinates in files carry rounding, so terms this much smaller than the cell count as zero.
+const NEGLIGIBLE: f64 = 1e-11;
+
+impl Map {
+    /// The map that takes equally spaced reference points, x fastest, to `nodes`.
+    pub fn through(dimension: usize, order: usize, nodes: &[Vec3]) -> Self {
+        const TO_MONOMIALS: [&[&[f64]]; 3] = [
+            &[&[1.0, 0.0], &[-1.0, 1.0]],
+            &[&[1.0, 0.0, 0.0], &[-3.0, 4.0, -1.0], &[2.0, -4.0, 2.0]],
+            &[&[1.0, 0.0, 0.0, 0.0], &[-5.5, 9.0, -4.5, 1.0], &[9.0, -22.5, 18.0, -4.5], &[-4.5, 13.5, -13.5, 4.5]],
+        ];
+        let matrix = LineMatrix::from_fn(order + 1, order + 1, |i, j| TO_MONOMIALS[order - 1][i][j]);
+        let offsets: Vec<Vec3> = nodes.iter().map(|&node| vec3::sub(node, nodes[0])).collect();
+        let mut product = TensorProduct::default();
+        let mut terms = product.apply(&[&matrix; 3][..dimension], 3, offsets.as_flattened()).as_chunks().0.to_vec();
+        let size = offsets.iter().map(|&offset| vec3::norm(offset)).fold(0.0, f64::max);
+        let noise = NEGLIGIBLE * size * 10f64.powi(order as i32 - 1);
+        terms.as_flattened_mut().iter_mut().filter(|x| x.abs() < noise).for_each(|x| *x = 0.0);
+        terms[0] = nodes[0];
+        Self { dimension, order, terms }.at_lowest_order()
+    }
+
+    fn powers(&self, term: usize) -> [usize; 3] {
+        let n = self.order + 1;
+        [term % n, term / n % n, term / (n * n)]
+    }
+
+    /// A straight-sided cell from a file of curved ones takes the faster kernels.
+    fn at_lowest_order(self) -> Self {
+        let highest_power = |term: usize| self.powers(term).into_iter().max().unwrap_or(0);
+        let terms = || 0..self.terms.len();
+        let order = terms().filter(|&term| self.terms[term] != [0.0; 3]).map(highest_power).fold(1, usize::max);
+        let kept = terms().filter(|&term| highest_power(term) <= order).map(|term| self.terms[term]).collect();
+        Self { dimension: self.dimension, order, terms: kept }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    pub fn order(&self) -> usize {
+        self.order
+    }
+
+    /// The same map on the cube with the given corner and edge length.
+    pub fn restricted(&self, corner: Vec3, length: f64) -> Self {
+        let (mut terms, n) = (self.terms.clone(), self.order + 1);
+        for axis in 0..self.dimension {
+            let stride = n.pow(axis as u32);
+            for first in (0..terms.len()).filter(|term| term / stride % n == 0) {
+                // Repeated synthetic division shifts a polynomial's origin.
+                for lowest in 0..self.order {
+                    for power in (lowest..self.order).rev() {
+                        let term = first + power * stride;
+                        terms[term] = vec3::along(terms[term], corner[axis], terms[term + stride]);
+                    }
+                }
+                for power in 1..n {
+                    let term = &mut terms[first + power * stride];
+                    *term = vec3::scaled(length.powi(power as i32), *term);
+                }
+            }
+        }
+        Self { terms, ..*self }
+    }
+
+    /// The edges, if the image is a parallelogram or parallelepiped.
+    pub fn as_affine(&self) -> Option<Jacobian> {
+        let is_mixed = |term: usize| term.count_ones() > 1 && self.terms[term] != [0.0; 3];
+        let edge = |axis: usize| if axis < self.dimension { self.terms[1 << axis] } else { [0.0, 0.0, 1.0] };
+        (self.order == 1 && !(0..self.terms.len()).any(is_mixed)).then(|| Jacobian([0, 1, 2].map(edge)))
+    }
+
+    /// The edge lengths, if each edge points along its own axis of space.
+    fn as_aligned(&self) -> Option<Vec3> {
+        let Jacobian(edges) = self.as_affine()?;
+        let is_aligned = (0..3).all(|i| (0..3).all(|j| if i == j { edges[i][j] > 0.0 } else { edges[i][j] == 0.0 }));
+        is_aligned.then(|| [0, 1, 2].map(|axis| edges[axis][axis]))
+    }
+
+    /// The simplest description that the kernels have for this map. A scalar field cannot tell a turned box from one
+    /// that is aligned with the axes.
+    pub fn shape(&self, components: usize) -> Shape<'_> {
+        let is_square = |a: Vec3, b: Vec3| vec3::dot(a, b).abs() <= NEGLIGIBLE * vec3::norm(a) * vec3::norm(b);
+        let is_box = |Jacobian([x, y, z]): &Jacobian| is_square(*x, *y) && is_square(*y, *z) && is_square(*x, *z);
+        let turned = || self.as_affine().filter(|edges| components == 1 && is_box(edges)).map(|j| j.0.map(vec3::norm));
+        self.as_aligned()
+            .or_else(turned)
+            .map_or(Shape::Polynomial { order: self.order, terms: &self.terms }, Shape::Box)
+    }
+
+    /// The image of one point, and the derivatives there.
+    pub fn at(&self, point: Vec3) -> (Vec3, Jacobian) {
+        let mut result = ([0.0; 3], Jacobian([[0.0; 3]; 3]));
+        self.sample([&[point[0]], &[point[1]], &[point[2]]], |position, jacobian| result = (position, jacobian));
+        result
+    }
+
+    /// Visits the images and derivatives of all combinations of the reference coordinates, x fastest.
+    /// In 2D the z coordinates are ignored.
+    #[inline]
+    pub fn sample(&self, lines: [&[f64]; 3], visit: impl FnMut(Vec3, Jacobian)) {
+        match self.order {
+            1 => self.sample_order::<2>(lines, visit),
+            2 => self.sample_order::<3>(lines, visit),
+            _ => self.sample_order::<4>(lines, visit),
+        }
+    }
+
+    #[inline]
+    fn sample_order<const N: usize>(&self, [xs, ys, zs]: [&[f64]; 3], mut visit: impl FnMut(Vec3, Jacobian)) {
+        let solid = self.dimension == 3;
+        for &z in if solid { zs } else { &[0.0] } {
+            // Polynomials in x and y, as [power of x][power of y], for the position and its z derivative.
+            let plane: [[(Vec3, Vec3); N]; N] = std::array::from_fn(|i| {
+                std::array::from_fn(|j| match solid {
+                    true => horner::<N>(z, |k| self.terms[(k * N + j) * N + i]),
+                    false => (self.terms[j * N + i], [0.0, 0.0, f64::from(i + j == 0)]),
+                })
+            });
+            for &y in ys {
+                let line = plane.map(|column| (horner::<N>(y, |j| column[j].0), horner::<N>(y, |j| column[j].1).0));
+                for &x in xs {
+                    let (position, along_x) = horner::<N>(x, |i| line[i].0.0);
+                    let (along_y, along_z) = (horner::<N>(x, |i| line[i].0.1).0, horner::<N>(x, |i| line[i].1).0);
+                    visit(position, Jacobian([along_x, along_y, along_z]));
+                }
+            }
+        }
+    }
+
+    /// Replaces `points` by the images of all combinations of the reference coordinates.
+    pub fn points(&self, lines: [&[f64]; 3], points: &mut Points) {
+        points.clear();
+        let Some(edges) = self.as_aligned() else { return self.sample(lines, |position, _| points.push(position)) };
+        points.is_grid = true;
+        for axis in 0..3 {
+            let line = if axis < self.dimension { lines[axis] } else { &[0.0] };
+            points.coordinates[axis].extend(line.iter().map(|t| self.terms[0][axis] + t * edges[axis]));
+        }
+    }
+
+    /// A box that is sure to contain the image.
+    pub fn enclosure(&self) -> [Vec3; 2] {
+        let margin = 1e-9 * self.terms[1..].iter().map(|&term| vec3::norm(term)).sum::<f64>();
+        let reach = |sign: f64| {
+            [0, 1, 2].map(|axis| margin + self.terms[1..].iter().map(|term| (sign * term[axis]).max(0.0)).sum::<f64>())
+        };
+        [-1.0, 1.0].map(|sign| vec3::along(self.terms[0], sign, reach(sign)))
+    }
+
+    /// The reference point whose image is `target`, if Newton's method finds one in the closed unit cube.
+    pub fn invert(&self, target: Vec3) -> Option<Vec3> {
+        let mut point = [0.5; 3];
+        for _ in 0..30 {
+            let (position, jacobian) = self.at(point);
+            let step = jacobian.inverse().map(|row| vec3::dot(row, vec3::sub(target, position)));
+            (0..self.dimension).for_each(|axis| point[axis] = (point[axis] + step[axis]).clamp(-0.1, 1.1));
+            if step[..self.dimension].iter().all(|x| x.abs() < 1e-9) {
+                return point.iter().all(|x| (-1e-9..1.0 + 1e-9).contains(x)).then(|| point.map(|x| x.clamp(0.0, 1.0)));
+            }
+        }
+        None
+    }
+}
+
+/// The value and the derivative at `t` of the polynomial with the `N` given coefficients.
+#[inline]
+fn horner<const N: usize>(t: f64, coefficient: impl Fn(usize) -> Vec3) -> (Vec3, Vec3) {
+    let (mut value, mut slope) = (vec3::along(coefficient(N - 2), t, coefficient(N - 1)), coefficient(N - 1));
+    for power in (0..N - 2).rev() {
+        (value, slope) = (vec3::along(coefficient(power), t, value), vec3::along(value, t, slope));
+    }
+    (value, slope)
+}

@@ -1,0 +1,177 @@
+//! The coarse mesh: the trees of the forest, how they meet, and their named groups. Every rank holds all of it.
+
+mod build;
+mod connectivity;
+mod curve;
+mod description;
+mod entity;
+mod map;
+mod periodic;
+mod read;
+mod selection;
+mod shapes;
+
+use crate::vec3::{self, Vec3};
+pub(crate) use connectivity::Connectivity;
+pub(crate) use entity::{Entity, Site, TREE_LENGTH};
+pub(crate) use map::{Jacobian, Map};
+use octoform_kernels::basis::Quadrature;
+pub use selection::Selection;
+use serde::Serialize;
+use std::sync::Arc;
+
+/// A mesh of quadrilaterals or hexahedra, each of which is the root of one tree. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Mesh(Arc<Data>);
+
+struct Data {
+    dimension: usize,
+    /// In the order of a space-filling curve.
+    trees: Vec<Tree>,
+    connectivity: Connectivity,
+    groups: Vec<Group>,
+    bounds: [Vec3; 2],
+    /// Whether some periodic faces are turned against each other.
+    has_rotated_period: bool,
+}
+
+struct Tree {
+    map: Map,
+    /// The cell's number in its file.
+    number: u64,
+    /// One bit for each face that is glued to a periodic partner.
+    periodic_faces: u8,
+}
+
+/// A set of trees or of boundary faces, with a tag, a name or both.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Group {
+    /// The number of a Gmsh physical group.
+    pub tag: Option<i64>,
+    /// The name in the file.
+    pub name: Option<String>,
+    /// Whether the group holds boundary faces; otherwise it holds trees.
+    pub is_boundary: bool,
+    /// How many trees or boundary faces it holds.
+    pub size: usize,
+    /// Trees, or `6 * tree + face`.
+    #[serde(skip)]
+    members: Vec<usize>,
+}
+
+/// How well shaped the trees of a mesh are.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Quality {
+    /// The least Jacobian determinant divided by the lengths of the tangents: 1 for right angles, 0 for a flat corner.
+    pub min_scaled_jacobian: f64,
+    /// The largest ratio of a tree's longest to its shortest direction.
+    pub max_aspect_ratio: f64,
+    /// The file's number for the tree with the least scaled Jacobian.
+    pub worst_cell: u64,
+}
+
+impl Mesh {
+    /// 2 or 3.
+    pub fn dimension(&self) -> usize {
+        self.0.dimension
+    }
+
+    /// The number of trees.
+    pub fn trees(&self) -> usize {
+        self.0.trees.len()
+    }
+
+    /// The highest polynomial order of a tree's geometry: 1 if all edges are straight.
+    pub fn order(&self) -> usize {
+        self.0.trees.iter().map(|tree| tree.map.order()).fold(1, usize::max)
+    }
+
+    /// The lower and upper corner of the box around all nodes.
+    pub fn bounds(&self) -> [[f64; 3]; 2] {
+        self.0.bounds
+    }
+
+    /// The groups of trees and of boundary faces.
+    pub fn groups(&self) -> &[Group] {
+        &self.0.groups
+    }
+
+    /// The volume, or in 2D the area.
+    pub fn volume(&self) -> f64 {
+        let rules = [2, 3, 5].map(Quadrature::gauss);
+        let mut volume = 0.0;
+        for Tree { map, .. } in &self.0.trees {
+            let Quadrature { points, weights } = &rules[map.order() - 1];
+            let (n, mut q) = (points.len(), 0);
+            map.sample([points; 3], |_, jacobian| {
+                let weight: f64 = (0..self.dimension()).map(|axis| weights[q / n.pow(axis as u32) % n]).product();
+                volume += weight * jacobian.determinant();
+                q += 1;
+            });
+        }
+        volume
+    }
+
+    /// The shape of the worst trees, measured at their corners, mid-sides and centres.
+    pub fn quality(&self) -> Quality {
+        let mut quality = Quality { min_scaled_jacobian: f64::INFINITY, max_aspect_ratio: 1.0, worst_cell: 0 };
+        for Tree { map, number, .. } in &self.0.trees {
+            map.sample([&[0.0, 0.5, 1.0]; 3], |_, jacobian| {
+                let lengths = &jacobian.0.map(vec3::norm)[..self.dimension()];
+                let scaled = jacobian.determinant() / lengths.iter().product::<f64>();
+                if scaled < quality.min_scaled_jacobian {
+                    (quality.min_scaled_jacobian, quality.worst_cell) = (scaled, *number);
+                }
+                let ratios = lengths.iter().flat_map(|a| lengths.iter().map(move |b| a / b));
+                quality.max_aspect_ratio =
+                    ratios.filter(|ratio| ratio.is_finite()).fold(quality.max_aspect_ratio, f64::max);
+            });
+        }
+        quality
+    }
+
+    pub(crate) fn connectivity(&self) -> &Connectivity {
+        &self.0.connectivity
+    }
+
+    pub(crate) fn map(&self, tree: usize) -> &Map {
+        &self.0.trees[tree].map
+    }
+
+    pub(crate) fn number_in_file(&self, tree: usize) -> u64 {
+        self.0.trees[tree].number
+    }
+
+    pub(crate) fn has_rotated_period(&self) -> bool {
+        self.0.has_rotated_period
+    }
+
+    pub(crate) fn diameter(&self) -> f64 {
+        vec3::norm(vec3::sub(self.0.bounds[1], self.0.bounds[0]))
+    }
+
+    pub(crate) fn is_boundary(&self, tree: usize, face: usize) -> bool {
+        self.connectivity().members(tree, Entity::face(face)).len() == 1
+    }
+
+    pub(crate) fn is_periodic(&self, tree: usize, face: usize) -> bool {
+        self.0.trees[tree].periodic_faces >> face & 1 == 1
+    }
+
+    /// Every boundary face, as its tree and its number there.
+    pub(crate) fn boundary_faces(&self) -> impl Iterator<Item = (usize, usize)> {
+        let faces = (0..self.trees()).flat_map(|tree| (0..2 * self.dimension()).map(move |face| (tree, face)));
+        faces.filter(|&(tree, face)| self.is_boundary(tree, face))
+    }
+}
+
+impl std::fmt::Debug for Mesh {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}D mesh of {} trees", self.dimension(), self.trees())
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod samples;

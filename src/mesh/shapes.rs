@@ -1,0 +1,92 @@
+//! The built-in meshes.
+
+use super::Mesh;
+use super::description::{AROUND, Description, FileElement, Kind, Period};
+use crate::{Error, Result};
+
+/// The coarse mesh is replicated on every rank, so it stays far smaller than a forest may be.
+pub const MOST_TREES: usize = 4_000_000;
+
+impl Mesh {
+    /// The box between two corners, with `trees` trees along each axis. The lengths of the lists set the dimension.
+    pub fn grid(lower: &[f64], upper: &[f64], trees: &[usize]) -> Result<Self> {
+        Self::periodic_grid(lower, upper, trees, &[])
+    }
+
+    /// A [`grid`](Self::grid) that wraps around along the given axes (0 is x).
+    pub fn periodic_grid(lower: &[f64], upper: &[f64], trees: &[usize], periodic: &[usize]) -> Result<Self> {
+        let dimension = lower.len();
+        if !(2..=3).contains(&dimension) || upper.len() != dimension || trees.len() != dimension {
+            return Err(Error::input("`lower`, `upper` and `trees` must all have two entries, or all have three"));
+        }
+        if !lower.iter().zip(upper).all(|(low, high)| low < high && (high - low).is_finite()) {
+            return Err(Error::input("each entry of `lower` must be below that of `upper`, and both finite"));
+        }
+        if !(1..=MOST_TREES).contains(&trees.iter().fold(1, |count: usize, &n| count.saturating_mul(n))) {
+            return Err(Error::input(format!(
+                "`trees` must make between 1 and {MOST_TREES} trees; use `refine` for more cells"
+            )));
+        }
+        let mut description = grid(lower, upper, trees, |_| true);
+        for &axis in periodic {
+            if axis >= dimension {
+                return Err(Error::input(format!("`periodic` names an axis that a {dimension}D box does not have")));
+            }
+            let mut shift = [0.0; 3];
+            shift[axis] = upper[axis] - lower[axis];
+            description.periods.push(Period::translation(shift));
+            description.periodic_points = (0..description.points.len() as u32).collect();
+        }
+        description.build(None)
+    }
+
+    /// [0, 1]², as one tree.
+    pub fn unit_square() -> Self {
+        built_in(grid(&[0.0; 2], &[1.0; 2], &[1; 2], |_| true))
+    }
+
+    /// [0, 1]³, as one tree.
+    pub fn unit_cube() -> Self {
+        built_in(grid(&[0.0; 3], &[1.0; 3], &[1; 3], |_| true))
+    }
+
+    /// [-1, 1]² without [0, 1]², as three trees.
+    pub fn l_shape() -> Self {
+        built_in(grid(&[-1.0; 2], &[1.0; 2], &[2; 2], |index| index != [1, 1, 0]))
+    }
+
+    /// [-1, 1]³ without [0, 1]³, as seven trees.
+    pub fn fichera() -> Self {
+        built_in(grid(&[-1.0; 3], &[1.0; 3], &[2; 3], |index| index != [1, 1, 1]))
+    }
+}
+
+fn built_in(description: Description) -> Mesh {
+    description.build(None).expect("the built-in shapes are valid")
+}
+
+pub(super) fn grid(lower: &[f64], upper: &[f64], trees: &[usize], keep: impl Fn([usize; 3]) -> bool) -> Description {
+    let dimension = lower.len();
+    let counts = |extra: usize| [0, 1, 2].map(|axis| trees.get(axis).map_or(1, |n| n + extra));
+    let indices = |[nx, ny, nz]: [usize; 3]| (0..nx * ny * nz).map(move |i| [i % nx, i / nx % ny, i / (nx * ny)]);
+    let coordinate = |axis: usize, i: usize| match trees.get(axis) {
+        Some(&n) if i == n => upper[axis],
+        Some(&n) => lower[axis] + i as f64 / n as f64 * (upper[axis] - lower[axis]),
+        None => 0.0,
+    };
+    let [nx, ny, _] = counts(1);
+    let element = |(number, [x, y, z]): (usize, [usize; 3])| FileElement {
+        number: number as u64 + 1,
+        line: None,
+        kind: Kind::Cube(dimension),
+        nodes: AROUND[..1 << dimension]
+            .iter()
+            .map(|c| (((z + (c >> 2)) * ny + y + (c >> 1 & 1)) * nx + x + (c & 1)) as u32)
+            .collect(),
+    };
+    Description {
+        points: indices(counts(1)).map(|index| [0, 1, 2].map(|axis| coordinate(axis, index[axis]))).collect(),
+        elements: indices(counts(0)).filter(|&index| keep(index)).enumerate().map(element).collect(),
+        ..Description::default()
+    }
+}

@@ -1,0 +1,171 @@
+//! Cell matrices, written out plainly. They feed the direct solvers, and are the reference that tests the fast kernels.
+
+use super::Form;
+use super::form::{LastPatch, RobinFace, Term, uniform_values};
+use super::rule::Rule;
+use crate::forest::Cell;
+use crate::linalg::{ElementMatrix, product};
+use crate::mesh::{Entity, Map};
+use crate::space::slice_of;
+use faer::Mat;
+use octoform_kernels::{Coefficient, Element, Lattice};
+use std::sync::Arc;
+
+/// Computes the matrices of one form's cells.
+pub struct Assembler<'a> {
+    form: &'a Form,
+    basis: Basis,
+    last: LastPatch<Option<Arc<Mat<f64>>>>,
+}
+
+/// The basis functions at a cell's Gauss points, with a row for each point.
+struct Basis {
+    element: Element,
+    values: Mat<f64>,
+    slopes: Vec<Mat<f64>>,
+    on_face: Mat<f64>,
+}
+
+impl Form {
+    /// The cell matrices along the curve, with hanging nodes eliminated.
+    pub fn elements(&self) -> Vec<ElementMatrix> {
+        let (numbering, mut assembler) = (&*self.numbering, Assembler::new(self));
+        let working = numbering.patches.iter().zip(&self.terms).filter(|(_, term)| !matches!(term, Term::Nothing));
+        let mut cells: Vec<Cell> = working.flat_map(|(patch, _)| patch.cells()).collect();
+        cells.sort();
+        let (rows, first_hanging) = (numbering.constraint_rows(), numbering.layout.held as u32);
+        let element = |cell: Cell| {
+            let (indices, matrix) = (numbering.indices_of(cell.into()), assembler.matrix(cell)?);
+            if indices.iter().all(|&index| index < first_hanging) {
+                return Some(ElementMatrix { indices, matrix });
+            }
+            let row =
+                |index: u32| index.checked_sub(first_hanging).map_or(vec![(index, 1.0)], |i| rows[i as usize].clone());
+            let mut masters: Vec<u32> =
+                indices.iter().flat_map(|&index| row(index)).map(|(master, _)| master).collect();
+            masters.sort_unstable();
+            masters.dedup();
+            let mut weights = Mat::zeros(indices.len(), masters.len());
+            for (i, &index) in indices.iter().enumerate() {
+                row(index)
+                    .into_iter()
+                    .for_each(|(master, weight)| weights[(i, masters.partition_point(|&m| m < master))] += weight);
+            }
+            Some(ElementMatrix {
+                indices: masters,
+                matrix: Arc::new(product(weights.transpose(), product(&*matrix, &weights))),
+            })
+        };
+        cells.into_iter().filter_map(element).collect()
+    }
+}
+
+impl<'a> Assembler<'a> {
+    pub fn new(form: &'a Form) -> Self {
+        Self { form, basis: Basis::new(form.numbering.element), last: LastPatch::default() }
+    }
+
+    /// The matrix of a cell on its own lattice, if this subdomain works on the cell.
+    pub fn matrix(&mut self, cell: Cell) -> Option<Arc<Mat<f64>>> {
+        let (form, element) = (self.form, self.basis.element);
+        let index = form.numbering.patches_meeting(cell.into()).next()?;
+        let coefficients = match &form.terms[index] {
+            Term::Integral(coefficients) => coefficients,
+            Term::Matrix(matrix) => return Some(Arc::new(matrix.clone())),
+            Term::Nothing => return None,
+        };
+        let (patch, map) = (form.numbering.patches[index], cell.map(&form.mesh));
+        let offset = patch.root.offset_of(cell);
+        let in_patch = |axes: &[usize], q: usize| {
+            let n = element.degree + 1;
+            axes.iter()
+                .enumerate()
+                .map(|(j, &axis)| (offset[axis] * n + q / n.pow(j as u32) % n) * (patch.side() * n).pow(j as u32))
+                .sum()
+        };
+        let at = |q: usize| {
+            coefficients.each_ref().map(|c: &Coefficient| c.at(in_patch(&[0, 1, 2][..element.dimension], q)))
+        };
+        let integrate = |matrix: &mut Option<_>| *matrix = Some(Arc::new(self.basis.integrate(&map, at)));
+        let mut matrix = self.last.get(0, &map, uniform_values(coefficients), integrate).clone()?;
+        for RobinFace { face, weights, .. } in form.robin_faces(index).iter().filter(|robin| cell.touches(robin.face)) {
+            let axes: Vec<usize> = Entity::face(*face).axes(element.dimension).collect();
+            self.basis.add_face_mass(*face, |q| weights[in_patch(&axes, q)], Arc::make_mut(&mut matrix));
+        }
+        Some(matrix)
+    }
+}
+
+impl Basis {
+    fn new(element: Element) -> Self {
+        let (rule, n) = (Rule::of(element.degree, 0, 0), element.degree + 1);
+        let dense = [&rule.values, &rule.slopes].map(|matrix| Mat::from_fn(n, n, |q, i| matrix.get(q, i)));
+        let tensor = |dimension: usize, derivative: Option<usize>| {
+            let lattice = Lattice { dimension, side: n, components: 1 };
+            Mat::from_fn(lattice.nodes(), lattice.nodes(), |q, i| {
+                let (q, i) = (lattice.coordinates(q), lattice.coordinates(i));
+                (0..dimension).map(|axis| dense[usize::from(derivative == Some(axis))][(q[axis], i[axis])]).product()
+            })
+        };
+        let slopes = (0..element.dimension).map(|axis| tensor(element.dimension, Some(axis))).collect();
+        Self { element, values: tensor(element.dimension, None), slopes, on_face: tensor(element.dimension - 1, None) }
+    }
+
+    fn integrate(&self, map: &Map, coefficients: impl Fn(usize) -> [f64; 2]) -> Mat<f64> {
+        let Element { dimension, components, degree } = self.element;
+        let (n, mut inverses, mut weights) = (self.values.nrows(), Vec::new(), Vec::new());
+        Rule::of(degree, 0, 0).volume(dimension).for_each(map, |q, weight, jacobian| {
+            inverses.push(jacobian.inverse());
+            weights.push(coefficients(q).map(|coefficient| coefficient * weight * jacobian.determinant()));
+        });
+        let derivative = |along: usize, q: usize, node: usize| -> f64 {
+            (0..dimension).map(|axis| inverses[q][axis][along] * self.slopes[axis][(q, node)]).sum()
+        };
+        if components == 1 {
+            let gradients = Mat::from_fn(n * dimension, n, |row, node| derivative(row / n, row % n, node));
+            let stiffness = weighted_gram(&gradients, |row| weights[row % n][0]);
+            let has_mass = weights.iter().any(|weight| weight[1] != 0.0);
+            return if has_mass { stiffness + weighted_gram(&self.values, |q| weights[q][1]) } else { stiffness };
+        }
+        // Entry (a d + i, b d + j) of these is the integral of μ or λ times ∂ᵢφₐ ∂ⱼφᵦ.
+        let gradients =
+            Mat::from_fn(n, n * dimension, |q, column| derivative(column % dimension, q, column / dimension));
+        let [mu, lambda] = [0, 1].map(|which| weighted_gram(&gradients, |q| weights[q][which]));
+        Mat::from_fn(n * dimension, n * dimension, |row, column| {
+            let (i, j) = (row % dimension, column % dimension);
+            let (a, b) = (row - i, column - j);
+            let laplacian = if i == j { (0..dimension).map(|k| mu[(a + k, b + k)]).sum() } else { 0.0 };
+            laplacian + mu[(a + j, b + i)] + lambda[(row, column)]
+        })
+    }
+
+    fn add_face_mass(&self, face: usize, weight: impl Fn(usize) -> f64, matrix: &mut Mat<f64>) {
+        let all: Vec<usize> = (0..matrix.nrows()).collect();
+        let (nodes, mass) =
+            (slice_of(&all, self.element.lattice(1), Entity::face(face)), weighted_gram(&self.on_face, weight));
+        for (j, &column) in nodes.iter().enumerate() {
+            nodes.iter().enumerate().for_each(|(i, &row)| matrix[(row, column)] += mass[(i, j)]);
+        }
+    }
+}
+
+/// Bᵀ W B for a diagonal W.
+fn weighted_gram(basis: &Mat<f64>, weight: impl Fn(usize) -> f64) -> Mat<f64> {
+    product(
+        basis.transpose(),
+        Mat::from_fn(basis.nrows(), basis.ncols(), |row, column| weight(row) * basis[(row, column)]),
+    )
+}
+
+/// The matrix that a child's matrix gives its parent, for elements of degree one.
+pub fn galerkin_in_parent(element: Element, child: Cell, matrix: &Mat<f64>) -> Mat<f64> {
+    let (components, index) = (element.components, child.child_index());
+    let weights = Mat::from_fn(matrix.nrows(), matrix.nrows(), |row, column| {
+        let along = |axis: usize| {
+            let x = 0.5 * ((index >> axis & 1) + (row / components >> axis & 1)) as f64;
+            if column / components >> axis & 1 == 1 { x } else { 1.0 - x }
+        };
+        if row % components == column % components { (0..element.dimension).map(along).product() } else { 0.0 }
+    });
+    product(weights.transpose(), product(matrix, &weights))
+}

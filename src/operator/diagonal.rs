@@ -1,0 +1,94 @@
+//! The diagonal of a subdomain's matrix, by sum factorisation.
+
+use super::Form;
+use super::form::{LastPatch, add_at, uniform_values};
+use super::rule::Rule;
+use crate::mesh::{Entity, Map};
+use crate::space::{Constraints, slice_of};
+use crate::vec3;
+use octoform_kernels::{Coefficient, Element, Simd, TensorProduct};
+
+/// The pairs of reference axes in the weak form. The last entry stands for the mass term.
+const PAIRS: [[usize; 2]; 7] = [[0, 0], [1, 1], [0, 1], [2, 2], [0, 2], [1, 2], [3, 3]];
+
+impl Form {
+    /// This subdomain's part of the diagonal. At the masters of hanging nodes it leaves out the couplings among those,
+    /// which is close enough for smoothing and scaling.
+    pub fn diagonal(&self, simd: Simd) -> Vec<f64> {
+        let (numbering, element) = (&*self.numbering, self.numbering.element);
+        let mut diagonal = vec![0.0; numbering.layout.length];
+        let (mut last, mut work) = (LastPatch::default(), Work::default());
+        for (index, patch, coefficients) in self.integrals() {
+            let (map, rule) = (patch.root.map(&self.mesh), Rule::of(element.degree, patch.depth, 0));
+            let compute = |values: &mut Vec<f64>| work.patch_diagonal(element, rule, &map, coefficients, values);
+            add_at(
+                &mut diagonal,
+                numbering.indices(index),
+                last.get(patch.depth, &map, uniform_values(coefficients), compute),
+            );
+            for robin in self.robin_faces(index) {
+                let indices =
+                    slice_of(numbering.indices(index), element.lattice(patch.side()), Entity::face(robin.face));
+                add_at(
+                    &mut diagonal,
+                    &indices,
+                    work.product.apply(&[&rule.squares[0]; 2][..element.dimension - 1], 1, &robin.weights),
+                );
+            }
+        }
+        for (indices, matrix) in self.matrices() {
+            indices.iter().enumerate().for_each(|(i, &index)| diagonal[index as usize] += matrix[(i, i)]);
+        }
+        Constraints::squared(simd, numbering).condense(&mut diagonal);
+        diagonal
+    }
+}
+
+#[derive(Default)]
+struct Work {
+    product: TensorProduct,
+    /// For each of `PAIRS`, its factor at each point and component.
+    factors: [Vec<f64>; 7],
+}
+
+impl Work {
+    fn patch_diagonal(
+        &mut self,
+        element: Element,
+        rule: &Rule,
+        map: &Map,
+        coefficients: &[Coefficient; 2],
+        values: &mut Vec<f64>,
+    ) {
+        let Element { dimension, components, .. } = element;
+        let (grid, pairs) = (rule.volume(dimension), dimension * (dimension + 1) / 2);
+        self.factors.iter_mut().for_each(|factors| factors.resize(grid.len() * components, 0.0));
+        grid.for_each(map, |q, weight, jacobian| {
+            let normals = [0, 1, 2].map(|axis| jacobian.normal(axis));
+            let determinant = vec3::dot(normals[0], jacobian.0[0]);
+            let [first, second] = [0, 1].map(|which| coefficients[which].at(q) * weight);
+            let (isotropic, directed) = (first / determinant, (first + second) / determinant);
+            for (&[a, b], factors) in PAIRS[..pairs].iter().zip(&mut self.factors) {
+                let (twice, metric) = (if a == b { 1.0 } else { 2.0 }, isotropic * vec3::dot(normals[a], normals[b]));
+                if components == 1 {
+                    factors[q] = twice * metric;
+                } else {
+                    (0..components).for_each(|c| {
+                        factors[q * components + c] = twice * (metric + directed * normals[a][c] * normals[b][c])
+                    });
+                }
+            }
+            if components == 1 {
+                self.factors[6][q] = second * determinant;
+            }
+        });
+        values.clear();
+        values.resize(components * rule.values.columns().pow(dimension as u32), 0.0);
+        for (pair, factors) in PAIRS.iter().zip(&self.factors).filter(|(_, factors)| factors.iter().any(|&x| x != 0.0))
+        {
+            let matrices = [0, 1, 2].map(|axis| &rule.squares[pair.iter().filter(|&&a| a == axis).count()]);
+            let term = self.product.apply(&matrices[..dimension], components, factors);
+            values.iter_mut().zip(term).for_each(|(value, term)| *value += term);
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The bilinear form on one subdomain: all that is needed to apply, assemble or coarsen it.
+
+use super::Model;
+use super::rule::Rule;
+use crate::field::{Allowed, Points};
+use crate::forest::Block;
+use crate::space::Numbering;
+use crate::{Mesh, Result, vec3};
+use faer::Mat;
+use octoform_kernels::Coefficient;
+use std::sync::Arc;
+
+pub struct Form {
+    pub mesh: Mesh,
+    pub numbering: Arc<Numbering>,
+    /// For each patch.
+    pub terms: Vec<Term>,
+    /// By ascending patch.
+    pub robin: Vec<RobinFace>,
+}
+
+pub enum Term {
+    /// The weak form with these coefficients.
+    Integral([Coefficient; 2]),
+    /// A single cell with a matrix of its own.
+    Matrix(Mat<f64>),
+    /// A cell that another subdomain works on.
+    Nothing,
+}
+
+pub struct RobinFace {
+    pub patch: usize,
+    pub face: usize,
+    /// The Robin coefficient times the area, at each Gauss point.
+    pub weights: Vec<f64>,
+}
+
+impl Form {
+    /// The form with the model's fields at the Gauss points.
+    pub fn new(model: &Model, numbering: &Arc<Numbering>) -> Result<Self> {
+        let (element, mut points) = (numbering.element, Points::default());
+        let term = |&patch: &Block| {
+            let lines = Rule::of(element.degree, patch.depth, 0).volume(element.dimension).lines;
+            model.coefficients(patch, &patch.root.map(&model.mesh), lines, &mut points).map(Term::Integral)
+        };
+        Self::with_terms(model, numbering, numbering.patches.iter().map(term).collect::<Result<_>>()?)
+    }
+
+    /// Adds the Robin faces of the patches whose term is an integral.
+    pub fn with_terms(model: &Model, numbering: &Arc<Numbering>, terms: Vec<Term>) -> Result<Self> {
+        let (element, mut points, mut robin) = (numbering.element, Points::default(), Vec::new());
+        for (index, &patch) in
+            numbering.patches.iter().enumerate().filter(|&(i, _)| matches!(terms[i], Term::Integral(_)))
+        {
+            for (face, condition) in model.conditions_on(patch) {
+                let Some(field) = &model.data.conditions[condition].robin else { continue };
+                let (grid, map) = (
+                    Rule::of(element.degree, patch.depth, 0).face(element.dimension, face),
+                    patch.root.map(&model.mesh),
+                );
+                let mut weights = Vec::new();
+                grid.points(&map, &mut points);
+                field.checked("robin", Allowed::NotNegative, &points, &mut weights)?;
+                weights
+                    .iter_mut()
+                    .zip(grid.normals(&map, face))
+                    .for_each(|(weight, normal)| *weight *= vec3::norm(normal));
+                robin.push(RobinFace { patch: index, face, weights });
+            }
+        }
+        Ok(Self { mesh: model.mesh.clone(), numbering: numbering.clone(), terms, robin })
+    }
+
+    /// The patches whose term is an integral: number, cells, and coefficients.
+    pub fn integrals(&self) -> impl Iterator<Item = (usize, Block, &[Coefficient; 2])> {
+        self.terms.iter().enumerate().filter_map(|(index, term)| match term {
+            Term::Integral(coefficients) => Some((index, self.numbering.patches[index], coefficients)),
+            _ => None,
+        })
+    }
+
+    /// The cells that have a matrix of their own, with their indices.
+    pub fn matrices(&self) -> impl Iterator<Item = (&[u32], &Mat<f64>)> {
+        self.terms.iter().enumerate().filter_map(|(index, term)| match term {
+            Term::Matrix(matrix) => Some((self.numbering.indices(index), matrix)),
+            _ => None,
+        })
+    }
+
+    pub fn robin_faces(&self, patch: usize) -> &[RobinFace] {
+        let before = |patch: usize| self.robin.partition_point(|face| face.patch < patch);
+        &self.robin[before(patch)..before(patch + 1)]
+    }
+}
+
+/// Remembers a result for as long as the patches are equal: most are, on a grid of boxes.
+pub struct LastPatch<T> {
+    signature: Option<(usize, [[f64; 3]; 3], [f64; 3])>,
+    result: T,
+}
+
+impl<T: Default> Default for LastPatch<T> {
+    fn default() -> Self {
+        Self { signature: None, result: T::default() }
+    }
+}
+
+impl<T> LastPatch<T> {
+    /// `numbers` are all that the result depends on beside the geometry, or `None` if there is more.
+    pub fn get(
+        &mut self,
+        depth: usize,
+        map: &crate::mesh::Map,
+        numbers: Option<[f64; 3]>,
+        compute: impl FnOnce(&mut T),
+    ) -> &T {
+        let signature = map.as_affine().zip(numbers).map(|(edges, numbers)| (depth, edges.0, numbers));
+        if signature.is_none() || signature != self.signature {
+            compute(&mut self.result);
+            self.signature = signature;
+        }
+        &self.result
+    }
+}
+
+/// The coefficients as a signature for [`LastPatch`], if both are uniform.
+pub fn uniform_values(coefficients: &[Coefficient; 2]) -> Option<[f64; 3]> {
+    if let [Coefficient::Uniform(first), Coefficient::Uniform(second)] = *coefficients {
+        Some([first, second, 0.0])
+    } else {
+        None
+    }
+}
+
+/// Adds a lattice's values to their places in a subdomain's array.
+pub fn add_at(array: &mut [f64], indices: &[u32], values: &[f64]) {
+    indices.iter().zip(values).for_each(|(&index, value)| array[index as usize] += value);
+}

@@ -1,0 +1,269 @@
+//! A solution as VTK's points and cells, a bounded chunk at a time.
+
+use super::vtk_order;
+use crate::field::Points;
+use crate::forest::{Block, Cell};
+use crate::operator::{Samples, flux};
+use crate::space::Numbering;
+use crate::{Estimate, Result, Solution};
+use octoform_kernels::basis::Lagrange;
+use octoform_kernels::{Element, LineMatrix};
+
+/// A chunk is full at this many node references, a few megabytes.
+const CHUNK_NODES: usize = 1 << 18;
+
+/// An array with some values for each point or each cell.
+#[derive(Clone, Copy)]
+pub struct Array {
+    pub name: &'static str,
+    pub width: usize,
+}
+
+/// What a file will hold, and where this rank's part of it starts.
+pub struct Contents<'a> {
+    pub solution: &'a Solution,
+    estimate: Option<&'a Estimate>,
+    pub element: Element,
+    /// Whether neighbouring cells of a subdomain share their points. They cannot where stresses jump between them.
+    shares_points: bool,
+    /// The positions, and then the point data.
+    pub point_arrays: Vec<Array>,
+    pub points: u64,
+    pub cells: u64,
+    first_point: u64,
+    first_cell: u64,
+}
+
+/// Consecutive points and cells of the file.
+#[derive(Default)]
+pub struct Chunk {
+    pub first_point: u64,
+    pub first_cell: u64,
+    /// For each of the contents' point arrays.
+    pub point_values: Vec<Vec<f64>>,
+    pub connectivity: Vec<i64>,
+    pub cells: Vec<Cell>,
+    pub subdomains: Vec<i64>,
+    /// Empty if there is no estimate.
+    pub estimates: Vec<f64>,
+}
+
+impl<'a> Contents<'a> {
+    /// Collective.
+    pub fn new(solution: &'a Solution, estimate: Option<&'a Estimate>) -> Self {
+        let (discretization, element) = (&*solution.discretization, solution.discretization.model.element);
+        let arrays: &[(&str, usize)] = match element.components {
+            1 => &[("Points", 3), ("solution", 1)],
+            _ => &[("Points", 3), ("solution", 3), ("stress", 6), ("von_mises", 1)],
+        };
+        // The two sides of a periodic face have the same nodes, in different places.
+        let mesh = &discretization.model.mesh;
+        let shares_points =
+            element.components == 1 && !(0..mesh.trees()).any(|tree| (0..6).any(|face| mesh.is_periodic(tree, face)));
+        let cells: usize = discretization.subdomains.iter().map(|subdomain| subdomain.cell_count()).sum();
+        let distinct = |numbering: &Numbering| {
+            let mut is_new = vec![true; numbering.layout.length];
+            numbering
+                .lattices()
+                .flat_map(|(_, indices)| indices)
+                .filter(|&&index| std::mem::take(&mut is_new[index as usize]))
+                .count()
+        };
+        let numberings = discretization.space.numberings.iter();
+        let points = if shares_points {
+            numberings.map(|numbering| distinct(numbering)).sum()
+        } else {
+            cells * element.lattice(1).nodes()
+        };
+        let [(first_point, points), (first_cell, cells)] =
+            [points, cells].map(|count| discretization.comm().offset_and_total(count));
+        let point_arrays = arrays.iter().map(|&(name, width)| Array { name, width }).collect();
+        Self { solution, estimate, element, shares_points, point_arrays, points, cells, first_point, first_cell }
+    }
+
+    pub fn has_estimate(&self) -> bool {
+        self.estimate.is_some()
+    }
+}
+
+impl Chunk {
+    pub fn encode(&self) -> Vec<f64> {
+        let offsets = [self.first_point, self.first_cell];
+        let fixed = [
+            bytemuck::cast_slice(&offsets),
+            bytemuck::cast_slice(&self.connectivity),
+            bytemuck::cast_slice(&self.subdomains),
+        ];
+        let cells = bytemuck::pod_collect_to_vec(&self.cells);
+        let parts =
+            fixed.into_iter().chain([&cells[..], &self.estimates]).chain(self.point_values.iter().map(Vec::as_slice));
+        parts.flat_map(|part: &[f64]| [part.len() as f64].into_iter().chain(part.iter().copied())).collect()
+    }
+
+    pub fn decode(mut words: &[f64]) -> Self {
+        let mut parts = std::iter::from_fn(|| {
+            let length = *words.split_off_first()? as usize;
+            words.split_off(..length)
+        });
+        let [offsets, connectivity, subdomains, cells, estimates] = [(); 5].map(|()| parts.next().unwrap_or_default());
+        Self {
+            first_point: offsets[0].to_bits(),
+            first_cell: offsets[1].to_bits(),
+            connectivity: bytemuck::pod_collect_to_vec(connectivity),
+            subdomains: bytemuck::pod_collect_to_vec(subdomains),
+            cells: bytemuck::pod_collect_to_vec(cells),
+            estimates: estimates.to_vec(),
+            point_values: parts.map(<[f64]>::to_vec).collect(),
+        }
+    }
+}
+
+/// From a patch's nodes to equally spaced points, along one axis.
+struct Resampling {
+    points: Vec<f64>,
+    /// The same, a little inside their cells, where a material that jumps has the cell's own value.
+    inside: Vec<f64>,
+    values: LineMatrix<f64>,
+    slopes: LineMatrix<f64>,
+}
+
+impl Resampling {
+    fn new(degree: usize, cells: usize, shares_points: bool) -> Self {
+        let (basis, spaced) = (Lagrange::lobatto(degree), Lagrange::equispaced(degree).nodes);
+        let line = |shrink: f64| {
+            let in_cell = |cell: usize| {
+                spaced[usize::from(shares_points && cell > 0)..]
+                    .iter()
+                    .map(move |x| cell as f64 + 0.5 + shrink * (x - 0.5))
+            };
+            (0..cells).flat_map(in_cell).map(|x| x / cells as f64).collect()
+        };
+        let values = basis.values_at(&spaced);
+        Self {
+            points: line(1.0),
+            inside: line(1.0 - 1e-6),
+            values: if shares_points { values.nodes_to_nodes(cells) } else { values.nodes_to_points(cells) },
+            slopes: LineMatrix::from_fn(degree + 1, degree + 1, |q, i| cells as f64 * basis.derivative(i, spaced[q]))
+                .nodes_to_points(cells),
+        }
+    }
+}
+
+/// This rank's chunks, in order.
+pub struct Chunks<'a> {
+    contents: &'a Contents<'a>,
+    find_leaf: Box<dyn Fn(Cell) -> Option<usize> + 'a>,
+    vtk_nodes: Vec<[usize; 3]>,
+    /// By the depth of a patch.
+    resamplings: Vec<Resampling>,
+    samples: Samples,
+    subdomain: usize,
+    patch: usize,
+    next_point: u64,
+    next_cell: u64,
+    /// The file's point for each entry of the current subdomain, or -1.
+    point_of: Vec<i64>,
+}
+
+impl<'a> Chunks<'a> {
+    pub fn new(contents: &'a Contents<'a>) -> Self {
+        let (Element { dimension, degree, .. }, discretization) =
+            (contents.element, &*contents.solution.discretization);
+        let deepest =
+            discretization.space.numberings.iter().map(|numbering| numbering.patches[0].depth).max().unwrap_or(0);
+        Self {
+            contents,
+            find_leaf: Box::new(discretization.forest.leaf_finder()),
+            vtk_nodes: vtk_order::nodes(dimension, degree),
+            resamplings: (0..=deepest)
+                .map(|depth| Resampling::new(degree, 1 << depth, contents.shares_points))
+                .collect(),
+            samples: Samples::default(),
+            subdomain: 0,
+            patch: 0,
+            next_point: contents.first_point,
+            next_cell: contents.first_cell,
+            point_of: Vec::new(),
+        }
+    }
+
+    /// Adds the patch's new points, and returns the file's point for each point of its lattice.
+    fn add_points(&mut self, patch: Block, indices: &[u32], chunk: &mut Chunk) -> Result<Vec<i64>> {
+        let (Contents { solution, element, shares_points, .. }, resampling) =
+            (self.contents, &self.resamplings[patch.depth]);
+        let (model, components) = (&solution.discretization.model, element.components);
+        let map = patch.root.map(&model.mesh);
+        self.samples.interpolate(
+            &solution.values[self.subdomain],
+            indices,
+            [element.dimension, components],
+            &resampling.values,
+        );
+        let material = (components > 1).then(|| {
+            self.samples.differentiate(element.dimension, &resampling.values, &resampling.slopes);
+            model.coefficients(patch, &map, [&resampling.inside; 3], &mut Points::default())
+        });
+        let (material, mut numbers) = (material.transpose()?, Vec::new());
+        map.sample([&resampling.points; 3], |position, jacobian| {
+            let (q, mut unshared) = (numbers.len(), -1);
+            let number = if *shares_points { &mut self.point_of[indices[q] as usize] } else { &mut unshared };
+            if *number < 0 {
+                (*number, self.next_point) = (self.next_point as i64, self.next_point + 1);
+                chunk.point_values[0].extend(position);
+                chunk.point_values[1].extend(&self.samples.values[q * components..][..components]);
+                if let Some(material) = &material {
+                    chunk.point_values[1].extend((components..3).map(|_| 0.0));
+                    let s =
+                        flux(components, material.each_ref().map(|c| c.at(q)), &self.samples.gradient(q, &jacobian));
+                    let squares = [(0, 1), (1, 2), (0, 2)]
+                        .map(|(i, j)| 0.5 * (s[i][i] - s[j][j]).powi(2) + 3.0 * s[i][j].powi(2));
+                    chunk.point_values[2].extend([s[0][0], s[1][1], s[2][2], s[0][1], s[1][2], s[0][2]]);
+                    chunk.point_values[3].push(squares.iter().sum::<f64>().sqrt());
+                }
+            }
+            numbers.push(*number);
+        });
+        Ok(numbers)
+    }
+
+    fn add_cells(&mut self, patch: Block, numbers: &[i64], chunk: &mut Chunk) {
+        let Contents { solution, estimate, element, shares_points, .. } = self.contents;
+        let (step, side) = (element.degree + usize::from(!shares_points), self.resamplings[patch.depth].points.len());
+        let place = |[x, y, z]: [usize; 3]| (z * side + y) * side + x;
+        for (index, cell) in patch.cells().enumerate() {
+            let first = step * place(patch.coordinates(index));
+            chunk.connectivity.extend(self.vtk_nodes.iter().map(|&node| numbers[first + place(node)]));
+            chunk.cells.push(cell);
+            chunk.subdomains.push(solution.discretization.subdomains[self.subdomain].piece as i64);
+            chunk.estimates.extend(estimate.and_then(|estimate| Some(estimate.indicators()[(self.find_leaf)(cell)?])));
+        }
+        self.next_cell += patch.cell_count() as u64;
+    }
+}
+
+impl Iterator for Chunks<'_> {
+    type Item = Result<Chunk>;
+
+    fn next(&mut self) -> Option<Result<Chunk>> {
+        let point_values = vec![Vec::new(); self.contents.point_arrays.len()];
+        let mut chunk =
+            Chunk { first_point: self.next_point, first_cell: self.next_cell, point_values, ..Chunk::default() };
+        let numberings = &self.contents.solution.discretization.space.numberings;
+        while let Some(numbering) = numberings.get(self.subdomain).filter(|_| chunk.connectivity.len() < CHUNK_NODES) {
+            if self.patch == 0 && self.contents.shares_points {
+                self.point_of = vec![-1; numbering.layout.length];
+            }
+            let (patch, indices) = (numbering.patches[self.patch], numbering.indices(self.patch));
+            match self.add_points(patch, indices, &mut chunk) {
+                Ok(numbers) => self.add_cells(patch, &numbers, &mut chunk),
+                Err(error) => {
+                    self.subdomain = numberings.len();
+                    return Some(Err(error));
+                }
+            }
+            self.patch = (self.patch + 1) % numbering.patches.len();
+            self.subdomain += usize::from(self.patch == 0);
+        }
+        (!chunk.cells.is_empty()).then_some(Ok(chunk))
+    }
+}

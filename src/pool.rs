@@ -1,0 +1,22 @@
+//! Scratch memory that threads share.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Holds as many workspaces as were ever in use at once: one for each thread, however many subdomains there are.
+#[derive(Default)]
+pub struct Pool<W>(Mutex<Vec<W>>);
+
+impl<W: Default> Pool<W> {
+    /// Lends a workspace with stale contents.
+    pub fn with<R>(&self, work: impl FnOnce(&mut W) -> R) -> R {
+        let mut workspace = lock(&self.0).pop().unwrap_or_default();
+        let result = work(&mut workspace);
+        lock(&self.0).push(workspace);
+        result
+    }
+}
+
+/// Locks data that stays usable whatever an earlier holder left in it.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,124 @@
+//! A subdomain's coarse basis and coarse matrix.
+//!
+//! With B the Neumann solver, C the constraints, Ψ the kernel and E its energy, this is exact BDDC for the matrix whose
+//! inverse is B + Ψ E⁻¹ Ψᵀ. Put Y = [B Cᵀ, Ψ] and S = [C Y; (C Ψ)ᵀ, -E]. The basis is Y times the leading columns of S⁻¹,
+//! and the coarse matrix is the leading block of S⁻¹. So a V-cycle for B keeps the kernel exactly, and stays symmetric.
+
+use super::constraints::{Class, each_constraint, evaluate, spread};
+use super::subproblem::{LocalSolver, Subproblem};
+use crate::linalg::{Kernel, column, column_mut, inverse, product};
+use crate::{Error, ErrorKind, Result};
+use faer::Mat;
+
+pub struct CoarseBasis {
+    /// A column for each constraint, on the interface.
+    pub functions: Mat<f64>,
+    pub matrix: Mat<f64>,
+}
+
+impl CoarseBasis {
+    /// `is_linear` is false for a solver that iterates to a tolerance.
+    pub fn new(
+        subproblem: &dyn Subproblem,
+        classes: &[Class],
+        kernel: &Kernel,
+        solver: &dyn LocalSolver,
+        is_linear: bool,
+    ) -> Result<Self> {
+        let (layout, operator) = (subproblem.layout(), subproblem.product());
+        let (constraints, shared) = (each_constraint(classes).count(), layout.shared());
+        let (mut r, mut z) = (vec![0.0; layout.length], vec![0.0; layout.length]);
+        let mut images = |functions: &Mat<f64>, z: &mut Vec<f64>| {
+            let mut images = Mat::zeros(layout.free, functions.ncols());
+            for j in 0..functions.ncols() {
+                r[..layout.free].copy_from_slice(column(functions, j));
+                operator.multiply(&mut r, z);
+                column_mut(&mut images, j).copy_from_slice(&z[..layout.free]);
+            }
+            images
+        };
+
+        // Where something resists a motion a little, Ψ is the motion less what B makes of that resistance.
+        let mut soft =
+            if kernel.len() == 0 { Mat::zeros(layout.free, 0) } else { product(subproblem.motions(), &kernel.weights) };
+        let exact = kernel.energies.partition_point(|&energy| energy <= Kernel::ROUNDING);
+        let mut energy = Mat::zeros(kernel.len(), kernel.len());
+        if exact < kernel.len() {
+            let resistance = images(&soft, &mut z);
+            for j in exact..kernel.len() {
+                solver.solve(column(&resistance, j), &mut z);
+                column_mut(&mut soft, j).iter_mut().zip(&z).for_each(|(motion, z)| *motion -= z);
+            }
+            let all = product(soft.transpose(), images(&soft, &mut z));
+            energy = Mat::from_fn(kernel.len(), kernel.len(), |i, j| if i.min(j) < exact { 0.0 } else { all[(i, j)] });
+        }
+
+        let rows = if is_linear { shared.clone() } else { 0..layout.free };
+        let (mut span, mut load) = (Mat::zeros(rows.len(), constraints + kernel.len()), vec![0.0; layout.length]);
+        for (j, constraint) in each_constraint(classes).enumerate() {
+            load[shared.clone()].fill(0.0);
+            spread(constraint, 1.0, &mut load[shared.clone()]);
+            solver.solve(&load, &mut z);
+            column_mut(&mut span, j).copy_from_slice(&z[rows.clone()]);
+        }
+        span.subcols_mut(constraints, kernel.len()).copy_from(soft.subrows(rows.start, rows.len()));
+        let on_interface = |j: usize| &column(&span, j)[shared.start - rows.start..];
+        let all: Vec<_> = each_constraint(classes).collect();
+        let responses = Mat::from_fn(constraints, span.ncols(), |i, j| evaluate(all[i], on_interface(j)));
+
+        let solution = if is_linear {
+            saddle_point(&responses, &energy)
+        } else {
+            least_energy(&responses, &product(span.transpose(), images(&span, &mut z)))
+        };
+        let Some((weights, matrix)) = solution else {
+            return Err(Error::new(
+                ErrorKind::Singular,
+                "a subdomain's constraints do not hold it; try other `subdomains`",
+            ));
+        };
+        let functions = product(span.subrows(shared.start - rows.start, shared.len()), weights);
+        Ok(Self { functions, matrix: 0.5 * (&matrix + matrix.transpose()) })
+    }
+}
+
+/// The weights of the basis in Y, and the coarse matrix, from S.
+fn saddle_point(responses: &Mat<f64>, energy: &Mat<f64>) -> Option<(Mat<f64>, Mat<f64>)> {
+    let (constraints, size) = responses.shape();
+    let saddle = Mat::from_fn(size, size, |i, j| match (i < constraints, j < constraints) {
+        (true, _) => responses[(i, j)],
+        (false, true) => responses[(j, i)],
+        (false, false) => -energy[(i - constraints, j - constraints)],
+    });
+    let weights = balanced_inverse(&saddle, constraints)?.subcols(0, constraints).to_owned();
+    let matrix = weights.subrows(0, constraints).to_owned();
+    Some((weights, matrix))
+}
+
+/// The same for columns that only approximate Y: the combinations of least energy that meet the constraints.
+fn least_energy(responses: &Mat<f64>, energies: &Mat<f64>) -> Option<(Mat<f64>, Mat<f64>)> {
+    let (constraints, size) = responses.shape();
+    let saddle = Mat::from_fn(size + constraints, size + constraints, |i, j| match (i < size, j < size) {
+        (true, true) => energies[(i, j)],
+        (true, false) => responses[(j - size, i)],
+        (false, true) => responses[(i - size, j)],
+        (false, false) => 0.0,
+    });
+    let weights = balanced_inverse(&saddle, constraints)?.submatrix(0, size, size, constraints).to_owned();
+    let matrix = product(weights.transpose(), product(energies, &weights));
+    Some((weights, matrix))
+}
+
+/// Inverts a matrix whose first `leading` rows have other units than the rest. Rows and columns are scaled until each has
+/// entries of about one.
+fn balanced_inverse(matrix: &Mat<f64>, leading: usize) -> Option<Mat<f64>> {
+    let n = matrix.nrows();
+    let typical = (0..leading).map(|i| matrix[(i, i)].abs()).fold(0.0, f64::max);
+    let mut scales = vec![if typical > 0.0 { typical.sqrt().recip() } else { 1.0 }; n];
+    for i in leading..n {
+        let largest = (0..i).map(|j| (matrix[(i, j)] * scales[j]).abs()).fold(0.0, f64::max);
+        scales[i] = if largest > 0.0 { largest.recip() } else { 1.0 };
+    }
+    let scaled = |matrix: &Mat<f64>| Mat::from_fn(n, n, |i, j| scales[i] * matrix[(i, j)] * scales[j]);
+    inverse(&scaled(matrix)).map(|inverse| scaled(&inverse))
+}

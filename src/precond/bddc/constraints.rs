@@ -1,0 +1,124 @@
+//! Primal constraints.
+//!
+//! Interface unknowns fall into classes by their set of sharers. Each sharer decides a class's constraints by itself, from
+//! the classes that all of them see, and reaches the same result.
+
+use crate::linalg::orthonormal_basis;
+use crate::precond::Constraints;
+use crate::space::Sharing;
+use faer::Mat;
+use foldhash::HashMap;
+
+/// Interface unknowns with the same sharers.
+pub struct Class {
+    /// Ascending, and with this subdomain among them.
+    pub sharers: Vec<u32>,
+    /// Counted from the first shared entry, in the same order in all sharers.
+    pub entries: Vec<usize>,
+    /// Orthonormal weights, one list for each constraint.
+    pub constraints: Vec<Vec<f64>>,
+}
+
+/// What is left of a motion after removing the others must exceed this, for each entry, to count as a motion of its own.
+const DISTINCT: f64 = 1e-9;
+
+/// A subdomain's classes, those with most sharers first, without constraints.
+pub fn classes(sharing: &Sharing, subdomain: usize) -> Vec<Class> {
+    let (shared, links) = (sharing.layouts()[subdomain].shared(), sharing.links(subdomain));
+    let (mut class_of, mut sharers) = (vec![0; shared.len()], vec![vec![sharing.index(subdomain)]]);
+    for link in links {
+        let mut with_neighbor = HashMap::default();
+        for &place in &link.places {
+            let class = &mut class_of[place as usize - shared.start];
+            *class = *with_neighbor.entry(*class).or_insert_with(|| {
+                sharers.push([&sharers[*class][..], &[link.neighbor.index]].concat());
+                sharers.len() - 1
+            });
+        }
+    }
+    let mut entries = vec![Vec::new(); sharers.len()];
+    for link in links {
+        for entry in link.places.iter().map(|&place| place as usize - shared.start) {
+            if sharers[class_of[entry]][1] == link.neighbor.index {
+                entries[class_of[entry]].push(entry);
+            }
+        }
+    }
+    let class = |(mut sharers, entries): (Vec<u32>, Vec<usize>)| {
+        sharers.sort_unstable();
+        Class { sharers, entries, constraints: Vec::new() }
+    };
+    let mut classes: Vec<Class> =
+        sharers.into_iter().zip(entries).filter(|(_, entries)| !entries.is_empty()).map(class).collect();
+    classes.sort_by(|a, b| b.sharers.len().cmp(&a.sharers.len()).then_with(|| a.sharers.cmp(&b.sharers)));
+    classes
+}
+
+/// Gives each class the means that were asked for, and what else keeps its sharers from moving against each other.
+pub fn constrain(classes: &mut [Class], motions: &Mat<f64>, [dimension, components]: [usize; 2], wanted: Constraints) {
+    for index in 0..classes.len() {
+        let class = &mut classes[index];
+        let means = basis_of(motions, components, &class.entries);
+        let kind = match class.sharers.len() {
+            _ if means.len() == class.entries.len() => Constraints::Corners,
+            2 if dimension == 3 => Constraints::CornersEdgesFaces,
+            _ => Constraints::CornersEdges,
+        };
+        if kind <= wanted {
+            class.constraints = means;
+        }
+        let loose = loose_motions(&classes[..=index], motions);
+        let constraints = &mut classes[index].constraints;
+        if !loose.is_empty() {
+            *constraints = orthonormal_basis(std::mem::take(constraints).into_iter().chain(loose), 1e-6);
+        }
+    }
+}
+
+/// An orthonormal basis of the first `count` motions on the given entries.
+fn basis_of(motions: &Mat<f64>, count: usize, entries: &[usize]) -> Vec<Vec<f64>> {
+    let columns = (0..count).map(|motion| entries.iter().map(|&entry| motions[(entry, motion)]).collect());
+    orthonormal_basis(columns, DISTINCT * (entries.len() as f64).sqrt())
+}
+
+/// The motions, on the last class, that move the unknowns which all its sharers have and that no constraint there notices.
+fn loose_motions(classes: &[Class], motions: &Mat<f64>) -> Vec<Vec<f64>> {
+    let last = &classes[classes.len() - 1];
+    let common: Vec<&Class> =
+        classes.iter().filter(|class| last.sharers.iter().all(|s| class.sharers.contains(s))).collect();
+    let entries: Vec<usize> = common.iter().flat_map(|class| &class.entries).copied().collect();
+    let basis = basis_of(motions, motions.ncols(), &entries);
+    let (mut responses, mut first) = (Vec::new(), 0);
+    for class in common {
+        let response =
+            |weights: &Vec<f64>, motion: &Vec<f64>| weights.iter().zip(&motion[first..]).map(|(a, b)| a * b).sum();
+        responses.extend(
+            class.constraints.iter().map(|weights| basis.iter().map(|motion| response(weights, motion)).collect()),
+        );
+        first += class.entries.len();
+    }
+    // A single corner responds by about 1/√n. One that responds far less has too short a lever to hold the motion.
+    let noticed = orthonormal_basis(responses, 0.02 / (entries.len() as f64).sqrt());
+    let (count, units) =
+        (noticed.len(), (0..basis.len()).map(|i| (0..basis.len()).map(|j| f64::from(i == j)).collect()));
+    let on_last = |weights: &Vec<f64>| {
+        let rows = entries.len() - last.entries.len()..entries.len();
+        rows.map(|row| weights.iter().zip(&basis).map(|(weight, motion)| weight * motion[row]).sum()).collect()
+    };
+    orthonormal_basis(noticed.into_iter().chain(units), 1e-3)[count..].iter().map(on_last).collect()
+}
+
+/// Each constraint with its class.
+pub fn each_constraint(classes: &[Class]) -> impl Iterator<Item = (&[usize], &[f64])> {
+    classes.iter().flat_map(|class| class.constraints.iter().map(|weights| (&class.entries[..], &weights[..])))
+}
+
+/// The value of a constraint on an interface vector.
+pub fn evaluate((entries, weights): (&[usize], &[f64]), interface: &[f64]) -> f64 {
+    entries.iter().zip(weights).map(|(&entry, weight)| weight * interface[entry]).sum()
+}
+
+/// Adds a multiple of a constraint's weights to an interface vector.
+pub fn spread((entries, weights): (&[usize], &[f64]), factor: f64, interface: &mut [f64]) {
+    entries.iter().zip(weights).for_each(|(&entry, weight)| interface[entry] += factor * weight);
+}

@@ -1,0 +1,100 @@
+//! Extending interface values into a subdomain, and the transpose of that.
+//!
+//! An inexact Dirichlet solve would spoil the extension of the kernel, and with it the scalability. So it starts from the
+//! combination of motions that has the least energy, which for a kernel function is the exact extension.
+
+use super::subproblem::{LocalProduct, LocalSolver, Subproblem};
+use crate::linalg::{add_scaled, column, column_mut, dot, product, pseudo_inverse};
+use crate::space::Layout;
+use faer::Mat;
+use octoform_kernels::Simd;
+use std::sync::Arc;
+
+/// Two arrays of one subdomain's length.
+pub type Scratch = [Vec<f64>; 2];
+
+pub fn resized(scratch: &mut Scratch, layout: Layout) -> [&mut [f64]; 2] {
+    scratch.each_mut().map(|array| {
+        array.reserve_exact(layout.length.saturating_sub(array.len()));
+        array.resize(layout.length.max(array.len()), 0.0);
+        &mut array[..layout.length]
+    })
+}
+
+pub struct Extension {
+    simd: Simd,
+    layout: Layout,
+    product: Arc<dyn LocalProduct>,
+    solver: Box<dyn LocalSolver>,
+    /// The motions at the inner entries. Single precision is enough for a first guess.
+    motions: Vec<Vec<f32>>,
+    /// A column for each motion: its share in the first guess, as a function of the interface values.
+    shares: Mat<f64>,
+}
+
+impl Extension {
+    pub fn new(simd: Simd, subproblem: &dyn Subproblem, solver: Box<dyn LocalSolver>, is_exact: bool) -> Self {
+        let (layout, operator) = (subproblem.layout(), subproblem.product());
+        let all = if is_exact || layout.shared().is_empty() { Mat::new() } else { subproblem.motions() };
+        let motions: Vec<Vec<f32>> =
+            (0..all.ncols()).map(|j| column(&all, j)[..layout.inner].iter().map(|&x| x as f32).collect()).collect();
+        let (mut x, mut y) = (vec![0.0; layout.length], vec![0.0; layout.length]);
+        let (mut energies, mut couplings) =
+            (Mat::zeros(motions.len(), motions.len()), Mat::zeros(layout.shared().len(), motions.len()));
+        for (j, motion) in motions.iter().enumerate() {
+            x.iter_mut().zip(motion).for_each(|(x, &value)| *x = value.into());
+            operator.multiply(&mut x, &mut y);
+            motions.iter().enumerate().for_each(|(i, other)| energies[(i, j)] = dot(simd, other, &y));
+            column_mut(&mut couplings, j).copy_from_slice(&y[layout.shared()]);
+        }
+        Self {
+            simd,
+            layout,
+            product: operator,
+            solver,
+            motions,
+            shares: -product(couplings, pseudo_inverse(&energies, 1e-10)),
+        }
+    }
+
+    /// Sets the shared entries of `z` to this subdomain's part of the interface residual that is left once the inner
+    /// unknowns are eliminated.
+    pub fn condense(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
+        let (simd, layout) = (self.simd, self.layout);
+        if layout.shared().is_empty() {
+            return;
+        }
+        let [inner, image] = resized(scratch, layout);
+        self.solver.solve(r, inner);
+        self.product.multiply(inner, image);
+        z[layout.shared()].iter_mut().zip(&image[layout.shared()]).for_each(|(z, image)| *z = -image);
+        add_scaled(simd, &mut z[layout.inner..layout.owned], 1.0, &r[layout.inner..]);
+        for (j, motion) in self.motions.iter().enumerate() {
+            add_scaled(
+                simd,
+                &mut z[layout.shared()],
+                dot(simd, motion, r) - dot(simd, motion, image),
+                column(&self.shares, j),
+            );
+        }
+    }
+
+    /// Sets the inner entries of `z` to the solution for the residual `r` and for the values at its shared entries.
+    pub fn extend(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
+        let (simd, layout) = (self.simd, self.layout);
+        if layout.shared().is_empty() {
+            return self.solver.solve(r, z);
+        }
+        let [defect, correction] = resized(scratch, layout);
+        z[..layout.inner].fill(0.0);
+        z[layout.free..].fill(0.0);
+        for (j, motion) in self.motions.iter().enumerate() {
+            let share = dot(simd, column(&self.shares, j), &z[layout.shared()]);
+            add_scaled(simd, &mut z[..layout.inner], share, motion);
+        }
+        self.product.multiply(z, defect);
+        simd.vectorize(|| defect[..layout.inner].iter_mut().zip(r).for_each(|(defect, r)| *defect = r - *defect));
+        self.solver.solve(defect, correction);
+        add_scaled(simd, &mut z[..layout.inner], 1.0, correction);
+    }
+}

@@ -1,0 +1,123 @@
+//! Subdomain solves that iterate to a tolerance.
+
+use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
+use crate::Result;
+use crate::linalg::{Krylov, KrylovWork, LinearOperator, Preconditioner, add_scaled, column, dot, product};
+use crate::pool::Pool;
+use crate::precond::LocalSolve;
+use crate::space::{Layout, Sharing, Vector};
+use faer::Mat;
+use octoform_kernels::Simd;
+use std::sync::Arc;
+
+pub const MOST_INNER_ITERATIONS: usize = 200;
+
+/// The vectors of an inner iteration.
+#[derive(Default)]
+pub struct InnerWork {
+    x: Vector,
+    r: Vector,
+    krylov: KrylovWork,
+}
+
+/// The solver that `how` names.
+pub fn local_solver(
+    subproblem: &dyn Subproblem,
+    side: Side<'_>,
+    how: LocalSolve,
+    simd: Simd,
+    work: &Arc<Pool<InnerWork>>,
+) -> Result<Box<dyn LocalSolver>> {
+    let cycle = subproblem.solver(side, how == LocalSolve::Exact)?;
+    let LocalSolve::Tolerance(tolerance) = how else { return Ok(cycle) };
+    let layout = subproblem.layout();
+    let (free, kernel) = match side {
+        Side::Dirichlet => (layout.inner, Mat::zeros(layout.inner, 0)),
+        Side::Neumann(kernel) => (layout.free, product(subproblem.motions(), &kernel.weights)),
+    };
+    Ok(Box::new(InnerSolver {
+        simd,
+        sharing: Sharing::alone(Layout { free, ..layout }),
+        product: subproblem.product(),
+        cycle,
+        springs: Mat::from_fn(free, kernel.ncols(), |i, j| subproblem.diagonal()[i] * kernel[(i, j)]),
+        kernel,
+        stiffness: (free as f64).powf(-2.0 / 3.0),
+        tolerance,
+        work: work.clone(),
+        projected: Pool::default(),
+    }))
+}
+
+/// Conjugate gradients with a V-cycle. Soft springs against the kernel make the Neumann matrix definite.
+struct InnerSolver {
+    simd: Simd,
+    sharing: Sharing,
+    product: Arc<dyn LocalProduct>,
+    cycle: Box<dyn LocalSolver>,
+    kernel: Mat<f64>,
+    /// The diagonal times the kernel, which makes the two orthonormal to each other.
+    springs: Mat<f64>,
+    stiffness: f64,
+    tolerance: f64,
+    work: Arc<Pool<InnerWork>>,
+    projected: Pool<Vec<f64>>,
+}
+
+impl LinearOperator for InnerSolver {
+    fn sharing(&self) -> &Sharing {
+        &self.sharing
+    }
+
+    fn apply(&self, x: &mut Vector, y: &mut Vector) -> f64 {
+        let (x, y, free) = (&mut x[0], &mut y[0], self.kernel.nrows());
+        self.product.multiply(x, y);
+        for spring in (0..self.springs.ncols()).map(|j| column(&self.springs, j)) {
+            add_scaled(self.simd, &mut y[..free], self.stiffness * dot(self.simd, spring, x), spring);
+        }
+        dot(self.simd, &x[..free], y)
+    }
+}
+
+impl Preconditioner for InnerSolver {
+    fn apply(&self, r: &Vector, z: &mut Vector) {
+        let (r, z, simd, free) = (&r[0], &mut z[0], self.simd, self.kernel.nrows());
+        let pairs = || (0..self.kernel.ncols()).map(|j| (column(&self.kernel, j), column(&self.springs, j)));
+        if self.kernel.ncols() == 0 {
+            return self.cycle.solve(r, z);
+        }
+        self.projected.with(|balanced| {
+            balanced.clone_from(r);
+            pairs().for_each(|(motion, spring)| add_scaled(simd, &mut balanced[..free], -dot(simd, motion, r), spring));
+            self.cycle.solve(balanced, z);
+        });
+        for (motion, spring) in pairs() {
+            let amount = dot(simd, motion, r) / self.stiffness - dot(simd, spring, z);
+            add_scaled(simd, &mut z[..free], amount, motion);
+        }
+    }
+}
+
+impl LocalSolver for InnerSolver {
+    fn solve(&self, rhs: &[f64], z: &mut [f64]) {
+        let rhs = &rhs[..self.kernel.nrows()];
+        let tolerance = self.tolerance * dot(self.simd, rhs, rhs).sqrt();
+        let method = Krylov {
+            operator: self,
+            preconditioner: self,
+            simd: self.simd,
+            tolerance,
+            max_iterations: MOST_INNER_ITERATIONS,
+        };
+        self.work.with(|InnerWork { x, r, krylov }| {
+            for (vector, start) in [(&mut *x, &[][..]), (&mut *r, rhs)] {
+                vector.resize_with(1, Vec::new);
+                start.clone_into(&mut vector[0]);
+                vector[0].resize(z.len(), 0.0);
+            }
+            // Whatever the outcome, the iterate is an approximation, and the outer method judges the result.
+            method.conjugate_gradients(false, (x, 1.0), r, krylov, |_| {});
+            z.copy_from_slice(&x[0]);
+        });
+    }
+}

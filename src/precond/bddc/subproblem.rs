@@ -1,0 +1,49 @@
+//! What BDDC needs to know of a subdomain, on any level.
+
+use crate::Result;
+use crate::linalg::{Cholesky, Kernel};
+use crate::space::Layout;
+use faer::Mat;
+use std::sync::Arc;
+
+/// A subdomain's own matrix. Arrays have the length of its layout.
+pub trait LocalProduct: Send + Sync {
+    /// May change the scratch entries of `x`.
+    fn multiply(&self, x: &mut [f64], y: &mut [f64]);
+}
+
+/// An exact or approximate inverse of a part of a subdomain's matrix.
+pub trait LocalSolver: Send + Sync {
+    /// Reads `r` only where it solves, and sets the rest of `z` to zero.
+    fn solve(&self, r: &[f64], z: &mut [f64]);
+}
+
+impl LocalSolver for Cholesky {
+    fn solve(&self, r: &[f64], z: &mut [f64]) {
+        Cholesky::solve(self, r, z);
+    }
+}
+
+/// Which unknowns a local solver works on.
+#[derive(Clone, Copy)]
+pub enum Side<'a> {
+    /// The inner ones.
+    Dirichlet,
+    /// All free ones, with pins against the motions of the kernel.
+    Neumann(&'a Kernel),
+}
+
+pub trait Subproblem: Sync {
+    /// The piece of the curve that it belongs to.
+    fn piece(&self) -> usize;
+    fn layout(&self) -> Layout;
+    fn product(&self) -> Arc<dyn LocalProduct>;
+    /// The subdomain's own part of the diagonal.
+    fn diagonal(&self) -> &[f64];
+    /// The translations and then the rotations, at the free entries.
+    fn motions(&self) -> Mat<f64>;
+    /// The same at the shared entries, with the same bits in all sharers.
+    fn shared_motions(&self) -> Mat<f64>;
+    /// A factorisation, or if `exact` is false and the subdomain has a mesh, a V-cycle.
+    fn solver(&self, side: Side<'_>, exact: bool) -> Result<Box<dyn LocalSolver>>;
+}

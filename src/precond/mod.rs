@@ -1,0 +1,175 @@
+//! Preconditioners, and how they are put together for a discretised problem.
+
+mod bddc;
+mod mesh_subproblem;
+mod multigrid;
+mod options;
+
+use crate::Result;
+use crate::linalg::{ElementMatrix, Preconditioner};
+use crate::operator::{Discretization, Form, Motions};
+use crate::space::{Setting, Space, Vector};
+use crate::timeline::{Phase, Timeline};
+use bddc::{Bddc, CoarseLevel, Contribution, Level};
+use mesh_subproblem::MeshSubproblem;
+pub use multigrid::Smoother;
+pub(crate) use multigrid::Smoothing;
+use multigrid::{Coarsest, CoarsestSolver, Cycle, Hierarchy, Top};
+use octoform_kernels::Real;
+pub use options::{
+    BddcOptions, CoarseMethod, CoarseSolve, Constraints, LocalSolve, MultigridOptions, Precision, Scaling,
+};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// The global cycle ends on a level of at most this many nodes, unless the trees have more.
+const FEW_NODES: u64 = 500;
+/// Beyond this many unknowns, a 3D factorisation on one thread takes longer than BDDC on all.
+const MOST_DIRECT_UNKNOWNS: [u64; 2] = [100_000, 8_000];
+
+/// What every preconditioner is built from.
+#[derive(Clone, Copy)]
+pub(crate) struct Ingredients<'a> {
+    pub discretization: &'a Discretization,
+    pub forms: &'a [Form],
+    pub smoothing: Smoothing,
+    pub precision: Precision,
+    /// Whether some body is free to move.
+    pub may_float: bool,
+    pub timeline: &'a Arc<Timeline>,
+}
+
+/// A preconditioner, with the sizes of its coarser levels as far as this rank knows them.
+pub(crate) type Built = (Box<dyn Preconditioner>, Vec<u64>);
+
+impl Ingredients<'_> {
+    fn level(self, options: BddcOptions, coarser_pieces: Vec<usize>, coarser_ranks: Vec<usize>) -> Level {
+        let Discretization { forest, model, simd, .. } = self.discretization;
+        Level {
+            number: 1,
+            pieces: forest.cuts().pieces(),
+            is_here: forest.communicator().rank() + coarser_ranks.iter().sum::<usize>() < forest.communicator().size(),
+            coarser_pieces,
+            coarser_ranks,
+            options,
+            element: model.element,
+            simd: *simd,
+            may_float: self.may_float,
+            timeline: self.timeline.clone(),
+        }
+    }
+
+    /// Collective.
+    pub fn bddc(self, options: &BddcOptions, coarser_pieces: &[usize], coarser_ranks: &[usize]) -> Result<Built> {
+        let level = self.level(options.clone(), coarser_pieces.to_vec(), coarser_ranks.to_vec());
+        let bddc =
+            if self.precision == Precision::Single { self.bddc_in::<f32>(level)? } else { self.bddc_in::<f64>(level)? };
+        let sizes = bddc.coarse_unknowns();
+        Ok((Box::new(bddc), sizes))
+    }
+
+    fn bddc_in<T: Real>(self, level: Level) -> Result<Bddc> {
+        let workspaces = Arc::default();
+        let subproblem =
+            |(i, form)| MeshSubproblem::<T>::new(self.discretization, i, form, self.smoothing, Arc::clone(&workspaces));
+        let subproblems: Vec<_> = self.forms.par_iter().enumerate().map(subproblem).collect();
+        Bddc::new(level, &self.discretization.space.sharing, &subproblems)
+    }
+
+    /// Collective.
+    pub fn multigrid(self, coarse: Option<CoarseMethod>) -> Result<Built> {
+        let build = || {
+            if self.precision == Precision::Single {
+                self.multigrid_in::<f32>(coarse)
+            } else {
+                self.multigrid_in::<f64>(coarse)
+            }
+        };
+        Ok((self.timeline.span(Phase::MultigridSetup, 1, build)?, Vec::new()))
+    }
+
+    fn multigrid_in<T: Real>(self, coarse: Option<CoarseMethod>) -> Result<Box<dyn Preconditioner>> {
+        let Discretization { model, forest, subdomains, space, simd, .. } = self.discretization;
+        let setting = Setting {
+            mesh: &model.mesh,
+            comm: forest.communicator(),
+            cuts: Some(forest.cuts()),
+            simd: *simd,
+            held: &|site| model.held(site),
+        };
+        let diagonals = self.forms.par_iter().map(|form| form.diagonal(*simd)).collect();
+        let (top, few) =
+            (Top { setting, model, subdomains, space, forms: self.forms }, FEW_NODES * model.element.components as u64);
+        let (hierarchy, relaxations, Coarsest { space, elements }) =
+            Hierarchy::<T>::new(top, diagonals, self.smoothing, few)?;
+        let unknowns = space.sharing.free_unknowns();
+        let is_large = unknowns > MOST_DIRECT_UNKNOWNS[model.element.dimension - 2];
+        let coarser_pieces = match coarse.unwrap_or(if is_large { CoarseMethod::Bddc } else { CoarseMethod::Direct }) {
+            CoarseMethod::Direct => Vec::new(),
+            CoarseMethod::Bddc => vec![(unknowns / 1000).max(4) as usize],
+        };
+        let coarsest = Box::new(self.assembled(&space, elements, coarser_pieces)?);
+        Ok(Box::new(Cycle::new(Arc::new(hierarchy), relaxations, coarsest, Arc::default())))
+    }
+
+    /// Collective.
+    pub fn direct(self) -> Result<Built> {
+        let space = &self.discretization.space;
+        let solver = self.assembled(space, self.forms.par_iter().map(Form::elements).collect(), Vec::new())?;
+        Ok((Box::new(Direct { space: space.clone(), solver }), Vec::new()))
+    }
+
+    /// A solver for the sum of element matrices: a factorisation, or BDDC on the given number of pieces.
+    fn assembled(
+        self,
+        space: &Space,
+        elements: Vec<Vec<ElementMatrix>>,
+        coarser_pieces: Vec<usize>,
+    ) -> Result<CoarseLevel> {
+        let Discretization { model, subdomains, .. } = self.discretization;
+        let names = bddc::names(&space.sharing, |i| subdomains[i].piece);
+        let contributions =
+            (elements, &space.numberings).into_par_iter().enumerate().map(|(i, (elements, numbering))| Contribution {
+                piece: subdomains[i].piece,
+                keys: (0..numbering.layout.free).map(|entry| names(i, entry)).collect(),
+                motions: Motions::of_mesh(&model.mesh, model.element).at_shared(
+                    &model.mesh,
+                    numbering,
+                    0..numbering.layout.free,
+                ),
+                elements,
+            });
+        let (comm, level) = (space.sharing.comm(), self.level(BddcOptions::default(), coarser_pieces, Vec::new()));
+        comm.agree(CoarseLevel::send(&level, comm, contributions.collect()).set_up())
+    }
+}
+
+impl CoarsestSolver for CoarseLevel {
+    fn solve(&self, vector: &mut Vector, _: &mut Vec<f64>) {
+        CoarseLevel::solve(self, vector, || {});
+    }
+}
+
+impl<T: Real> Preconditioner for Cycle<T> {
+    fn apply(&self, r: &Vector, z: &mut Vector) {
+        Cycle::apply(self, r, z);
+    }
+}
+
+/// The whole matrix, factorised on one rank.
+struct Direct {
+    space: Space,
+    solver: CoarseLevel,
+}
+
+impl Preconditioner for Direct {
+    fn apply(&self, r: &Vector, z: &mut Vector) {
+        let layouts = self.space.sharing.layouts();
+        for ((z, r), layout) in z.iter_mut().zip(r).zip(layouts) {
+            r[..layout.owned].clone_into(z);
+            z.resize(layout.free, 0.0);
+        }
+        self.solver.solve(z, || {});
+        z.iter_mut().zip(layouts).for_each(|(z, layout)| z.resize(layout.length, 0.0));
+    }
+}

@@ -1,0 +1,167 @@
+//! The cells and coefficients of a coarser level.
+//!
+//! Coefficients are averaged and never sampled again, so they stay positive and keep the weight of features that a coarse
+//! cell's own points would miss. A parent whose descendants a subdomain has only in part gets the Galerkin matrix of that
+//! part; in the global method those matrices are summed at the parent's owner.
+
+use crate::forest::{Block, Cell, Cuts, Subdomain};
+use crate::operator::{Assembler, Form, Model, Rule, Term, compressed, galerkin_in_parent};
+use crate::space::Numbering;
+use crate::{Communicator, Result};
+use bytemuck::{Pod, Zeroable};
+use faer::Mat;
+use octoform_kernels::{Coefficient, Element, LineMatrix, TensorProduct};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// What a subdomain has of one level of the trees.
+pub struct LevelCells {
+    /// The cells all of whose leaves it has.
+    whole: Vec<Block>,
+    /// The other parents of its finer cells, with their matrix, or with `None` if another piece owns them.
+    partial: BTreeMap<Cell, Option<Mat<f64>>>,
+}
+
+impl LevelCells {
+    pub fn of_leaves(subdomain: &Subdomain) -> Self {
+        Self { whole: subdomain.blocks.clone(), partial: BTreeMap::new() }
+    }
+
+    pub fn new(subdomain: &Subdomain, level: usize, finer: Option<(&Self, &Form)>) -> Self {
+        let mut whole: Vec<Block> = subdomain.blocks.iter().copied().filter(|block| block.level() == level).collect();
+        let mut partial = BTreeMap::new();
+        if let Some((cells, form)) = finer {
+            whole.extend(cells.families().map(|block| Block { depth: block.depth - 1, ..block }));
+            let mut assembler = None;
+            for cell in cells.loose() {
+                let own = assembler
+                    .get_or_insert_with(|| Assembler::new(form))
+                    .matrix(cell)
+                    .expect("a loose cell is worked on here");
+                let term = galerkin_in_parent(form.numbering.element, cell, &own);
+                let sum: &mut Option<Mat<f64>> = partial.entry(cell.parent()).or_default();
+                *sum = Some(sum.take().map_or_else(|| term.clone(), |sum| sum + &term));
+            }
+        }
+        Self { whole: Block::merge(whole), partial }
+    }
+
+    /// The blocks that consist of whole families.
+    pub fn families(&self) -> impl Iterator<Item = Block> {
+        self.whole.iter().copied().filter(|block| block.depth > 0)
+    }
+
+    /// The cells that the subdomain works on and that are in no whole family.
+    pub fn loose(&self) -> impl Iterator<Item = Cell> {
+        let single = self.whole.iter().filter(|block| block.depth == 0).map(|block| block.root);
+        single.chain(self.partial.iter().filter(|(_, matrix)| matrix.is_some()).map(|(&cell, _)| cell))
+    }
+
+    pub fn blocks(&self) -> Vec<Block> {
+        self.whole.iter().copied().chain(self.partial.keys().map(|&cell| cell.into())).collect()
+    }
+
+    /// A leaf keeps the coefficients that it has in `leaves`, and a parent's points take the means of its children.
+    pub fn form(&self, model: &Model, numbering: &Arc<Numbering>, leaves: &Form, finer: Option<&Form>) -> Result<Form> {
+        let (dimension, mut product) = (numbering.element.dimension, TensorProduct::default());
+        let term = |&patch: &Block| {
+            if let Some(matrix) = self.partial.get(&patch.root).filter(|_| patch.depth == 0) {
+                return matrix.clone().map_or(Term::Nothing, Term::Matrix);
+            }
+            let children = Block { depth: patch.depth + 1, ..patch };
+            Term::Integral([0, 1].map(|which| {
+                uniform_over(leaves, patch, which).unwrap_or_else(|| {
+                    let mut values = points_of(leaves, patch, which);
+                    if let Some(finer) = finer {
+                        let mean = LineMatrix::from_fn(1, 2, |_, _| 0.5).points_to_points(children.side());
+                        let means = product.apply(&[&mean; 3][..dimension], 1, &points_of(finer, children, which));
+                        values
+                            .iter_mut()
+                            .zip(means)
+                            .filter(|(value, _)| value.is_nan())
+                            .for_each(|(value, mean)| *value = *mean);
+                    }
+                    compressed(values)
+                })
+            }))
+        };
+        Form::with_terms(model, numbering, numbering.patches.iter().map(term).collect())
+    }
+}
+
+/// The form on the same cells at a lower degree.
+pub fn lower_degree(model: &Model, finer: &Form, numbering: &Arc<Numbering>) -> Result<Form> {
+    // Each Gauss point stands for an interval as long as its weight, and takes the mean over that.
+    let [from, to] = [&finer.numbering, numbering].map(|numbering| &Rule::of(numbering.element.degree, 0, 0).weights);
+    let interval = |weights: &[f64], q: usize| [q, q + 1].map(|end| weights[..end].iter().sum::<f64>());
+    let overlap = |[a, b]: [f64; 2], [c, d]: [f64; 2]| (b.min(d) - a.max(c)).max(0.0);
+    let mean = LineMatrix::from_fn(to.len(), from.len(), |q, p| overlap(interval(to, q), interval(from, p)) / to[q]);
+    let mut product = TensorProduct::default();
+    let term = |&patch: &Block| {
+        Term::Integral([0, 1].map(|which| {
+            uniform_over(finer, patch, which).unwrap_or_else(|| {
+                let mean = mean.points_to_points(patch.side());
+                compressed(
+                    product
+                        .apply(&[&mean; 3][..numbering.element.dimension], 1, &points_of(finer, patch, which))
+                        .to_vec(),
+                )
+            })
+        }))
+    };
+    Form::with_terms(model, numbering, numbering.patches.iter().map(term).collect())
+}
+
+/// The coefficient that all of a form's patches have within a block, if there is just one value.
+fn uniform_over(form: &Form, block: Block, which: usize) -> Option<Coefficient> {
+    let mut values = form.numbering.patches_meeting(block).map(|patch| match &form.terms[patch] {
+        Term::Integral(coefficients) => Some(&coefficients[which]).filter(|c| matches!(c, Coefficient::Uniform(_))),
+        _ => None,
+    });
+    let first = values.next()??;
+    values.all(|other| other == Some(first)).then(|| first.clone())
+}
+
+/// A form's coefficient at a block's Gauss points; NaN in cells that the form does not integrate.
+fn points_of(form: &Form, block: Block, which: usize) -> Vec<f64> {
+    let element = form.numbering.element;
+    let mut values = vec![f64::NAN; element.points(block.side())];
+    form.numbering.for_each_common_row(block, [element.degree + 1, 0], |patch, row, start| {
+        if let Term::Integral(coefficients) = &form.terms[patch] {
+            values[start..].iter_mut().zip(row).for_each(|(value, q)| *value = coefficients[which].at(q));
+        }
+    });
+    values
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Column {
+    cell: Cell,
+    index: u64,
+    entries: [f64; 24],
+}
+
+/// Sends the matrix of each parent that another piece owns to that piece. Collective.
+pub fn hand_to_owners(
+    comm: &Communicator,
+    cuts: &Cuts,
+    subdomains: &[Subdomain],
+    element: Element,
+    cells: &mut [LevelCells],
+) {
+    let (size, mut columns) = (element.lattice(1).values(), Vec::new());
+    for (subdomain, cells) in subdomains.iter().zip(cells.iter_mut()) {
+        let foreign = cells.partial.iter_mut().filter(|(cell, _)| cuts.piece_of(**cell) != subdomain.piece);
+        for (cell, matrix) in foreign.filter_map(|(&cell, matrix)| Some((cell, matrix.take()?))) {
+            let entries = |j: usize| std::array::from_fn(|i| if i < size { matrix[(i, j)] } else { 0.0 });
+            columns
+                .extend((0..size).map(|j| (cuts.rank_of(cell), Column { cell, index: j as u64, entries: entries(j) })));
+        }
+    }
+    for Column { cell, index, entries } in comm.route(columns) {
+        let owner = &mut cells[cuts.piece_of(cell) - subdomains[0].piece];
+        let matrix = owner.partial.entry(cell).or_default().get_or_insert_with(|| Mat::zeros(size, size));
+        matrix.col_as_slice_mut(index as usize).iter_mut().zip(entries).for_each(|(sum, entry)| *sum += entry);
+    }
+}

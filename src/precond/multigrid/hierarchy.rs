@@ -1,0 +1,163 @@
+//! The operators and transfers of all levels.
+
+use super::levels::{Kind, LevelPlan, Top};
+use super::smoother::{Relaxation, Smoothing};
+use super::transfer;
+use crate::Result;
+use crate::forest::{Block, Subdomain};
+use crate::linalg::ElementMatrix;
+use crate::mesh::Entity;
+use crate::operator::{Form, LocalOperator};
+use crate::space::{Numbering, Sharing, Space, Vector};
+use octoform_kernels::{Interpolation, Real, Simd};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// The levels, from the finest to the coarsest.
+pub struct Hierarchy<T: Real> {
+    pub(super) simd: Simd,
+    /// Multiplies all level matrices, so that `f32` holds them in any units.
+    pub(super) scale: f64,
+    pub(super) levels: Vec<Level<T>>,
+}
+
+pub(super) struct Level<T: Real> {
+    pub sharing: Arc<Sharing>,
+    pub blocks: Vec<LevelBlock<T>>,
+}
+
+/// One subdomain's part of a level.
+pub(super) struct LevelBlock<T: Real> {
+    /// `None` where the level only passes vectors on, as the leaves of degree one do to the levels of ancestors.
+    pub operator: Option<LocalOperator<T>>,
+    /// From coarser levels, by their numbers.
+    pub transfers: Vec<(usize, Interpolation<T>)>,
+}
+
+/// The coarsest level, assembled and not scaled.
+pub struct Coarsest {
+    pub space: Space,
+    pub elements: Vec<Vec<ElementMatrix>>,
+}
+
+impl<T: Real> Hierarchy<T> {
+    /// Also returns each level's smoother, and the coarsest level, which has at most `few` unknowns unless the trees
+    /// have more. `diagonals` are the subdomains' parts of the top level's diagonal. Collective.
+    pub fn new(
+        top: Top<'_>,
+        diagonals: Vector,
+        smoothing: Smoothing,
+        few: u64,
+    ) -> Result<(Self, Vec<Relaxation<T>>, Coarsest)> {
+        let (simd, mut plans) = (top.setting.simd, top.plan_levels(few)?);
+        let largest = diagonals
+            .par_iter()
+            .map(|diagonal| diagonal.iter().fold(0.0, |a: f64, &b| a.max(b)))
+            .reduce(|| 0.0, f64::max);
+        let scale = 1.0 / top.setting.comm.max(largest);
+        let coarsest = &plans[plans.len() - 1];
+        let elements = coarsest.forms(top).par_iter().map(Form::elements).collect();
+        let coarsest = Coarsest { space: coarsest.space.clone(), elements };
+
+        // The leaves of degree one add nothing to the ancestors' levels, and need no level at all below a higher degree.
+        let idle = plans[..plans.len() - 1].iter().position(|plan| plan.kind == Kind::Leaves && plan.degree == 1);
+        if let Some(index) = idle.filter(|&index| index > 0) {
+            plans.remove(index);
+        }
+
+        let mut hierarchy = Self { simd, scale, levels: Vec::new() };
+        let (mut relaxations, mut top_diagonals) = (Vec::new(), Some(diagonals));
+        for (index, plan) in plans.iter().enumerate() {
+            let (forms, given) = (plan.forms(top), top_diagonals.take());
+            let smooths = index + 1 < plans.len() && !(index == 0 && idle == Some(0));
+            let block = |(i, form): (usize, &Form)| LevelBlock {
+                operator: (smooths || plan.kind == Kind::Leaves).then(|| LocalOperator::new(simd, form, scale)),
+                transfers: transfers(simd, &plans, index, i),
+            };
+            let level = Level {
+                sharing: plan.space.sharing.clone(),
+                blocks: forms.par_iter().enumerate().with_max_len(1).map(block).collect(),
+            };
+            relaxations.push(if smooths {
+                let mut diagonals = given.unwrap_or_else(|| forms.par_iter().map(|form| form.diagonal(simd)).collect());
+                level.sharing.sum(&mut diagonals);
+                let blocks = (diagonals, top.subdomains, &plan.space.numberings).into_par_iter();
+                let inverses = blocks.map(|(diagonal, subdomain, numbering)| {
+                    inverse_diagonal(diagonal, scale, plan.kind, subdomain, numbering)
+                });
+                Relaxation::new(simd, &level, inverses.collect(), smoothing)
+            } else {
+                Relaxation::none(level.blocks.len())
+            });
+            hierarchy.levels.push(level);
+        }
+        Ok((hierarchy, relaxations, coarsest))
+    }
+
+    /// For a hierarchy of one subdomain: which entries of each level have functions that reach the given entries of the
+    /// top level.
+    pub(super) fn reaching(&self, entries: std::ops::Range<usize>) -> Vec<Vec<bool>> {
+        let mut marks: Vec<Vec<T>> =
+            self.levels.iter().map(|level| vec![T::ZERO; level.sharing.layouts()[0].length]).collect();
+        marks[0][entries].fill(T::from_f64(1.0));
+        let mut reaching = Vec::new();
+        for (index, level) in self.levels.iter().enumerate() {
+            let (own, coarser) = marks.split_at_mut(index + 1);
+            let (own, block) = (&mut own[index], &level.blocks[0]);
+            block.operator.iter().for_each(|operator| operator.constraints.condense(own));
+            reaching.push(own.iter().map(|&mark| mark != T::ZERO).collect::<Vec<_>>());
+            own.iter_mut().for_each(|mark| *mark = T::from_f64(f64::from(*mark != T::ZERO)));
+            block.transfers.iter().for_each(|(from, transfer)| transfer.restrict(own, &mut coarser[from - index - 1]));
+        }
+        reaching
+    }
+}
+
+/// Subdomain `i`'s transfers to a level. The last level of leaves takes each leaf's values from that leaf's level of
+/// ancestors, and every other level from the next.
+fn transfers<T: Real>(simd: Simd, plans: &[LevelPlan], index: usize, i: usize) -> Vec<(usize, Interpolation<T>)> {
+    let (plan, nodes) = (&plans[index], |level: usize| &*plans[level].space.numberings[i]);
+    let Some(next) = plans.get(index + 1) else { return Vec::new() };
+    match (plan.kind, next.kind) {
+        (Kind::Ancestors(_), _) => {
+            vec![(index + 1, transfer::to_children(simd, nodes(index + 1), &plan.cells[i], nodes(index)))]
+        }
+        (Kind::Leaves, Kind::Leaves) => {
+            vec![(index + 1, transfer::to_leaves(simd, nodes(index + 1), None, nodes(index)))]
+        }
+        (Kind::Leaves, Kind::Ancestors(finest)) => {
+            let levels = (index + 1..plans.len()).zip((0..=finest).rev());
+            let transfers =
+                levels.map(|(from, level)| (from, transfer::to_leaves(simd, nodes(from), Some(level), nodes(index))));
+            transfers.filter(|(_, transfer)| !transfer.is_empty()).collect()
+        }
+    }
+}
+
+/// Zero on a refinement edge: those nodes are not smoothed, but the level's matrix carries their coupling both ways.
+fn inverse_diagonal<T: Real>(
+    diagonal: Vec<f64>,
+    scale: f64,
+    kind: Kind,
+    subdomain: &Subdomain,
+    numbering: &Numbering,
+) -> Vec<T> {
+    let mut inverse: Vec<T> =
+        diagonal[..numbering.layout.free].iter().map(|x| T::from_f64(1.0 / (scale * x))).collect();
+    let lattice = numbering.element.lattice(2);
+    let entity = |node: usize| {
+        let at = lattice.coordinates(node);
+        Entity::from_ends(lattice.dimension, at.map(|i| i == 0), at.map(|i| i == 2))
+    };
+    let (entities, mut indices): (Vec<Entity>, _) = ((0..lattice.nodes()).map(entity).collect(), Vec::new());
+    for exposure in subdomain.exposures.iter().filter(|exposure| kind == Kind::Ancestors(exposure.parent.child_level()))
+    {
+        indices.clear();
+        numbering.append_indices_of(Block { root: exposure.parent, depth: 1 }, &mut indices);
+        let on_edge = indices.chunks(lattice.components).zip(&entities).filter(|&(_, &entity)| exposure.has(entity));
+        on_edge
+            .flat_map(|(node, _)| node)
+            .for_each(|&index| inverse.get_mut(index as usize).into_iter().for_each(|x| *x = T::ZERO));
+    }
+    inverse
+}

@@ -1,0 +1,16 @@
+//! One V-cycle, for the whole forest and for a single subdomain alike.
+//!
+//! The levels first halve the degree on the leaves, down to one, and then descend through the leaves' ancestors with
+//! local smoothing. A subdomain's own cycle is the same code on a space that has one subdomain and no neighbours.
+
+mod coarsening;
+mod cycle;
+mod hierarchy;
+mod levels;
+mod smoother;
+mod transfer;
+
+pub use cycle::{CoarsestSolver, Cycle, Workspace};
+pub use hierarchy::{Coarsest, Hierarchy};
+pub use levels::Top;
+pub use smoother::{Relaxation, Smoother, Smoothing};

@@ -1,0 +1,129 @@
+//! Polynomial smoothers in the inverse diagonal.
+
+use super::hierarchy::Level;
+use crate::comm::Tally;
+use crate::linalg::{Tridiagonal, dot};
+use octoform_kernels::{Real, Simd};
+use rayon::prelude::*;
+use serde::Serialize;
+
+/// The polynomial that a V-cycle smooths with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Smoother {
+    /// A Chebyshev polynomial in the Jacobi iteration.
+    Chebyshev,
+    /// Damped Jacobi steps.
+    Jacobi,
+}
+
+#[derive(Clone, Copy)]
+pub struct Smoothing {
+    pub smoother: Smoother,
+    /// Before and again after the coarse correction.
+    pub steps: usize,
+}
+
+/// One level's smoother. A step is `x + momentum (x - previous x) + weight D⁻¹ (b - A x)`.
+#[derive(Clone)]
+pub struct Relaxation<T> {
+    /// For each subdomain's free entries; zero where nothing is smoothed.
+    pub(super) inverse_diagonals: Vec<Vec<T>>,
+    /// Momentum and weight. Empty on a level that does not smooth.
+    pub(super) steps: Vec<[T; 2]>,
+}
+
+const LANCZOS_STEPS: usize = 8;
+/// Lanczos approaches the largest eigenvalue from below.
+const SAFETY: f64 = 1.1;
+
+impl<T: Real> Relaxation<T> {
+    pub(super) fn none(subdomains: usize) -> Self {
+        Self { inverse_diagonals: vec![Vec::new(); subdomains], steps: Vec::new() }
+    }
+
+    /// Collective.
+    pub(super) fn new(simd: Simd, level: &Level<T>, inverse_diagonals: Vec<Vec<T>>, smoothing: Smoothing) -> Self {
+        let upper = SAFETY * largest_eigenvalue(simd, level, &inverse_diagonals);
+        let steps = match smoothing.smoother {
+            Smoother::Jacobi => vec![[0.0, 1.6 / upper]; smoothing.steps],
+            Smoother::Chebyshev => {
+                chebyshev(upper / crate::tune("RANGE", 2.0 + 2.5 * smoothing.steps as f64), upper, smoothing.steps)
+            }
+        };
+        Self { inverse_diagonals, steps: steps.into_iter().map(|step| step.map(T::from_f64)).collect() }
+    }
+}
+
+/// The steps whose product is smallest on the interval from `lower` to `upper`.
+fn chebyshev(lower: f64, upper: f64, steps: usize) -> Vec<[f64; 2]> {
+    let (center, radius) = (0.5 * (upper + lower), 0.5 * (upper - lower));
+    let mut ratio = radius / center;
+    let later = (1..steps).map(|_| {
+        let previous = std::mem::replace(&mut ratio, 0.0);
+        ratio = 1.0 / (2.0 * center / radius - previous);
+        [ratio * previous, 2.0 * ratio / radius]
+    });
+    [[0.0, 1.0 / center]].into_iter().chain(later).collect()
+}
+
+/// A subdomain's vectors in the Lanczos process: two residuals, the later one times D⁻¹, and that times A.
+struct Lanczos<T> {
+    previous: Vec<T>,
+    current: Vec<T>,
+    scaled: Vec<T>,
+    product: Vec<T>,
+}
+
+/// An estimate from below of the largest eigenvalue of D⁻¹ A.
+fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: &[Vec<T>]) -> f64 {
+    let (sharing, layouts) = (&level.sharing, level.sharing.layouts());
+    let zeros = |i: usize| vec![T::ZERO; layouts[i].length];
+    let vectors = |i: usize| Lanczos { previous: zeros(i), current: zeros(i), scaled: zeros(i), product: zeros(i) };
+    let mut blocks: Vec<Lanczos<T>> = (0..layouts.len()).map(vectors).collect();
+    let start = |i: usize, block: &mut Lanczos<T>| {
+        for (index, (x, inverse)) in block.product.iter_mut().zip(&inverse_diagonals[i]).enumerate() {
+            *x = T::from_f64(noise(sharing.index(i), index) / inverse.to_f64().max(1e-6).sqrt());
+        }
+    };
+    sharing.sum_between(&mut blocks, start, |block| &mut block.product, |_, _| {});
+
+    let (mut matrix, mut last_rho, mut weights) = (Tridiagonal::default(), f64::INFINITY, [T::ZERO; 2]);
+    for _ in 0..LANCZOS_STEPS {
+        let [rho] =
+            sharing.total((&mut blocks, inverse_diagonals, layouts).into_par_iter().map(|(block, inverse, layout)| {
+                let Lanczos { previous, current, scaled, product } = block;
+                simd.vectorize(|| {
+                    for ((((next, &current), scaled), &product), &inverse) in
+                        previous.iter_mut().zip(&*current).zip(&mut *scaled).zip(&*product).zip(inverse)
+                    {
+                        *next = product - weights[0] * current - weights[1] * *next;
+                        *scaled = inverse * *next;
+                    }
+                });
+                std::mem::swap(previous, current);
+                [dot(simd, &current[..layout.owned], scaled)]
+            }));
+        // A level with few free nodes is exhausted early.
+        if rho <= 0.0 || last_rho.is_finite() && rho < 1e-8 * last_rho {
+            break;
+        }
+        let energy = Tally::default();
+        let multiply = |i: usize, block: &mut Lanczos<T>| {
+            level.blocks[i].operator.iter().for_each(|operator| operator.apply(&mut block.scaled, &mut block.product));
+            energy.add([dot(simd, &block.scaled[..layouts[i].free], &block.product)]);
+        };
+        sharing.sum_between(&mut blocks, multiply, |block| &mut block.product, |_, _| {});
+        let (alpha, beta) = (energy.total(sharing.comm())[0] / rho, rho / last_rho);
+        matrix.push(alpha, beta);
+        (last_rho, weights) = (rho, [alpha, beta].map(T::from_f64));
+    }
+    matrix.extremes().map_or(1.0, |[_, largest]| largest)
+}
+
+/// A fixed number between -1 and 1 that looks random.
+fn noise(subdomain: u32, index: usize) -> f64 {
+    let mixed = (u64::from(subdomain) << 32 | (index as u64 + 1)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    f64::from(((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as i32) / f64::from(i32::MAX)
+}

@@ -1,0 +1,65 @@
+//! Transfers between levels, within one subdomain.
+
+use super::coarsening::LevelCells;
+use crate::forest::Block;
+use crate::space::{Numbering, patches_of, refinement_matrix, slice_of};
+use octoform_kernels::basis::Lagrange;
+use octoform_kernels::{Interpolation, LatticePairs, LineMatrix, Real, Simd};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The coarse and fine indices of lattices, by their dimension and depth.
+#[derive(Default)]
+struct Lattices(BTreeMap<(usize, usize), Vec<[Vec<u32>; 2]>>);
+
+impl Lattices {
+    fn add(&mut self, dimension: usize, depth: usize, coarse: Vec<u32>, fine: Vec<u32>) {
+        self.0.entry((dimension, depth)).or_default().push([coarse, fine]);
+    }
+
+    /// `matrix` maps the nodes of one coarse cell.
+    fn into_interpolation<T: Real>(self, simd: Simd, components: usize, matrix: &LineMatrix<f64>) -> Interpolation<T> {
+        let lists = self.0.iter().rev().map(|(&(dimension, depth), pairs)| LatticePairs {
+            dimension,
+            matrix: matrix.nodes_to_nodes(1 << depth),
+            pairs: pairs.iter().map(|[coarse, fine]| (&coarse[..], &fine[..])).collect(),
+        });
+        Interpolation::new(simd, components, lists)
+    }
+}
+
+/// To the leaves from a space of no higher degree: the leaves again, or with a `level`, that level's cells.
+pub fn to_leaves<T: Real>(simd: Simd, coarse: &Numbering, level: Option<usize>, fine: &Numbering) -> Interpolation<T> {
+    let mut lattices = Lattices::default();
+    for (patch, indices) in fine.lattices().filter(|(patch, _)| level.is_none_or(|level| patch.level() == level)) {
+        lattices.add(fine.element.dimension, patch.depth, coarse.indices_of(patch), indices.to_vec());
+    }
+    // Orphans are in no patch, and get their values from the hanging face or edge itself.
+    for (dimension, (list, coarse_list)) in (1..).zip(fine.hanging.iter().zip(&coarse.hanging)) {
+        if let Some(level) = level {
+            for (parent, entity, masters) in list.with_orphans().filter(|(parent, ..)| parent.level() == level) {
+                let corners = slice_of(&coarse.indices_of(parent.into()), coarse.element.lattice(1), entity);
+                lattices.add(dimension, 0, corners, masters.to_vec());
+            }
+        } else {
+            for ((coarse, fine), _) in
+                coarse_list.masters().zip(list.masters()).zip(list.orphan_flags()).filter(|pair| pair.1)
+            {
+                lattices.add(dimension, 0, coarse.to_vec(), fine.to_vec());
+            }
+        }
+    }
+    let matrix = Lagrange::lobatto(coarse.element.degree).values_at(&Lagrange::lobatto(fine.element.degree).nodes);
+    lattices.into_interpolation(simd, fine.element.components, &matrix)
+}
+
+/// To the cells of a level from their parents.
+pub fn to_children<T: Real>(simd: Simd, coarse: &Numbering, cells: &LevelCells, fine: &Numbering) -> Interpolation<T> {
+    let parents: BTreeSet<Block> = cells.loose().map(|cell| Block { root: cell.parent(), depth: 1 }).collect();
+    let blocks: Vec<Block> = cells.families().chain(parents).collect();
+    let mut lattices = Lattices::default();
+    for children in patches_of(&blocks, fine.element, simd, 1) {
+        let parents = Block { depth: children.depth - 1, ..children };
+        lattices.add(fine.element.dimension, parents.depth, coarse.indices_of(parents), fine.indices_of(children));
+    }
+    lattices.into_interpolation(simd, fine.element.components, &refinement_matrix(1))
+}

@@ -1,0 +1,149 @@
+//! The choices that each preconditioner offers.
+
+use super::multigrid::Smoother;
+use serde::Serialize;
+
+/// Options of the V-cycles, for the global method and inside subdomains.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MultigridOptions {
+    /// The smoother; Chebyshev by default.
+    pub smoother: Smoother,
+    /// The smoother's steps before and again after the coarse correction; by default chosen from the problem.
+    pub steps: Option<usize>,
+    /// By default single, unless the coefficients or the weakness of the supports ask for more digits.
+    pub precision: Option<Precision>,
+    /// How the global method solves its coarsest level; by default directly while that is small.
+    pub coarse: Option<CoarseMethod>,
+}
+
+impl Default for MultigridOptions {
+    fn default() -> Self {
+        Self { smoother: Smoother::Chebyshev, steps: None, precision: None, coarse: None }
+    }
+}
+
+/// The numbers that a V-cycle computes with. The Krylov method always uses double precision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Precision {
+    /// `f32`.
+    Single,
+    /// `f64`.
+    Double,
+}
+
+/// The solver for the coarsest level of the global V-cycle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CoarseMethod {
+    /// A Cholesky factorisation on one rank.
+    Direct,
+    /// One application of exact BDDC.
+    Bddc,
+}
+
+/// Options of BDDC.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BddcOptions {
+    /// Which means are continuous. More are added wherever subdomains could otherwise float or hinge.
+    pub constraints: Constraints,
+    /// How the subdomains' values on an interface are averaged.
+    pub scaling: Scaling,
+    /// The solves that extend interface values into a subdomain.
+    pub dirichlet: LocalSolve,
+    /// The solves of the fine correction.
+    pub neumann: LocalSolve,
+    /// The solves that make the coarse basis.
+    pub basis: LocalSolve,
+    /// How the first coarse problem is solved.
+    pub coarse: CoarseSolve,
+    /// The subdomain counts of levels 2, 3 and so on; empty for two levels. By default chosen from the subdomain count.
+    pub coarse_subdomains: Option<Vec<usize>>,
+    /// The ranks that each coarser level has to itself, the last level included; empty for none.
+    /// By default chosen by the cost model.
+    pub coarse_ranks: Option<Vec<usize>>,
+    /// Whether the fine level works while the coarser ones do.
+    pub overlap: bool,
+}
+
+impl Default for BddcOptions {
+    fn default() -> Self {
+        Self::with_local(LocalSolve::Multigrid)
+    }
+}
+
+impl BddcOptions {
+    /// The defaults, with the Dirichlet, Neumann and basis solves all set to `local`.
+    pub fn with_local(local: LocalSolve) -> Self {
+        Self {
+            constraints: Constraints::CornersEdgesFaces,
+            scaling: Scaling::Stiffness,
+            dirichlet: local,
+            neumann: local,
+            basis: local,
+            coarse: CoarseSolve::Once,
+            coarse_subdomains: None,
+            coarse_ranks: None,
+            overlap: true,
+        }
+    }
+
+    pub(crate) fn local_solves(&self) -> [LocalSolve; 3] {
+        [self.dirichlet, self.neumann, self.basis]
+    }
+
+    /// Whether inner iterations make the preconditioner differ from one application to the next.
+    pub(crate) fn varies(&self) -> bool {
+        [self.dirichlet, self.neumann].iter().any(|solve| matches!(solve, LocalSolve::Tolerance(_)))
+            || matches!(self.coarse, CoarseSolve::Tolerance(_))
+    }
+}
+
+/// The primal constraints of BDDC. In 2D the lines between subdomains count as edges.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Constraints {
+    /// The values at corners.
+    Corners,
+    /// Those, and the means over edges.
+    CornersEdges,
+    /// Those, and the means over faces.
+    CornersEdgesFaces,
+}
+
+/// The weights of an average over sharers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scaling {
+    /// Equal weights.
+    Multiplicity,
+    /// In proportion to the subdomains' diagonal entries, which follows jumps between them.
+    Stiffness,
+}
+
+/// How a subdomain's problem is solved.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum LocalSolve {
+    /// One V-cycle.
+    Multigrid,
+    /// A Cholesky factorisation.
+    Exact,
+    /// Conjugate gradients with a V-cycle, to this relative residual.
+    Tolerance(f64),
+}
+
+/// How BDDC's first coarse problem is solved.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum CoarseSolve {
+    /// By one application of the next level, which is exact if that is the last.
+    Once,
+    /// Directly, or with further levels by iterating to rounding.
+    Exact,
+    /// By conjugate gradients with the next level, to this relative residual.
+    Tolerance(f64),
+}

@@ -1,0 +1,110 @@
+//! The choices that are made for a caller who leaves them open.
+
+use super::{Method, SolverOptions};
+use crate::operator::Form;
+use crate::precond::{LocalSolve, Precision, Smoothing};
+use crate::{Communicator, Error, Result};
+use octoform_kernels::{Coefficient, Element, Simd};
+use rayon::prelude::*;
+
+/// The environment variable that overrides the choice of instruction set.
+const SIMD_VARIABLE: &str = "OCTOFORM_SIMD";
+
+/// The widest instruction set that all ranks have, or the one that the environment names. Collective.
+pub fn simd(comm: &Communicator) -> Result<Simd> {
+    let available = Simd::available();
+    let wanted = std::env::var(SIMD_VARIABLE).unwrap_or_default().to_lowercase();
+    let position = if wanted.is_empty() { Some(0) } else { available.iter().position(|simd| simd.name() == wanted) };
+    let position = comm.agree(position.ok_or_else(|| {
+        let names: Vec<&str> = available.iter().map(|simd| simd.name()).collect();
+        Error::input(format!("{SIMD_VARIABLE} is \"{wanted}\", but this processor has only {}", names.join(", ")))
+    }))?;
+    // Each list ends with the portable path, so distances from the end compare across ranks.
+    let narrowest = -comm.max_integer(-((available.len() - position) as i64));
+    Ok(available[available.len() - narrowest as usize])
+}
+
+/// How the work is spread.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Decomposition {
+    pub pieces: usize,
+    /// The ranks that hold the pieces.
+    pub fine_ranks: usize,
+    pub coarser_pieces: Vec<usize>,
+    pub coarser_ranks: Vec<usize>,
+}
+
+/// The size of a problem and of the machine.
+#[derive(Clone, Copy, Debug)]
+pub struct Scale {
+    pub element: Element,
+    pub cells: f64,
+    pub trees: usize,
+    pub ranks: usize,
+    /// On each rank.
+    pub threads: usize,
+}
+
+impl Scale {
+    /// Without the boundary's share.
+    pub fn unknowns(self) -> f64 {
+        self.cells * (self.element.degree.pow(self.element.dimension as u32) * self.element.components) as f64
+    }
+
+    /// Subdomains that stay in cache, or whose factors stay small, and enough of them for all workers.
+    fn pieces(self, options: &SolverOptions, fine_ranks: usize) -> usize {
+        let is_factorized = options.method == Method::Bddc && options.bddc.local_solves().contains(&LocalSolve::Exact);
+        let largest = match (is_factorized, options.method) {
+            (true, _) => [40_000.0, 8_000.0][self.element.dimension - 2],
+            (false, Method::Bddc) => crate::tune("PIECE", 300_000.0),
+            (false, _) => crate::tune("PIECE", 300_000.0),
+        };
+        let for_size = (self.unknowns() / largest).max(self.trees as f64 / 2000.0).ceil() as usize;
+        // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and threads.
+        let for_workers = (fine_ranks * self.threads).max(8).min((self.unknowns() / 2000.0) as usize).max(fine_ranks);
+        // On a uniform mesh a power of two cuts along the octree, which gives the smallest interfaces.
+        let workers = if for_workers > fine_ranks * self.threads { fine_ranks * self.threads } else { for_workers };
+        for_size.max(for_workers).next_power_of_two().next_multiple_of(workers)
+    }
+
+    pub fn decomposition(self, options: &SolverOptions) -> Result<Decomposition> {
+        let coarser_ranks =
+            options.bddc.coarse_ranks.clone().filter(|_| options.method == Method::Bddc).unwrap_or_default();
+        let dedicated = coarser_ranks.iter().fold(0, |sum: usize, &ranks| sum.saturating_add(ranks));
+        if dedicated >= self.ranks {
+            return Err(Error::input(format!(
+                "`solver.bddc.coarse_ranks` asks for {dedicated} of the {} ranks, and leaves none for the fine level",
+                self.ranks
+            )));
+        }
+        let fine_ranks = self.ranks - dedicated;
+        let pieces = options.subdomains.unwrap_or_else(|| self.pieces(options, fine_ranks));
+        let coarser_pieces = options.bddc.coarse_subdomains.clone().unwrap_or_default();
+        Ok(Decomposition { pieces, fine_ranks, coarser_pieces, coarser_ranks })
+    }
+}
+
+pub fn smoothing(options: &SolverOptions) -> Smoothing {
+    Smoothing { smoother: options.multigrid.smoother, steps: options.multigrid.steps.unwrap_or(3) }
+}
+
+/// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Collective.
+pub fn precision(options: &SolverOptions, comm: &Communicator, forms: &[Form]) -> Precision {
+    let contrast = |form: &Form| {
+        let values = form.integrals().flat_map(|(_, _, coefficients)| match &coefficients[0] {
+            Coefficient::Uniform(value) => std::slice::from_ref(value),
+            Coefficient::Pointwise(values) => values,
+        });
+        let (least, largest) =
+            values.fold((f64::INFINITY, 0.0), |(least, largest): (f64, f64), &x| (least.min(x), largest.max(x)));
+        largest / least
+    };
+    options.multigrid.precision.unwrap_or_else(|| {
+        let limit = if options.method == Method::Bddc { 1e4 } else { 1e8 };
+        if comm.any(forms.par_iter().any(|form| contrast(form) > limit)) {
+            Precision::Double
+        } else {
+            Precision::Single
+        }
+    })
+}

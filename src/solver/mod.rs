@@ -1,0 +1,237 @@
+//! From a forest and a problem to a solution.
+
+mod defaults;
+mod load;
+mod null_space;
+mod options;
+mod solution;
+mod summary;
+mod supports;
+mod transfer;
+
+use crate::forest::{Grouping, first_error};
+use crate::linalg::{Krylov, KrylovWork, LinearOperator, Outcome, Preconditioner};
+use crate::operator::{Data, Discretization, Form, Model};
+use crate::precond::Ingredients;
+use crate::space::Vector;
+use crate::timeline::{Phase, Timeline};
+use crate::{Forest, Problem, Result, Status, memory, text};
+use defaults::{Decomposition, Scale};
+pub use load::Load;
+use null_space::NullSpace;
+pub use options::{KrylovMethod, Method, SolverOptions};
+use rayon::prelude::*;
+pub use solution::{ErrorNorms, Solution};
+use std::sync::Arc;
+use std::time::Instant;
+pub use summary::{Benchmark, Reaction, Summary};
+
+/// A problem that is discretised and preconditioned, and so ready for any number of right-hand sides.
+///
+/// It works on the threads of the current `rayon` pool.
+pub struct Solver {
+    discretization: Arc<Discretization>,
+    preconditioner: Box<dyn Preconditioner>,
+    null_space: NullSpace,
+    options: SolverOptions,
+    timeline: Arc<Timeline>,
+    /// What all solves have in common.
+    summary: Summary,
+}
+
+fn discretize(
+    forest: &Forest,
+    problem: &Problem,
+    options: &SolverOptions,
+) -> Result<(Discretization, Vec<Form>, Decomposition)> {
+    let comm = forest.communicator();
+    let model = comm.agree(options.check().and_then(|()| Model::new(forest.mesh(), problem)))?;
+    let threads = comm.max_integer(rayon::current_num_threads() as i64) as usize;
+    let scale = Scale {
+        element: model.element,
+        cells: forest.cells() as f64,
+        trees: forest.mesh().trees(),
+        ranks: comm.size(),
+        threads,
+    };
+    let decomposition = scale.decomposition(options)?;
+    memory::require(
+        comm,
+        60.0 * scale.unknowns() / decomposition.fine_ranks as f64,
+        format_args!("a problem of {:.2e} unknowns", scale.unknowns()),
+    )?;
+    let grouping = if options.method == Method::Bddc { Grouping::ConnectedParts } else { Grouping::Pieces };
+    let forest = forest.partitioned(decomposition.pieces, decomposition.fine_ranks);
+    let (discretization, forms) = Discretization::new(model, forest, grouping, defaults::simd(comm)?)?;
+    Ok((discretization, forms, decomposition))
+}
+
+/// Times the double-precision product that a solver with these options would use. Collective.
+pub fn benchmark(forest: &Forest, problem: &Problem, options: &SolverOptions) -> Result<Benchmark> {
+    const PRODUCTS: usize = 20;
+    let (discretization, ..) = discretize(forest, problem, options)?;
+    let (sharing, comm) = (discretization.sharing(), forest.communicator());
+    let (mut x, mut y) = (sharing.zeros(), sharing.zeros());
+    x.iter_mut().for_each(|array| array.iter_mut().zip(1..).for_each(|(x, i)| *x = f64::from(i % 17)));
+    sharing.sum(&mut x);
+    let mut time = || {
+        let start = Instant::now();
+        discretization.apply(&mut x, &mut y);
+        comm.max(start.elapsed().as_secs_f64())
+    };
+    Ok(Benchmark::new(&discretization, (0..PRODUCTS).map(|_| time()).fold(f64::INFINITY, f64::min)))
+}
+
+impl Solver {
+    /// Partitions the forest, numbers its nodes and sets up the preconditioner. Collective.
+    pub fn new(forest: &Forest, problem: &Problem, options: &SolverOptions) -> Result<Self> {
+        Self::with_timeline(forest, problem, options, Arc::new(Timeline::start(forest.communicator())))
+    }
+
+    pub(crate) fn with_timeline(
+        forest: &Forest,
+        problem: &Problem,
+        options: &SolverOptions,
+        timeline: Arc<Timeline>,
+    ) -> Result<Self> {
+        let (start, comm) = (Instant::now(), forest.communicator());
+        let (discretization, forms, decomposition) =
+            timeline.span(Phase::Discretization, 1, || discretize(forest, problem, options))?;
+        let free_bodies = supports::free_bodies(&discretization.model, comm, &forms)?;
+        let ingredients = Ingredients {
+            discretization: &discretization,
+            forms: &forms,
+            smoothing: defaults::smoothing(options),
+            precision: defaults::precision(options, comm, &forms),
+            may_float: !free_bodies.is_empty(),
+            timeline: &timeline,
+        };
+        let (preconditioner, coarse_unknowns) = match options.method {
+            Method::Bddc => {
+                ingredients.bddc(&options.bddc, &decomposition.coarser_pieces, &decomposition.coarser_ranks)?
+            }
+            Method::Multigrid => ingredients.multigrid(options.multigrid.coarse)?,
+            Method::Direct => ingredients.direct()?,
+        };
+        drop(forms);
+        let null_space = NullSpace::new(&discretization, &free_bodies)?;
+        // The last rank takes part in every level.
+        let mut summary = Summary::of_setup(&discretization, options, comm.broadcast(comm.size() - 1, coarse_unknowns));
+        summary.notes.extend(null_space.notes());
+        summary.setup_seconds = start.elapsed().as_secs_f64();
+        Ok(Self {
+            discretization: Arc::new(discretization),
+            preconditioner,
+            null_space,
+            options: options.clone(),
+            timeline,
+            summary,
+        })
+    }
+
+    /// The number of nodes times the number of components. Dirichlet nodes count, and hanging nodes do not.
+    pub fn unknowns(&self) -> u64 {
+        self.summary.unknowns
+    }
+
+    /// Solves the problem as it was stated. An iteration that does not converge is no error: see
+    /// [`Solution::is_converged`]. Collective.
+    pub fn solve(&self) -> Result<Solution> {
+        self.solve_for(&Load::new())
+    }
+
+    /// Solves with another right-hand side or first guess. Collective.
+    pub fn solve_for(&self, load: &Load<'_>) -> Result<Solution> {
+        self.solve_observed(load, |_, _| {})
+    }
+
+    /// [`solve_for`](Self::solve_for), which tells `observe` each iteration's number and relative residual. Collective.
+    pub fn solve_observed(&self, load: &Load<'_>, mut observe: impl FnMut(usize, f64)) -> Result<Solution> {
+        let (discretization, comm, start) = (&*self.discretization, self.discretization.comm(), Instant::now());
+        let (data, mut summary) = (comm.agree(load.data(discretization))?, self.summary.clone());
+        let mut b = discretization.load(&data, 0)?;
+        self.null_space.balance(discretization, &data, &mut b, &mut summary.notes)?;
+        let (mut u, mut r) = (self.dirichlet_values(&data)?, discretization.sharing().zeros());
+
+        // Residuals are measured in a unit that makes them about one, so that `f32` holds them whatever the problem's units.
+        self.residual(&b, &mut u, &mut r, 1.0);
+        let largest = |(r, layout): (&Vec<f64>, &crate::space::Layout)| {
+            r[..layout.free].iter().fold(0.0, |largest: f64, x| largest.max(x.abs()))
+        };
+        let largest =
+            comm.max((&r, discretization.sharing().layouts()).into_par_iter().map(largest).reduce(|| 0.0, f64::max));
+        let unit = if largest > 0.0 { largest.log2().floor().exp2() } else { 1.0 };
+        r.par_iter_mut().for_each(|r| r.iter_mut().for_each(|x| *x /= unit));
+        let norm = discretization.dot(&r, &r).sqrt();
+        if let Some(guess) = load.guess.filter(|_| norm > 0.0) {
+            transfer::carry_over(guess, discretization, &mut u)?;
+            self.residual(&b, &mut u, &mut r, unit);
+        }
+        summary.setup_seconds += start.elapsed().as_secs_f64();
+
+        let (start, mut work, relative) =
+            (Instant::now(), KrylovWork::default(), |value: f64| if norm > 0.0 { value / norm } else { 0.0 });
+        // Below this, the iteration's own residual says nothing more about the true one.
+        let tolerance = self.options.rtol.max(1e-17) * norm;
+        let method = Krylov {
+            operator: discretization,
+            preconditioner: &*self.preconditioner,
+            simd: discretization.simd,
+            tolerance,
+            max_iterations: self.options.max_iterations,
+        };
+        let mut iteration = 0..;
+        let observe = |value: f64| observe(iteration.next().unwrap_or_default(), relative(value));
+        let flexible = summary.krylov == KrylovMethod::FlexibleCg;
+        let outcome = self.timeline.span(Phase::Iterations, 1, || {
+            method.conjugate_gradients(flexible, (&mut u, unit), &mut r, &mut work, observe)
+        });
+        summary.solve_seconds = start.elapsed().as_secs_f64();
+        summary.condition = work.lanczos.extremes().map(|[least, largest]| largest / least);
+        drop(work);
+
+        self.null_space.remove_from_solution(discretization, &mut u);
+        summary.energy = self.residual(&b, &mut u, &mut r, unit);
+        summary.residual = relative(discretization.dot(&r, &r).sqrt());
+        summary.reactions = summary::reactions(discretization, &r, unit);
+        self.conclude(outcome, &mut summary);
+        Ok(Solution { discretization: self.discretization.clone(), values: Arc::new(u), data, summary })
+    }
+
+    /// A vector that is zero at the free entries.
+    fn dirichlet_values(&self, data: &Data) -> Result<Vector> {
+        let Discretization { model, space, .. } = &*self.discretization;
+        self.discretization.comm().agree(first_error(space.numberings.par_iter().map(|numbering| {
+            let mut array = vec![0.0; numbering.layout.length];
+            array[numbering.layout.free..numbering.layout.held]
+                .copy_from_slice(&model.dirichlet_values(data, numbering)?);
+            Ok(array)
+        })))
+    }
+
+    /// Sets `r` to `(b - A u) / unit`, gives the hanging nodes of `u` their values, and returns its energy.
+    fn residual(&self, b: &Vector, u: &mut Vector, r: &mut Vector, unit: f64) -> f64 {
+        let energy = self.discretization.apply(u, r);
+        (r, b).into_par_iter().for_each(|(r, b)| r.iter_mut().zip(b).for_each(|(r, b)| *r = (b - *r) / unit));
+        energy
+    }
+
+    /// Judges the iteration by the true residual, and takes the last measurements.
+    fn conclude(&self, outcome: Outcome, summary: &mut Summary) {
+        let (comm, rtol) = (self.discretization.comm(), self.options.rtol);
+        (summary.status, summary.iterations) = (outcome.status, outcome.iterations);
+        if outcome.status == Status::Converged && !(summary.residual.is_finite() && summary.energy.is_finite()) {
+            summary.status = Status::Breakdown;
+        } else if outcome.status == Status::Converged && summary.residual > (100.0 * rtol).max(1e-3) {
+            summary.status = Status::Stagnated;
+        } else if outcome.status == Status::Converged && summary.residual > 1.1 * rtol {
+            let (residual, rtol) = (text::number(summary.residual), text::number(rtol));
+            summary.notes.push(format!("rounding keeps the true residual at {residual}, above `rtol` = {rtol}"));
+        }
+        if summary.status != Status::Converged {
+            summary.notes.push(summary::advice(&self.options, self.discretization.model.equation, summary));
+        }
+        summary.coarse_wait_seconds = comm.max(self.timeline.take_wait());
+        summary.peak_bytes = comm.max_integer(memory::peak() as i64) as u64;
+    }
+}

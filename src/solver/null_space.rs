@@ -1,0 +1,119 @@
+//! Problems that have free bodies: their loads must be in balance, and their solutions have zero mean.
+
+use super::supports::{FreeBody, describe_motion};
+use crate::linalg::{LinearOperator, add_scaled_vector};
+use crate::operator::{Data, Discretization};
+use crate::space::Vector;
+use crate::{Condition, Error, ErrorKind, Field, Result, text};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// A mesh only approximates the shape for which the data balance, so this share of the whole load may be left over.
+const TOLERATED_IMBALANCE: f64 = 1e-3;
+
+/// A function that costs no energy.
+struct Mode {
+    /// The modes are orthogonal in the mass matrix.
+    function: Vector,
+    /// The mass matrix times the function, scaled so that its product with the function is one.
+    mean: Vector,
+    body: String,
+    /// `None` for the constant of a diffusion problem.
+    motion: Option<String>,
+}
+
+pub struct NullSpace(Vec<Mode>);
+
+impl NullSpace {
+    /// Collective.
+    pub fn new(discretization: &Discretization, bodies: &[FreeBody]) -> Result<Self> {
+        let (model, mut space) = (&discretization.model, Self(Vec::new()));
+        for (body, weights) in bodies.iter().flat_map(|body| body.modes.iter().map(move |weights| (body, weights))) {
+            let mut function = discretization.sharing().zeros();
+            (&mut function, &discretization.space.numberings).into_par_iter().for_each(|(array, numbering)| {
+                for (value, slot) in array.iter_mut().zip(numbering.slots(0..numbering.layout.free)) {
+                    if body.trees.binary_search(&(slot.site.tree as usize)).is_ok() {
+                        let point = numbering.position(&model.mesh, model.mesh.connectivity().canonical(slot.site));
+                        *value = weights
+                            .iter()
+                            .enumerate()
+                            .map(|(m, weight)| weight * body.motions.value(m, point, slot.component))
+                            .sum();
+                    }
+                }
+            });
+            space.remove_from_solution(discretization, &mut function);
+            discretization.expand(&mut function);
+            let mut mean = discretization.load(&mass_times(&model.data, function.clone()), 0)?;
+            let mass = discretization.dot(&mean, &function);
+            mean.iter_mut().flatten().for_each(|value| *value /= mass);
+            let motion = (model.element.components > 1).then(|| describe_motion(body.motions, weights));
+            space.0.push(Mode { function, mean, body: body.name.clone(), motion });
+        }
+        Ok(space)
+    }
+
+    pub fn notes(&self) -> Vec<String> {
+        let mut bodies: Vec<&str> = self.0.iter().map(|mode| mode.body.as_str()).collect();
+        bodies.dedup();
+        let chosen =
+            if self.0.iter().any(|mode| mode.motion.is_some()) { "without rigid motion" } else { "with zero mean" };
+        bodies.into_iter().map(|body| format!("nothing holds {body}, so its solution is the one {chosen}")).collect()
+    }
+
+    /// Refuses a load that is out of balance, and removes what quadrature and geometry leave over. Collective.
+    pub fn balance(
+        &self,
+        discretization: &Discretization,
+        data: &Data,
+        load: &mut Vector,
+        notes: &mut Vec<String>,
+    ) -> Result<()> {
+        let Some(accurate) = (!self.0.is_empty()).then(|| discretization.load(data, 2)).transpose()? else {
+            return Ok(());
+        };
+        let sharing = discretization.sharing();
+        for Mode { function, mean, body, motion } in &self.0 {
+            let terms = (function, &accurate, sharing.layouts()).into_par_iter();
+            let [whole] = sharing
+                .total(terms.map(|(z, b, layout)| [z[..layout.owned].iter().zip(b).map(|(z, b)| (z * b).abs()).sum()]));
+            let largest =
+                sharing.comm().max(accurate.iter().flatten().fold(0.0, |largest: f64, b| largest.max(b.abs())));
+            let [imbalance, accurately] = [&*load, &accurate].map(|load| discretization.dot(function, load));
+            let share = || text::number(100.0 * accurately.abs() / whole);
+            if accurately.abs() > TOLERATED_IMBALANCE * whole + 1e-10 * largest + 2.0 * (imbalance - accurately).abs() {
+                let cause = match motion {
+                    None => {
+                        format!("the source and the fluxes add up to {}, and not to zero", text::number(accurately))
+                    }
+                    Some(motion) => format!("{}% of its load drives {motion}", share()),
+                };
+                let message = format!(
+                    "nothing holds {body}, and its data are not compatible: {cause}. Add a `dirichlet` condition, or balance them"
+                );
+                return Err(Error::new(ErrorKind::Singular, message));
+            } else if accurately.abs() > 1e-6 * (whole + largest) {
+                notes.push(format!("{}% of the load on {body} was out of balance, and was removed", share()));
+            }
+            add_scaled_vector(discretization.simd, sharing, load, -imbalance, mean);
+        }
+        Ok(())
+    }
+
+    /// Collective.
+    pub fn remove_from_solution(&self, discretization: &Discretization, solution: &mut Vector) {
+        for Mode { function, mean, .. } in &self.0 {
+            let amount = discretization.dot(mean, solution);
+            add_scaled_vector(discretization.simd, discretization.sharing(), solution, -amount, function);
+        }
+    }
+}
+
+/// The data whose load is the mass matrix times a function.
+fn mass_times(like: &Data, function: Vector) -> Data {
+    Data {
+        sources: like.sources.iter().map(|source| vec![Field::from(0.0); source.len()]).collect(),
+        discrete_sources: vec![(1.0.into(), Arc::new(function))],
+        conditions: vec![Condition::default(); like.conditions.len()],
+    }
+}

@@ -1,0 +1,150 @@
+//! A discrete solution, and what can be measured on it.
+
+use super::Summary;
+use crate::comm::Tally;
+use crate::forest::{Cell, first_error};
+use crate::mesh::{Site, TREE_LENGTH};
+use crate::operator::{Data, Discretization, Evaluator, Rule, Samples};
+use crate::space::Vector;
+use crate::vec3::{self, Vec3};
+use crate::{Field, Forest, Result, Status};
+use octoform_kernels::Element;
+use octoform_kernels::basis::Lagrange;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// A finite element function, spread over the ranks, with the facts of the solve that made it. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Solution {
+    pub(crate) discretization: Arc<Discretization>,
+    /// With values at the hanging nodes.
+    pub(crate) values: Arc<Vector>,
+    pub(crate) data: Data,
+    pub(crate) summary: Summary,
+}
+
+/// The distance between a solution and a known function.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ErrorNorms {
+    /// The L2 norm.
+    pub l2: f64,
+    /// The H1 seminorm.
+    pub h1: f64,
+}
+
+impl Solution {
+    /// The facts of the solve.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// Whether the iteration reached its tolerance. If not, the summary's notes say what to try.
+    pub fn is_converged(&self) -> bool {
+        self.summary.status == Status::Converged
+    }
+
+    /// The forest, partitioned as it was for the solve.
+    pub fn forest(&self) -> &Forest {
+        &self.discretization.forest
+    }
+
+    /// The error against a function with one field for each component, integrated with `degree + 3` points along each
+    /// axis. A formula is differentiated exactly, and a closure by central differences. Collective.
+    pub fn errors(&self, exact: &[Field]) -> Result<ErrorNorms> {
+        let Discretization { model, space, .. } = &*self.discretization;
+        let Element { dimension, components, degree } = model.element;
+        model.check_length("exact", exact.len(), exact.first())?;
+        let step = 1e-6 * model.mesh.diameter();
+        let slopes: Vec<Vec<Field>> =
+            (0..dimension).map(|axis| exact.iter().map(|field| field.derivative(axis, step)).collect()).collect();
+        let tally = Tally::default();
+        let outcomes = (&space.numberings, &*self.values).into_par_iter().map(|(numbering, array)| {
+            let (mut evaluator, mut samples, mut known) =
+                (Evaluator::default(), Samples::default(), <[Vec<f64>; 4]>::default());
+            for (patch, indices) in numbering.lattices() {
+                let (rule, map, mut squares) =
+                    (Rule::of(degree, patch.depth, 2), patch.root.map(&model.mesh), [0.0; 2]);
+                rule.volume(dimension).points(&map, &mut evaluator.points);
+                evaluator.evaluate("exact", exact, &mut known[3])?;
+                slopes
+                    .iter()
+                    .zip(&mut known)
+                    .try_for_each(|(fields, values)| evaluator.evaluate("the derivative of exact", fields, values))?;
+                samples.interpolate(array, indices, [dimension, components], &rule.values);
+                samples.differentiate(dimension, &rule.values, &rule.slopes);
+                rule.volume(dimension).for_each(&map, |q, weight, jacobian| {
+                    let (volume, gradient) = (weight * jacobian.determinant(), samples.gradient(q, jacobian));
+                    for (c, at) in (0..components).map(|c| (c, q * components + c)) {
+                        squares[0] += volume * (samples.values[at] - known[3][at]).powi(2);
+                        squares[1] += volume
+                            * (0..dimension).map(|axis| (gradient[c][axis] - known[axis][at]).powi(2)).sum::<f64>();
+                    }
+                });
+                tally.add(squares);
+            }
+            Ok(())
+        });
+        self.discretization.comm().agree(first_error(outcomes))?;
+        let [l2, h1] = tally.total(self.discretization.comm()).map(f64::sqrt);
+        Ok(ErrorNorms { l2, h1 })
+    }
+
+    /// The components at a point, or `None` outside the mesh. In 2D the third coordinate is ignored. Collective.
+    pub fn value_at(&self, point: [f64; 3]) -> Option<Vec<f64>> {
+        self.values_at(&[point]).pop().flatten()
+    }
+
+    /// [`value_at`](Self::value_at) for many points, which all ranks give alike. Collective.
+    pub fn values_at(&self, points: &[[f64; 3]]) -> Vec<Option<Vec<f64>>> {
+        let Discretization { model, .. } = &*self.discretization;
+        let (mesh, Element { dimension, components, .. }) = (&model.mesh, model.element);
+        let boxes: Vec<[Vec3; 2]> = (0..mesh.trees()).into_par_iter().map(|tree| mesh.map(tree).enclosure()).collect();
+        let locate = |point: &Vec3| {
+            let point = [point[0], point[1], if dimension == 3 { point[2] } else { 0.0 }];
+            let near =
+                |&tree: &usize| (0..3).all(|axis| (boxes[tree][0][axis]..=boxes[tree][1][axis]).contains(&point[axis]));
+            (0..mesh.trees()).filter(near).find_map(|tree| Some((tree, mesh.map(tree).invert(point)?)))
+        };
+        let located: Vec<_> = points.par_iter().map(locate).collect();
+        // One rank has each point, so the sum of the bits hands its value to all.
+        let bits = |found: &Option<(usize, Vec3)>| {
+            found.and_then(|(tree, at)| self.local_value(tree, at)).unwrap_or_default().map(f64::to_bits)
+        };
+        let mut values: Vec<[u64; 3]> = located.par_iter().map(bits).collect();
+        self.discretization.comm().add_counts(values.as_flattened_mut());
+        located
+            .iter()
+            .zip(values)
+            .map(|(found, bits)| found.map(|_| bits.map(f64::from_bits)[..components].to_vec()))
+            .collect()
+    }
+
+    /// The value at a point of a tree, if this rank has the leaf there.
+    fn local_value(&self, tree: usize, reference: Vec3) -> Option<Vec3> {
+        let (element, at) = (self.discretization.model.element, vec3::scaled(f64::from(TREE_LENGTH), reference));
+        let finest = Cell::finest_at(element.dimension, Site { tree: tree as u32, at: at.map(|x| x as u32) });
+        let basis = Lagrange::lobatto(element.degree);
+        self.discretization.space.numberings.iter().zip(&*self.values).find_map(|(numbering, array)| {
+            let patch = numbering.patches[numbering.patches_meeting(finest.into()).next()?];
+            let leaf = std::iter::successors(Some(finest), |cell| Some(cell.parent()))
+                .find(|cell| cell.level() == patch.level())?;
+            let inside =
+                [0, 1, 2].map(|axis| (at[axis] - f64::from(leaf.corner()[axis])) / (2.0 * f64::from(leaf.half())));
+            let mut value = [0.0; 3];
+            for (node, entries) in numbering.indices_of(leaf.into()).chunks(element.components).enumerate() {
+                let coordinates = element.lattice(1).coordinates(node);
+                let weight: f64 =
+                    (0..element.dimension).map(|axis| basis.value(coordinates[axis], inside[axis])).product();
+                value.iter_mut().zip(entries).for_each(|(value, &entry)| *value += weight * array[entry as usize]);
+            }
+            Some(value)
+        })
+    }
+}
+
+impl std::fmt::Debug for Solution {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solution").field("summary", &self.summary).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,187 @@
+//! What a solve reports.
+
+use super::{KrylovMethod, Method, SolverOptions};
+use crate::comm::Tally;
+use crate::linalg::LinearOperator;
+use crate::operator::Discretization;
+use crate::precond::LocalSolve;
+use crate::space::Vector;
+use crate::{Equation, Status};
+use rayon::prelude::*;
+use serde::Serialize;
+
+/// The facts of one solve. It serialises to the JSON of `octoform solve`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How the iteration ended.
+    pub status: Status,
+    /// The preconditioner.
+    pub method: Method,
+    /// The outer iteration.
+    pub krylov: KrylovMethod,
+    /// The number of outer iterations.
+    pub iterations: usize,
+    /// The number of leaves.
+    pub cells: u64,
+    /// The number of nodes times the number of components. Dirichlet nodes count, and hanging nodes do not.
+    pub unknowns: u64,
+    /// The number of pieces of the curve. It is lower than asked for if there are too few families of leaves.
+    pub subdomains: usize,
+    /// The number of ranks.
+    pub ranks: usize,
+    /// The threads of each rank.
+    pub threads: usize,
+    /// The instruction set that ran.
+    pub simd: &'static str,
+    /// ‖b - A u‖ / ‖b‖, computed afresh at the end.
+    pub residual: f64,
+    /// The Lanczos estimate of the preconditioned matrix's condition, if conjugate gradients took a step.
+    pub condition: Option<f64>,
+    /// a(u, u), with the reaction and Robin terms.
+    pub energy: f64,
+    /// The L2 norm of the error, if a case states the exact solution.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub l2_error: Option<f64>,
+    /// The H1 seminorm of the error, if a case states the exact solution.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub h1_error: Option<f64>,
+    /// The residual error estimate, if a case adapts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimate: Option<f64>,
+    /// What each Dirichlet boundary exerts.
+    pub reactions: Vec<Reaction>,
+    /// The size of each coarser level of a decomposition method.
+    pub coarse_unknowns: Vec<u64>,
+    /// The time before the first iteration.
+    pub setup_seconds: f64,
+    /// The time of the iterations.
+    pub solve_seconds: f64,
+    /// The longest that any rank of the fine level waited for coarse results during the iterations.
+    pub coarse_wait_seconds: f64,
+    /// The resident peak of the largest rank.
+    pub peak_bytes: u64,
+    /// What the caller should know, in words.
+    pub notes: Vec<String>,
+}
+
+/// The total that one boundary entry with Dirichlet values exerts on the body.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Reaction {
+    /// The entry's index among the problem's boundary entries, from zero.
+    pub boundary: usize,
+    /// The groups that the entry names.
+    pub on: String,
+    /// The force, by direction; for diffusion one number, the integral of k du/dn with the outward normal.
+    pub value: Vec<f64>,
+}
+
+/// The speed of the operator. It serialises to the JSON of `octoform bench`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Benchmark {
+    /// The number of leaves.
+    pub cells: u64,
+    /// As in a [`Summary`].
+    pub unknowns: u64,
+    /// The number of pieces of the curve.
+    pub subdomains: usize,
+    /// The number of ranks.
+    pub ranks: usize,
+    /// The threads of each rank.
+    pub threads: usize,
+    /// The instruction set that ran.
+    pub simd: &'static str,
+    /// The best time of 20 products.
+    pub apply_seconds: f64,
+}
+
+impl Benchmark {
+    pub(super) fn new(discretization: &Discretization, apply_seconds: f64) -> Self {
+        let Summary { cells, unknowns, subdomains, ranks, threads, simd, .. } =
+            Summary::of_setup(discretization, &SolverOptions::default(), Vec::new());
+        Self { cells, unknowns, subdomains, ranks, threads, simd, apply_seconds }
+    }
+}
+
+impl Summary {
+    /// Collective.
+    pub(super) fn of_setup(
+        discretization: &Discretization,
+        options: &SolverOptions,
+        coarse_unknowns: Vec<u64>,
+    ) -> Self {
+        Self {
+            status: Status::IterationLimit,
+            method: options.method,
+            krylov: options.krylov_method(),
+            iterations: 0,
+            cells: discretization.forest.cells(),
+            unknowns: discretization.sharing().unknowns(),
+            subdomains: discretization.forest.cuts().pieces(),
+            ranks: discretization.comm().size(),
+            threads: rayon::current_num_threads(),
+            simd: discretization.simd.name(),
+            residual: 1.0,
+            condition: None,
+            energy: 0.0,
+            l2_error: None,
+            h1_error: None,
+            estimate: None,
+            reactions: Vec::new(),
+            coarse_unknowns,
+            setup_seconds: 0.0,
+            solve_seconds: 0.0,
+            coarse_wait_seconds: 0.0,
+            peak_bytes: 0,
+            notes: discretization.model.notes.clone(),
+        }
+    }
+}
+
+/// The reactions are what is left of A u - b in the held rows, of which each subdomain has its own part. Collective.
+pub(super) fn reactions(discretization: &Discretization, residual: &Vector, unit: f64) -> Vec<Reaction> {
+    let model = &discretization.model;
+    let tallies: Vec<Tally<3>> = model.data.conditions.iter().map(|_| Tally::default()).collect();
+    (&discretization.space.numberings, residual).into_par_iter().for_each(|(numbering, residual)| {
+        let mut sums = vec![[0.0; 3]; tallies.len()];
+        for ((slot, condition), value) in
+            model.held_slots(numbering).into_iter().zip(&residual[numbering.layout.free..])
+        {
+            sums[condition][slot.component] -= unit * value;
+        }
+        tallies.iter().zip(sums).for_each(|(tally, sum)| tally.add(sum));
+    });
+    let held =
+        tallies.into_iter().enumerate().filter(|(entry, _)| model.data.conditions[*entry].held_components() != 0);
+    let reaction = |(boundary, tally): (usize, Tally<3>)| {
+        let value = tally.total(discretization.comm())[..model.element.components].to_vec();
+        Reaction { boundary, on: model.boundary_names[boundary].clone(), value }
+    };
+    held.map(reaction).collect()
+}
+
+/// Why a solve did not converge, and what to try.
+pub(super) fn advice(options: &SolverOptions, equation: Equation, summary: &Summary) -> String {
+    let uses_cycles = options.method == Method::Multigrid
+        || options.method == Method::Bddc
+            && options.bddc.local_solves().iter().any(|&solve| solve != LocalSolve::Exact);
+    let hard = match equation {
+        Equation::Diffusion => "stretched cells or jumps inside subdomains",
+        Equation::Elasticity => "stretched cells, jumps inside subdomains or a Poisson's ratio near 0.5",
+    };
+    let remedy = match summary.status {
+        Status::Stagnated => "The matrix is too ill-conditioned for double precision; check the supports and the range of the coefficients".into(),
+        Status::Breakdown if uses_cycles => {
+            "Try `solver.multigrid.precision = \"double\"`, or `solver.method = \"bddc\"` with `solver.bddc.local = \"exact\"`".into()
+        }
+        Status::Breakdown => "Check the supports and the range of the coefficients".into(),
+        _ if uses_cycles => format!("Raise `solver.max_iterations`; for {hard}, use `solver.method = \"bddc\"` with `solver.bddc.local = \"exact\"`"),
+        _ => format!("Raise `solver.max_iterations`; for {hard}, use fewer subdomains or `solver.method = \"direct\"`"),
+    };
+    format!(
+        "the solve did not converge: the residual is {:.1e} after {} iterations. {remedy}",
+        summary.residual, summary.iterations
+    )
+}

@@ -1,0 +1,226 @@
+//! Whether the boundary conditions hold every body of the mesh.
+
+use crate::disjoint_sets::DisjointSets;
+use crate::linalg::{column, symmetric_eigen};
+use crate::mesh::{Entity, Site, TREE_LENGTH};
+use crate::operator::{Form, Model, Motions};
+use crate::vec3::{self, Vec3};
+use crate::{Communicator, Error, ErrorKind, Result, text};
+use faer::Mat;
+use octoform_kernels::Coefficient;
+
+/// Each free body costs two vectors for each of its motions.
+const MOST_FREE_BODIES: usize = 16;
+/// A body of more parts that hinge is left to the solver's own checks.
+const MOST_PARTS: usize = 100;
+
+/// A connected set of trees that no Dirichlet value, reaction or Robin term holds.
+pub struct FreeBody {
+    /// Ascending.
+    pub trees: Vec<usize>,
+    /// How messages refer to it.
+    pub name: String,
+    pub motions: Motions,
+    /// The combinations of the motions that periodicity allows.
+    pub modes: Vec<Vec<f64>>,
+}
+
+/// The bodies that are free. One that is held, but too weakly, is an error. Collective.
+pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result<Vec<FreeBody>> {
+    let (body_of, count) = connected(model, |_| true);
+    let mut is_held = vec![0; count];
+    for form in forms.iter().filter(|_| model.element.components == 1) {
+        let reacting = form
+            .integrals()
+            .filter(|(_, _, coefficients)| coefficients[1] != Coefficient::Uniform(0.0))
+            .map(|term| term.0);
+        let on_springs =
+            form.robin.iter().filter(|face| face.weights.iter().any(|&weight| weight > 0.0)).map(|face| face.patch);
+        reacting.chain(on_springs).for_each(|patch| is_held[body_of[form.numbering.patches[patch].root.tree()]] = 1);
+    }
+    comm.max_each(&mut is_held);
+    let mut bodies = vec![Vec::new(); count];
+    body_of.iter().enumerate().for_each(|(tree, &body)| bodies[body].push(tree));
+    let dimension = model.element.dimension;
+    let part_of = if model.element.components == 1 {
+        body_of
+    } else {
+        connected(model, |entity| entity.axes(dimension).count() == dimension - 1).0
+    };
+
+    let mut free = Vec::new();
+    for (trees, _) in bodies.into_iter().zip(is_held).filter(|&(_, is_held)| is_held == 0) {
+        free.extend(Body::new(model, trees, &part_of, count == 1).freedom()?);
+    }
+    if free.len() > MOST_FREE_BODIES {
+        let message = format!(
+            "{} bodies have no `dirichlet` condition, {} among them; do the cells share their nodes?",
+            free.len(),
+            free[0].name
+        );
+        return Err(Error::new(ErrorKind::Singular, message));
+    }
+    Ok(free)
+}
+
+/// Labels the trees that are connected through the chosen entities.
+fn connected(model: &Model, chosen: impl Fn(Entity) -> bool) -> (Vec<usize>, usize) {
+    let (mesh, mut sets) = (&model.mesh, DisjointSets::new(model.mesh.trees()));
+    let entities: Vec<Entity> = Entity::boundary(mesh.dimension()).filter(|&entity| chosen(entity)).collect();
+    for tree in 0..mesh.trees() {
+        entities.iter().for_each(|&entity| sets.join(tree, mesh.connectivity().members(tree, entity)[0].tree as usize));
+    }
+    sets.labels()
+}
+
+/// A connected set of trees, made of parts that are rigid in themselves.
+struct Body<'a> {
+    model: &'a Model,
+    trees: Vec<usize>,
+    part_of: &'a [usize],
+    parts: Vec<usize>,
+    motions: Motions,
+    name: String,
+}
+
+impl<'a> Body<'a> {
+    fn new(model: &'a Model, trees: Vec<usize>, part_of: &'a [usize], is_whole_mesh: bool) -> Self {
+        let mut parts: Vec<usize> = trees.iter().map(|&tree| part_of[tree]).collect();
+        parts.sort_unstable();
+        parts.dedup();
+        let mut corners = Vec::new();
+        trees.iter().for_each(|&tree| model.mesh.map(tree).sample([&[0.0, 1.0]; 3], |corner, _| corners.push(corner)));
+        let name = if is_whole_mesh {
+            "the body".into()
+        } else {
+            format!("the body that contains {}", describe_tree(model, trees[0]))
+        };
+        Self {
+            model,
+            motions: Motions::within(model.element.components, vec3::bounds(corners)),
+            trees,
+            part_of,
+            parts,
+            name,
+        }
+    }
+
+    /// The response of one component at a site to each motion of each part, as a sparse row.
+    fn response(&self, site: Site, component: usize, sign: f64) -> impl Iterator<Item = (usize, f64)> {
+        let point =
+            self.model.mesh.map(site.tree as usize).at(site.at.map(|x| f64::from(x) / f64::from(TREE_LENGTH))).0;
+        let first = self.motions.count() * self.parts.partition_point(|&part| part < self.part_of[site.tree as usize]);
+        (0..self.motions.count())
+            .map(move |motion| (first + motion, sign * self.motions.value(motion, point, component)))
+    }
+
+    /// The sum of the squares of all that supports, hinges and periodic faces forbid, and whether there are supports.
+    fn resistance(&self) -> (Mat<f64>, bool) {
+        let (mesh, size) = (&self.model.mesh, self.parts.len() * self.motions.count());
+        let (mut sum, mut has_support) = (Mat::zeros(size, size), false);
+        let mut forbid =
+            |row: Vec<(usize, f64)>| row.iter().for_each(|&(i, a)| row.iter().for_each(|&(j, b)| sum[(i, j)] += a * b));
+        for &tree in &self.trees {
+            let is_periodic = (0..6).any(|face| mesh.is_periodic(tree, face));
+            for entity in Entity::boundary(mesh.dimension()) {
+                let site = crate::forest::Cell::stump(mesh.dimension(), tree).child(0).site(entity);
+                let (held, first) = (self.model.held(site), mesh.connectivity().canonical(site));
+                let is_joint = is_periodic || self.part_of[first.tree as usize] != self.part_of[tree];
+                has_support |= held != 0;
+                for component in 0..self.motions.components {
+                    if held >> component & 1 == 1 {
+                        forbid(self.response(site, component, 1.0).collect());
+                    }
+                    if is_joint {
+                        forbid(
+                            self.response(site, component, 1.0).chain(self.response(first, component, -1.0)).collect(),
+                        );
+                    }
+                }
+            }
+        }
+        (sum, has_support)
+    }
+
+    fn freedom(self) -> Result<Option<FreeBody>> {
+        if self.parts.len() > MOST_PARTS {
+            return Ok(None);
+        }
+        let ((resistance, has_support), count) = (self.resistance(), self.motions.count());
+        let (values, vectors) = symmetric_eigen(&resistance);
+        let free = values.partition_point(|&value| value <= 1e-13 * values[values.len() - 1].max(1.0));
+        let modes: Vec<&[f64]> = (0..free).map(|j| column(&vectors, j)).collect();
+        let differs = |a: &[f64], b: &[f64]| a.iter().zip(b).any(|(a, b)| (a - b).abs() > 1e-6);
+        let refusal = |cause: String| Err(Error::new(ErrorKind::Singular, cause));
+        for mode in &modes {
+            let parts = || mode.chunks(count).zip(&self.parts);
+            let moving = parts().max_by(|a, b| norm(a.0).total_cmp(&norm(b.0)));
+            if let Some((motion, &part)) = moving.filter(|_| parts().any(|(own, _)| differs(own, &mode[..count]))) {
+                let tree = self.part_of.iter().position(|&own| own == part).unwrap_or(0);
+                let (part, motion) = (describe_tree(self.model, tree), describe_motion(self.motions, motion));
+                return refusal(format!(
+                    "the part that contains {part} is joined to the rest only by a hinge, and is free for {motion}"
+                ));
+            }
+        }
+        let modes = readable_basis(modes.iter().map(|mode| mode[..count].to_vec()).collect());
+        if has_support && !modes.is_empty() {
+            let motions: Vec<String> = modes.iter().map(|mode| describe_motion(self.motions, mode)).collect();
+            return refusal(format!(
+                "{} is held too weakly: it is free for {}; add `dirichlet` values that stop this",
+                self.name,
+                motions.join(" and ")
+            ));
+        }
+        Ok((!modes.is_empty()).then_some(FreeBody { trees: self.trees, name: self.name, motions: self.motions, modes }))
+    }
+}
+
+fn norm(values: &[f64]) -> f64 {
+    values.iter().map(|x| x * x).sum::<f64>().sqrt()
+}
+
+/// The same span in echelon form, rotations eliminated first, so that each mode is as plain as it can be.
+fn readable_basis(mut modes: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+    let mut done = 0;
+    for motion in (0..modes.first().map_or(0, Vec::len)).rev() {
+        let pivot = (done..modes.len()).max_by(|&a, &b| modes[a][motion].abs().total_cmp(&modes[b][motion].abs()));
+        let Some(pivot) = pivot.filter(|&pivot| modes[pivot][motion].abs() > 1e-6) else { continue };
+        modes.swap(done, pivot);
+        let unit: Vec<f64> = modes[done].iter().map(|x| x / modes[done][motion]).collect();
+        for (index, mode) in modes.iter_mut().enumerate() {
+            let share = mode[motion] - f64::from(index == done);
+            mode.iter_mut().zip(&unit).for_each(|(x, unit)| *x -= share * unit);
+        }
+        done += 1;
+    }
+    modes.reverse();
+    modes
+}
+
+fn describe_tree(model: &Model, tree: usize) -> String {
+    let center = model.mesh.map(tree).at([0.5; 3]).0;
+    format!("element {} at {}", model.mesh.number_in_file(tree), text::point(&center[..model.element.dimension]))
+}
+
+pub fn describe_motion(motions: Motions, weights: &[f64]) -> String {
+    let ((velocity, spin), dimension) = (motions.screw(weights), motions.components);
+    let cleaned = |point: Vec3, size: f64| point.map(|x| if x.abs() < 1e-6 * size { 0.0 } else { x });
+    let direction = |vector: Vec3| {
+        let unit = cleaned(vec3::scaled(1.0 / vec3::norm(vector), vector), 1.0);
+        unit.iter()
+            .position(|x| x.abs() > 1.0 - 1e-9)
+            .map_or_else(|| text::point(&unit[..dimension]), |axis| ["x", "y", "z"][axis].into())
+    };
+    if norm(&weights[dimension..]) < 1e-6 * norm(weights) {
+        return format!("a translation along {}", direction(velocity));
+    }
+    let pivot = cleaned(
+        vec3::scaled(1.0 / vec3::dot(spin, spin), vec3::cross(spin, velocity)),
+        norm(weights) / vec3::norm(spin),
+    );
+    match dimension {
+        2 => format!("a rotation about {}", text::point(&pivot[..2])),
+        _ => format!("a rotation about the axis along {} through {}", direction(spin), text::point(&pivot)),
+    }
+}

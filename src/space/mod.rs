@@ -1,0 +1,74 @@
+//! Continuous finite element spaces, as lists of subdomains.
+//!
+//! Each subdomain numbers its own nodes, and a vector is the subdomains' arrays with the values on their interfaces
+//! repeated. All communication of vectors is one primitive, [`Sharing::sum`].
+
+mod draft;
+mod hanging;
+mod numbering;
+mod placement;
+mod sharing;
+
+use crate::forest::{Block, Cell, Cuts, Exposure, Subdomain};
+use crate::mesh::Site;
+use crate::{Communicator, Mesh};
+use draft::Draft;
+pub use hanging::{Constraints, refinement_matrix};
+pub use numbering::{Numbering, Slot, patches_of, slice_of};
+use octoform_kernels::{Element, Simd};
+pub use placement::{Key, Layout, Role, Unplaced, place};
+use rayon::prelude::*;
+pub use sharing::{Sharing, Vector};
+use std::sync::Arc;
+
+/// The nodes of one element on this rank's subdomains.
+#[derive(Clone)]
+pub struct Space {
+    pub numberings: Vec<Arc<Numbering>>,
+    pub sharing: Arc<Sharing>,
+}
+
+/// What all spaces of one problem have in common.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub mesh: &'a Mesh,
+    pub comm: &'a Communicator,
+    /// `None` for a subdomain that is treated as a world of its own.
+    pub cuts: Option<&'a Cuts>,
+    pub simd: Simd,
+    /// One bit for each component that has a Dirichlet value at a site on a tree's boundary.
+    pub held: &'a (dyn Fn(Site) -> u8 + Sync),
+}
+
+/// The cells of one subdomain, with the places where nodes hang.
+#[derive(Clone, Copy)]
+pub struct Cells<'a> {
+    pub blocks: &'a [Block],
+    pub exposures: &'a [Exposure],
+}
+
+impl Space {
+    /// Numbers the nodes of each subdomain and finds those that are shared. Collective.
+    pub fn new(setting: Setting<'_>, element: Element, subdomains: &[Cells<'_>]) -> Self {
+        let (drafts, unplaced): (Vec<Draft>, Vec<Unplaced>) =
+            subdomains.par_iter().with_max_len(1).map(|&cells| Draft::new(setting, element, cells)).unzip();
+        let home = |key: &Key| {
+            setting.cuts.map_or(0, |cuts| cuts.rank_of(Cell::finest_at(element.dimension, bytemuck::cast(*key))))
+        };
+        let (sharing, places) = place(setting.comm, element.components, unplaced, home);
+        let finish = |((draft, places), &layout): ((Draft, Vec<u32>), &Layout)| Arc::new(draft.finish(&places, layout));
+        let numberings = drafts.into_par_iter().zip(places).zip(sharing.layouts()).map(finish).collect();
+        Self { numberings, sharing: Arc::new(sharing) }
+    }
+
+    /// One subdomain as a space of its own, in which its interface is a natural boundary.
+    pub fn alone(numbering: &Arc<Numbering>) -> Self {
+        Self { numberings: vec![numbering.clone()], sharing: Arc::new(Sharing::alone(numbering.layout)) }
+    }
+}
+
+impl<'a> From<&'a Subdomain> for Cells<'a> {
+    fn from(subdomain: &'a Subdomain) -> Self {
+        Self { blocks: &subdomain.blocks, exposures: &subdomain.exposures }
+    }
+}

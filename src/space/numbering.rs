@@ -1,0 +1,193 @@
+//! One subdomain's patches, and the index of each of their nodes.
+
+use super::Layout;
+use super::hanging::HangingList;
+use crate::Mesh;
+use crate::forest::Block;
+use crate::mesh::{Entity, Site, TREE_LENGTH};
+use crate::vec3::Vec3;
+use octoform_kernels::basis::Lagrange;
+use octoform_kernels::{Element, Lattice, Simd};
+use std::ops::Range;
+
+pub struct Numbering {
+    pub element: Element,
+    pub layout: Layout,
+    /// The largest first, and then along the curve: the order in which the kernels take them.
+    pub patches: Vec<Block>,
+    /// The hanging edges, and the hanging faces of a 3D mesh.
+    pub hanging: [HangingList; 2],
+    /// The patches' lattices, one after the other.
+    indices: Vec<u32>,
+    starts: Vec<usize>,
+    /// The patches' numbers, along the curve.
+    by_curve: Vec<u32>,
+}
+
+/// What an entry of a subdomain's array stands for.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    /// The node, in one of the subdomain's own trees.
+    pub site: Site,
+    pub component: usize,
+}
+
+/// Cuts blocks into patches that fit the cache, and fill the SIMD lanes where splitting helps with that.
+pub fn patches_of(blocks: &[Block], element: Element, simd: Simd, least_depth: usize) -> Vec<Block> {
+    let longest_side = if element.dimension == 2 { 32 } else { 12 };
+    let deepest = ((longest_side / element.degree).ilog2() as usize).max(least_depth);
+    let (mut patches, mut waiting) = (Vec::new(), blocks.to_vec());
+    while let Some(depth) = waiting.iter().map(|block| block.depth).max() {
+        let mut largest: Vec<Block> = waiting.extract_if(.., |block| block.depth == depth).collect();
+        largest.sort();
+        let (count, lanes) = (largest.len(), simd.width::<f32>());
+        let spare = if depth > least_depth && 2 * (count % lanes) <= lanes { count % lanes } else { 0 };
+        let kept = if depth > deepest { 0 } else { count - spare };
+        waiting.extend(largest.drain(kept..).flat_map(Block::halves));
+        patches.append(&mut largest);
+    }
+    patches
+}
+
+/// The coordinates of a block's nodes along each axis, as [`Site`]s have them.
+pub(super) fn line_sites(block: Block, degree: usize) -> [Vec<u32>; 3] {
+    let (half, degree) = (block.root.half() >> block.depth, degree as u32);
+    let line = |axis: usize| {
+        let vertex = |cell: u32| block.root.corner()[axis] + cell * half * 2;
+        let node = |i: u32| vertex(i / degree) + if i % degree == 0 { 0 } else { half + 2 * (i % degree) - degree };
+        (0..=if axis < block.root.dimension() { block.side() as u32 * degree } else { 0 }).map(node).collect()
+    };
+    [0, 1, 2].map(line)
+}
+
+/// The part of a lattice's values that lies on one of its faces or edges.
+pub fn slice_of<T: Copy>(values: &[T], lattice: Lattice, entity: Entity) -> Vec<T> {
+    let range = |axis: usize| match entity.0[axis] {
+        1 if axis < lattice.dimension => 0..lattice.side,
+        2 => lattice.side - 1..lattice.side,
+        _ => 0..1,
+    };
+    let rows = range(2).flat_map(|z| range(1).map(move |y| (z * lattice.side + y) * lattice.side));
+    let row = |first: usize| {
+        &values[(first + range(0).start) * lattice.components..(first + range(0).end) * lattice.components]
+    };
+    rows.flat_map(row).copied().collect()
+}
+
+impl Numbering {
+    pub(super) fn new(element: Element, patches: Vec<Block>, indices: Vec<u32>, hanging: [HangingList; 2]) -> Self {
+        let mut starts = vec![0];
+        patches.iter().for_each(|patch| starts.push(starts[starts.len() - 1] + element.lattice(patch.side()).values()));
+        let mut by_curve: Vec<u32> = (0..patches.len() as u32).collect();
+        by_curve.sort_by_key(|&patch| patches[patch as usize].root);
+        let layout = Layout { inner: 0, owned: 0, free: 0, held: 0, length: 1, held_first: 0 };
+        Self { element, layout, patches, hanging, indices, starts, by_curve }
+    }
+
+    pub(super) fn renumbered(mut self, layout: Layout, renumber: impl Fn(&mut Vec<u32>)) -> Self {
+        renumber(&mut self.indices);
+        self.hanging.iter_mut().flat_map(|list| [&mut list.masters, &mut list.fine]).for_each(renumber);
+        Self { layout, ..self }
+    }
+
+    /// The indices of a patch's lattice.
+    pub fn indices(&self, patch: usize) -> &[u32] {
+        &self.indices[self.starts[patch]..self.starts[patch + 1]]
+    }
+
+    /// Each patch with its indices.
+    pub fn lattices(&self) -> impl Iterator<Item = (Block, &[u32])> {
+        self.patches.iter().enumerate().map(|(index, &patch)| (patch, self.indices(index)))
+    }
+
+    /// The patch whose root is `block`'s or an ancestor, or else those inside it.
+    pub fn patches_meeting(&self, block: Block) -> impl Iterator<Item = usize> {
+        let root = |patch: u32| self.patches[patch as usize].root;
+        let after = self.by_curve.partition_point(|&patch| root(patch) <= block.root);
+        let around = after.checked_sub(1).map(|i| self.by_curve[i]).filter(|&patch| root(patch).contains(block.root));
+        let inside = self.by_curve[after..].iter().copied().take_while(move |&patch| block.root.contains(root(patch)));
+        around.into_iter().chain(inside).map(|patch| patch as usize)
+    }
+
+    /// Visits the rows that a block's lattice has in common with the lattices of the patches of its level, as the patch,
+    /// the range in its lattice and the start in the block's. A lattice has `step` entries for each cell along an axis,
+    /// and `extra` more at the end.
+    pub fn for_each_common_row(
+        &self,
+        block: Block,
+        [step, extra]: [usize; 2],
+        mut visit: impl FnMut(usize, Range<usize>, usize),
+    ) {
+        for index in self.patches_meeting(block).filter(|&index| self.patches[index].level() == block.level()) {
+            let patch = self.patches[index];
+            let common = if patch.depth < block.depth { patch } else { block };
+            let (length, cell_length) = (common.side() * step + extra, 2 * (block.root.half() >> block.depth));
+            let start_in = |whole: Block| {
+                let side = whole.side() * step + extra;
+                let [x, y, z] = [0, 1, 2]
+                    .map(|a| ((common.root.corner()[a] - whole.root.corner()[a]) / cell_length) as usize * step);
+                move |row: usize, plane: usize| ((z + plane) * side + y + row) * side + x
+            };
+            let (in_patch, in_block) = (start_in(patch), start_in(block));
+            for plane in 0..if self.element.dimension == 3 { length } else { 1 } {
+                for row in 0..length {
+                    visit(index, in_patch(row, plane)..in_patch(row, plane) + length, in_block(row, plane));
+                }
+            }
+        }
+    }
+
+    /// Appends the indices of any block's lattice. Nodes of cells that the subdomain lacks get the spare index.
+    pub fn append_indices_of(&self, block: Block, indices: &mut Vec<u32>) {
+        let (first, components) = (indices.len(), self.element.components);
+        indices.resize(first + self.element.lattice(block.side()).values(), self.layout.spare());
+        self.for_each_common_row(block, [self.element.degree, 1], |patch, row, start| {
+            let source = &self.indices(patch)[row.start * components..row.end * components];
+            indices[first + start * components..][..source.len()].copy_from_slice(source);
+        });
+    }
+
+    pub fn indices_of(&self, block: Block) -> Vec<u32> {
+        let mut indices = Vec::new();
+        self.append_indices_of(block, &mut indices);
+        indices
+    }
+
+    /// What each entry in a range of the array stands for.
+    pub fn slots(&self, range: Range<usize>) -> Vec<Slot> {
+        let mut slots = vec![Slot { site: Site { tree: 0, at: [0; 3] }, component: 0 }; range.len()];
+        let Element { degree, components, .. } = self.element;
+        let mut fill = |block: Block, entity: Entity, indices: &[u32]| {
+            let wanted = |(_, index): &(usize, &u32)| range.contains(&(**index as usize));
+            let (lattice, mut lines) = (self.element.lattice(block.side()), None);
+            for (place, &index) in indices.iter().enumerate().filter(wanted) {
+                let lines = lines.get_or_insert_with(|| line_sites(block, degree));
+                let mut along = lattice.coordinates(place / components).into_iter();
+                let at = [0, 1, 2].map(|axis| match entity.0[axis] {
+                    1 => lines[axis][along.next().unwrap_or(0)],
+                    end => lines[axis][usize::from(end / 2) * (lattice.side - 1)],
+                });
+                let site = Site { tree: block.root.tree() as u32, at };
+                slots[index as usize - range.start] = Slot { site, component: place % components };
+            }
+        };
+        self.lattices().for_each(|(patch, indices)| fill(patch, Entity::INTERIOR, indices));
+        self.hanging
+            .iter()
+            .flat_map(HangingList::with_orphans)
+            .for_each(|(parent, entity, masters)| fill(parent.into(), entity, masters));
+        slots
+    }
+
+    /// Where a node lies in space.
+    pub fn position(&self, mesh: &Mesh, site: Site) -> Vec3 {
+        let degree = self.element.degree;
+        let coordinate = |x: u32| {
+            let anchor = (x + 8) & !15;
+            let half = f64::from(anchor & anchor.wrapping_neg());
+            let node = || Lagrange::lobatto(degree).nodes[(x + degree as u32 - anchor) as usize / 2];
+            (f64::from(anchor) + if x == anchor { 0.0 } else { half * (2.0 * node() - 1.0) }) / f64::from(TREE_LENGTH)
+        };
+        mesh.map(site.tree as usize).at(site.at.map(coordinate)).0
+    }
+}

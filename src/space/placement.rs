@@ -1,0 +1,152 @@
+//! Finding which subdomains share an unknown, and ordering each subdomain's unknowns by their role.
+//!
+//! Every unknown that might be shared is sent, by its key, to a rank that all its holders agree on. That rank tells each
+//! holder about the others. This needs no ghost layer, and works for any level, any shape of subdomain, and the coarse
+//! unknowns of BDDC.
+
+use super::sharing::{Link, Neighbor, Sharing};
+use crate::Communicator;
+use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// The name of a node on all ranks.
+pub type Key = [u32; 4];
+
+/// What an entry of a subdomain's array is. Entries are stored in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// A free unknown of this subdomain alone.
+    Inner,
+    /// Shared, and this subdomain is the first that has it.
+    Owned,
+    /// Shared with an earlier subdomain.
+    Foreign,
+    /// A Dirichlet value.
+    Held,
+    /// Scratch for the value of a hanging node.
+    Hanging,
+}
+
+/// Where each [`Role`] ends in a subdomain's array. One spare entry follows, for lattice nodes that do not exist.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    pub inner: usize,
+    pub owned: usize,
+    pub free: usize,
+    pub held: usize,
+    pub length: usize,
+    /// The Dirichlet values that no earlier subdomain has.
+    pub held_first: usize,
+}
+
+impl Layout {
+    pub fn shared(self) -> Range<usize> {
+        self.inner..self.free
+    }
+
+    pub fn spare(self) -> u32 {
+        self.length as u32 - 1
+    }
+}
+
+/// One subdomain's unknowns, in the order of their discovery.
+pub struct Unplaced {
+    /// For each component of each node: `Inner`, `Held` or `Hanging`.
+    pub roles: Vec<Role>,
+    /// The nodes that other subdomains might have too.
+    pub candidates: Vec<(Key, u32)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
+struct Claim {
+    key: Key,
+    holder: Neighbor,
+    node: u32,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Notice {
+    subdomain: u32,
+    node: u32,
+    other: Neighbor,
+}
+
+/// Returns the sharing, and for each subdomain the new place of each unknown. Collective.
+pub fn place(
+    comm: &Communicator,
+    components: usize,
+    subdomains: Vec<Unplaced>,
+    home: impl Fn(&Key) -> usize,
+) -> (Sharing, Vec<Vec<u32>>) {
+    let first = comm.offset_and_total(subdomains.len()).0 as u32;
+    let claims = subdomains.iter().zip(first..).flat_map(|(subdomain, index)| {
+        let holder = Neighbor { index, rank: comm.rank() as u32 };
+        subdomain.candidates.iter().map(move |&(key, node)| Claim { key, holder, node })
+    });
+    let mut claims = comm.route(claims.map(|claim| (home(&claim.key), claim)));
+    claims.par_sort_unstable();
+    let notices = claims.chunk_by(|a, b| a.key == b.key).flat_map(|same| {
+        let pairs = same.iter().flat_map(move |own| same.iter().map(move |other| (own, other.holder)));
+        pairs.filter(|(own, other)| own.holder != *other).map(|(own, other)| {
+            (own.holder.rank as usize, Notice { subdomain: own.holder.index, node: own.node, other })
+        })
+    });
+    let mut sharers: Vec<Vec<(Neighbor, u32)>> = vec![Vec::new(); subdomains.len()];
+    for notice in comm.route(notices) {
+        sharers[(notice.subdomain - first) as usize].push((notice.other, notice.node));
+    }
+    drop(claims);
+    let placed = subdomains.into_par_iter().zip(sharers).enumerate();
+    let (places, (layouts, links)) =
+        placed.map(|(i, (subdomain, sharers))| arrange(first + i as u32, components, subdomain, sharers)).unzip();
+    (Sharing::new(comm, first, layouts, links), places)
+}
+
+fn arrange(
+    index: u32,
+    components: usize,
+    Unplaced { mut roles, mut candidates }: Unplaced,
+    mut sharers: Vec<(Neighbor, u32)>,
+) -> (Vec<u32>, (Layout, Vec<Link>)) {
+    // The order of keys is the same on both sides of a link, and does not depend on the ranks.
+    candidates.sort_unstable_by_key(|&(_, node)| node);
+    let key_of = |node: u32| candidates[candidates.partition_point(|candidate| candidate.1 < node)].0;
+    sharers.sort_by_cached_key(|&(other, node)| (other.index, key_of(node)));
+    let unknowns = |node: u32| node as usize * components..(node as usize + 1) * components;
+    let mut held_elsewhere = Vec::new();
+    for &(other, node) in &sharers {
+        for unknown in unknowns(node) {
+            match (roles[unknown], other.index < index) {
+                (Role::Inner | Role::Owned, true) => roles[unknown] = Role::Foreign,
+                (Role::Inner, false) => roles[unknown] = Role::Owned,
+                (Role::Held, true) => held_elsewhere.push(unknown),
+                _ => {}
+            }
+        }
+    }
+    held_elsewhere.sort_unstable();
+    held_elsewhere.dedup();
+
+    let mut ends = [0; 5];
+    roles.iter().for_each(|&role| ends[role as usize] += 1);
+    (1..5).for_each(|role| ends[role] += ends[role - 1]);
+    let [inner, owned, free, held, hanging] = ends;
+    let layout =
+        Layout { inner, owned, free, held, length: hanging + 1, held_first: held - free - held_elsewhere.len() };
+    let mut next = [0, inner, owned, free, held].map(|start| start as u32);
+    let mut take = |role: usize| {
+        next[role] += 1;
+        next[role] - 1
+    };
+    let places: Vec<u32> = roles.iter().map(|&role| take(role as usize)).collect();
+
+    let link = |same: &[(Neighbor, u32)]| {
+        let shared = same.iter().flat_map(|&(_, node)| unknowns(node)).map(|unknown| places[unknown]);
+        Link { neighbor: same[0].0, places: shared.filter(|&place| (place as usize) < free).collect() }
+    };
+    let links = sharers.chunk_by(|a, b| a.0 == b.0).map(link).filter(|link| !link.places.is_empty()).collect();
+    (places, (layout, links))
+}

@@ -1,0 +1,240 @@
+//! The sum over sharers, and sums over all subdomains.
+
+use super::Layout;
+use crate::Communicator;
+use crate::comm::{Messages, Segment, Tally};
+use crate::pool::lock;
+use bytemuck::{Pod, Zeroable};
+use octoform_kernels::Real;
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::Mutex;
+
+/// One array for each of this rank's subdomains, in which all sharers of an unknown have the same value.
+pub type Vector = Vec<Vec<f64>>;
+
+/// A subdomain, by its number among all ranks' subdomains.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
+pub struct Neighbor {
+    pub index: u32,
+    pub rank: u32,
+}
+
+/// The unknowns that a subdomain shares with one other, in an order that both agree on.
+pub struct Link {
+    pub neighbor: Neighbor,
+    pub places: Vec<u32>,
+}
+
+/// How this rank's subdomains overlap with each other and with those of other ranks.
+pub struct Sharing {
+    comm: Communicator,
+    first: u32,
+    layouts: Vec<Layout>,
+    /// For each subdomain, by ascending neighbour.
+    links: Vec<Vec<Link>>,
+    /// For each link, where the neighbour's values start in its outbox or in the incoming messages.
+    sources: Vec<Vec<usize>>,
+    /// Whether a subdomain has a neighbour on another rank.
+    on_border: Vec<bool>,
+    /// The subdomains and ranges of their outboxes that make up the outgoing messages.
+    parcels: Vec<(usize, Range<usize>)>,
+    segments: Vec<Segment>,
+    buffers: Mutex<Buffers>,
+}
+
+struct Buffers {
+    /// A subdomain's own foreign values, then its values for each link.
+    outboxes: Vec<Vec<f64>>,
+    outgoing: Vec<f64>,
+    incoming: Vec<f64>,
+}
+
+impl Sharing {
+    pub(super) fn new(comm: &Communicator, first: u32, layouts: Vec<Layout>, links: Vec<Vec<Link>>) -> Self {
+        let ends = |(layout, links): (&Layout, &Vec<Link>)| {
+            links.iter().fold(vec![layout.free - layout.owned], |mut ends, link| {
+                ends.push(ends[ends.len() - 1] + link.places.len());
+                ends
+            })
+        };
+        let bounds: Vec<Vec<usize>> = layouts.iter().zip(&links).map(ends).collect();
+        let is_remote = |link: &Link| link.neighbor.rank as usize != comm.rank();
+        let mut sources: Vec<Vec<usize>> = links.iter().map(|links| vec![0; links.len()]).collect();
+        let mut remote = Vec::new();
+        for (i, own) in links.iter().enumerate() {
+            for (k, link) in own.iter().enumerate() {
+                if is_remote(link) {
+                    remote.push((link.neighbor, i, k));
+                } else {
+                    let j = (link.neighbor.index - first) as usize;
+                    sources[i][k] = bounds[j][links[j].partition_point(|back| back.neighbor.index < first + i as u32)];
+                }
+            }
+        }
+        // A message is sorted by sending subdomain, and then by receiving one.
+        remote.sort_unstable_by_key(|&(neighbor, i, _)| (neighbor.rank, i, neighbor.index));
+        let parcels = remote.iter().map(|&(_, i, k)| (i, bounds[i][k]..bounds[i][k + 1])).collect();
+        remote.sort_unstable();
+        let (mut segments, mut total) = (Vec::new(), 0);
+        for message in remote.chunk_by(|a, b| a.0.rank == b.0.rank) {
+            let start = total;
+            for &(_, i, k) in message {
+                sources[i][k] = total;
+                total += links[i][k].places.len();
+            }
+            segments.push(Segment { rank: message[0].0.rank as usize, range: start..total });
+        }
+        let outboxes = bounds.iter().map(|ends| vec![0.0; ends[ends.len() - 1]]).collect();
+        let buffers = Mutex::new(Buffers { outboxes, outgoing: Vec::with_capacity(total), incoming: vec![0.0; total] });
+        let on_border = links.iter().map(|links| links.iter().any(is_remote)).collect();
+        Self { comm: comm.clone(), first, layouts, links, sources, on_border, parcels, segments, buffers }
+    }
+
+    /// A single subdomain that shares nothing.
+    pub fn alone(layout: Layout) -> Self {
+        let layout = Layout { inner: layout.free, owned: layout.free, held_first: layout.held - layout.free, ..layout };
+        Self::new(&Communicator::serial(), 0, vec![layout], vec![Vec::new()])
+    }
+
+    pub fn comm(&self) -> &Communicator {
+        &self.comm
+    }
+
+    pub fn layouts(&self) -> &[Layout] {
+        &self.layouts
+    }
+
+    /// A subdomain's number among those of all ranks.
+    pub fn index(&self, subdomain: usize) -> u32 {
+        self.first + subdomain as u32
+    }
+
+    pub fn links(&self, subdomain: usize) -> &[Link] {
+        &self.links[subdomain]
+    }
+
+    /// The number of free unknowns on all ranks. Collective.
+    pub fn free_unknowns(&self) -> u64 {
+        self.comm.count(self.layouts.iter().map(|layout| layout.owned).sum())
+    }
+
+    /// The number of free and held unknowns on all ranks. Collective.
+    pub fn unknowns(&self) -> u64 {
+        self.comm.count(self.layouts.iter().map(|layout| layout.owned + layout.held_first).sum())
+    }
+
+    pub fn zeros(&self) -> Vector {
+        self.layouts.iter().map(|layout| vec![0.0; layout.length]).collect()
+    }
+
+    /// Replaces each sharer's partial value by the sum of all. Collective.
+    pub fn sum<T: Real>(&self, vector: &mut [Vec<T>]) {
+        self.sum_between(vector, |_, _| {}, |array| array, |_, _| {});
+    }
+
+    /// For each subdomain's block: runs `before`, sums the array that `array` picks over its sharers, and runs `after`.
+    /// So partial values never outlive one call. Collective.
+    pub fn sum_between<B: Send, T: Real>(
+        &self,
+        blocks: &mut [B],
+        before: impl Fn(usize, &mut B) + Sync,
+        array: impl Fn(&mut B) -> &mut [T] + Sync,
+        after: impl Fn(usize, &mut B) + Sync,
+    ) {
+        let nothing = &mut vec![(); blocks.len()];
+        self.sum_with(blocks, nothing, |i, block, ()| before(i, block), array, |i, block, ()| after(i, block));
+    }
+
+    /// [`sum_between`](Self::sum_between), with a second thing to change for each subdomain.
+    ///
+    /// Subdomains on the rank's border go first, and the others work while their messages travel. Values are added in the
+    /// order of the subdomains, so all sharers get the same bits, on any ranks and threads.
+    pub fn sum_with<B: Send, C: Send, T: Real>(
+        &self,
+        blocks: &mut [B],
+        companions: &mut [C],
+        before: impl Fn(usize, &mut B, &mut C) + Sync,
+        array: impl Fn(&mut B) -> &mut [T] + Sync,
+        after: impl Fn(usize, &mut B, &mut C) + Sync,
+    ) {
+        if let ([block], [companion]) = (&mut *blocks, &mut *companions)
+            && self.links[0].is_empty()
+        {
+            before(0, block, companion);
+            return after(0, block, companion);
+        }
+        let Buffers { outboxes, outgoing, incoming } = &mut *lock(&self.buffers);
+        let mut produce = |outboxes: &mut [Vec<f64>], border: bool| {
+            let all = (&mut *blocks, &mut *companions, outboxes).into_par_iter().enumerate().with_max_len(1);
+            all.filter(|&(i, _)| self.on_border[i] == border).for_each(|(i, (block, companion, outbox))| {
+                before(i, block, companion);
+                self.pack(i, array(block), outbox);
+            });
+        };
+        if self.segments.is_empty() {
+            produce(outboxes, false);
+        } else {
+            produce(outboxes, true);
+            outgoing.clear();
+            self.parcels.iter().for_each(|(i, range)| outgoing.extend_from_slice(&outboxes[*i][range.clone()]));
+            let messages = Messages { sends: &self.segments, outgoing, receives: &self.segments, incoming };
+            self.comm.exchange(messages, || produce(outboxes, false));
+        }
+        (blocks, companions).into_par_iter().enumerate().with_max_len(1).for_each(|(i, (block, companion))| {
+            self.unpack(i, array(block), outboxes, incoming);
+            after(i, block, companion);
+        });
+    }
+
+    /// Sets `y` to the sum of the subdomains' partial products, and adds up the numbers that they return. Collective.
+    pub fn sum_products(
+        &self,
+        x: &mut Vector,
+        y: &mut Vector,
+        product: impl Fn(usize, &mut [f64], &mut [f64]) -> f64 + Sync,
+    ) -> f64 {
+        let tally = Tally::default();
+        self.sum_with(y, x, |i, y, x| tally.add([product(i, x, y)]), |y| y, |_, _, _| {});
+        tally.total(&self.comm)[0]
+    }
+
+    fn pack<T: Real>(&self, subdomain: usize, array: &[T], mut outbox: &mut [f64]) {
+        let layout = self.layouts[subdomain];
+        let mut next = |count: usize| outbox.split_off_mut(..count).expect("the outbox was sized for all links");
+        let foreign = &array[layout.owned..layout.free];
+        next(foreign.len()).iter_mut().zip(foreign).for_each(|(slot, value)| *slot = value.to_f64());
+        for Link { places, .. } in &self.links[subdomain] {
+            next(places.len()).iter_mut().zip(places).for_each(|(slot, &place)| *slot = array[place as usize].to_f64());
+        }
+    }
+
+    fn unpack<T: Real>(&self, subdomain: usize, array: &mut [T], outboxes: &[Vec<f64>], incoming: &[f64]) {
+        let (layout, links) = (self.layouts[subdomain], &self.links[subdomain]);
+        let add_links = |array: &mut [T], which: Range<usize>| {
+            for (Link { neighbor, places }, &start) in links[which.clone()].iter().zip(&self.sources[subdomain][which])
+            {
+                let is_local = neighbor.rank as usize == self.comm.rank();
+                let values = if is_local { &outboxes[(neighbor.index - self.first) as usize] } else { incoming };
+                places
+                    .iter()
+                    .zip(&values[start..])
+                    .for_each(|(&place, &value)| array[place as usize] += T::from_f64(value));
+            }
+        };
+        let (foreign, earlier) =
+            (layout.owned..layout.free, links.partition_point(|link| link.neighbor.index < self.index(subdomain)));
+        array[foreign.clone()].fill(T::ZERO);
+        add_links(array, 0..earlier);
+        array[foreign].iter_mut().zip(&outboxes[subdomain]).for_each(|(sum, &own)| *sum += T::from_f64(own));
+        add_links(array, earlier..links.len());
+    }
+
+    /// Adds up the terms of all ranks' subdomains, with the same result in any order. Collective.
+    pub fn total<const K: usize>(&self, terms: impl ParallelIterator<Item = [f64; K]>) -> [f64; K] {
+        let tally = Tally::default();
+        terms.for_each(|terms| tally.add(terms));
+        tally.total(&self.comm)
+    }
+}
