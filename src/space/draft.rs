@@ -18,7 +18,7 @@ pub struct Draft(Numbering);
 struct SurfaceNode {
     site: Site,
     node: u32,
-    /// How many of the orthants around the node this subdomain's cells fill.
+    /// How many of the orthants around the node cells of this subdomain alone fill.
     filled: u32,
 }
 
@@ -47,7 +47,7 @@ impl Draft {
             let outside: Vec<_> = outside.iter().map(|&place| OuterPlace::new(lattice, place as usize)).collect();
             for &patch in same_size {
                 let target = rest.split_off_mut(..lattice.nodes()).expect("the indices were sized for all patches");
-                discovery.number_patch(patch, inside, &outside, target);
+                discovery.number_patch(patch, !cells.common.contains(&patch.root), inside, &outside, target);
             }
         }
         let hanging = discovery.number_hanging(cells.exposures);
@@ -99,12 +99,20 @@ impl Discovery<'_> {
         self.surface[entry as usize].node
     }
 
-    fn number_patch(&mut self, patch: Block, inside: &[u32], outside: &[OuterPlace], indices: &mut [u32]) {
+    fn number_patch(
+        &mut self,
+        patch: Block,
+        is_own: bool,
+        inside: &[u32],
+        outside: &[OuterPlace],
+        indices: &mut [u32],
+    ) {
         inside.iter().zip(self.nodes..).for_each(|(&place, node)| indices[place as usize] = node);
         self.nodes += inside.len() as u32;
         let (lines, tree) = (line_sites(patch, self.element.degree), patch.root.tree() as u32);
         for &OuterPlace { place, coordinates: [x, y, z], orthants } in outside {
-            indices[place] = self.node_at(Site { tree, at: [lines[0][x], lines[1][y], lines[2][z]] }, orthants);
+            indices[place] = self
+                .node_at(Site { tree, at: [lines[0][x], lines[1][y], lines[2][z]] }, if is_own { orthants } else { 0 });
         }
     }
 

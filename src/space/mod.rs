@@ -45,6 +45,8 @@ pub struct Setting<'a> {
 pub struct Cells<'a> {
     pub blocks: &'a [Block],
     pub exposures: &'a [Exposure],
+    /// The single cells among the blocks that other subdomains may have too.
+    pub common: &'a [Cell],
 }
 
 impl Space {
@@ -69,6 +71,6 @@ impl Space {
 
 impl<'a> From<&'a Subdomain> for Cells<'a> {
     fn from(subdomain: &'a Subdomain) -> Self {
-        Self { blocks: &subdomain.blocks, exposures: &subdomain.exposures }
+        Self { blocks: &subdomain.blocks, exposures: &subdomain.exposures, common: &[] }
     }
 }

@@ -57,8 +57,9 @@ impl LevelCells {
         single.chain(self.partial.iter().filter(|(_, matrix)| matrix.is_some()).map(|(&cell, _)| cell))
     }
 
-    pub fn blocks(&self) -> Vec<Block> {
-        self.whole.iter().copied().chain(self.partial.keys().map(|&cell| cell.into())).collect()
+    pub fn blocks_and_partial_cells(&self) -> (Vec<Block>, Vec<Cell>) {
+        let partial: Vec<Cell> = self.partial.keys().copied().collect();
+        (self.whole.iter().copied().chain(partial.iter().map(|&cell| cell.into())).collect(), partial)
     }
 
     /// A leaf keeps the coefficients that it has in `leaves`, and a parent's points take the means of its children.

@@ -118,12 +118,9 @@ impl Top<'_> {
         if let Some(cuts) = self.setting.cuts {
             coarsening::hand_to_owners(self.setting.comm, cuts, self.subdomains, element, &mut cells);
         }
-        let blocks: Vec<_> = cells.iter().map(LevelCells::blocks).collect();
-        let space = Space::new(
-            self.setting,
-            element,
-            &blocks.iter().map(|blocks| Cells { blocks, exposures: &[] }).collect::<Vec<_>>(),
-        );
+        let lists: Vec<_> = cells.iter().map(LevelCells::blocks_and_partial_cells).collect();
+        let lists: Vec<_> = lists.iter().map(|(blocks, common)| Cells { blocks, exposures: &[], common }).collect();
+        let space = Space::new(self.setting, element, &lists);
         let forms = (&cells, &space.numberings, leaves.forms(self)).into_par_iter().enumerate();
         let forms = forms
             .map(|(i, (cells, numbering, leaves))| cells.form(self.model, numbering, leaves, finer_of(i).map(|f| f.1)));
