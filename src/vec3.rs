@@ -2,6 +2,12 @@
 
 pub type Vec3 = [f64; 3];
 
+/// An array with a value for each axis. Unlike `array::map`, this is always unrolled.
+#[inline(always)]
+pub fn per_axis<T>(mut value: impl FnMut(usize) -> T) -> [T; 3] {
+    [value(0), value(1), value(2)]
+}
+
 #[inline]
 pub fn sub(a: Vec3, b: Vec3) -> Vec3 {
     [a[0] - b[0], a[1] - b[1], a[2] - b[2]]

@@ -16,6 +16,7 @@ use std::ops::{Add, AddAssign, Div, Mul, Sub};
 pub trait Real:
     Pod
     + Debug
+    + Default
     + Send
     + Sync
     + PartialOrd

@@ -20,6 +20,7 @@ pub struct Element {
 
 impl Element {
     /// The nodes of a patch with `cells` cells along each axis.
+    #[inline]
     pub fn lattice(self, cells: usize) -> Lattice {
         Lattice { dimension: self.dimension, side: cells * self.degree + 1, components: self.components }
     }
@@ -33,7 +34,7 @@ impl Element {
 /// The geometry of a patch.
 #[derive(Clone, Copy, Debug)]
 pub enum Shape<'a> {
-    /// Right angles throughout; the lengths of the patch's edges.
+    /// Right angles throughout, and for several components aligned with the axes; the lengths of the patch's edges.
     Box([f64; 3]),
     /// A polynomial map from the unit cube.
     Polynomial {
@@ -55,6 +56,7 @@ pub enum Coefficient {
 
 impl Coefficient {
     /// The value at a Gauss point.
+    #[inline]
     pub fn at(&self, point: usize) -> f64 {
         match self {
             Self::Uniform(value) => *value,
@@ -71,7 +73,7 @@ pub struct Patch<'a> {
     pub indices: &'a [u32],
     /// The geometry.
     pub shape: Shape<'a>,
-    /// The coefficients `k` and `c` of `k ∇u·∇v + c u v`.
+    /// The coefficients `k` and `c` of `k ∇u·∇v + c u v`, or with several components the Lamé parameters μ and λ.
     pub coefficients: &'a [Coefficient; 2],
 }
 
@@ -113,7 +115,7 @@ impl<T: Real> CellOperator<T> {
         for Group { form, restriction, data } in &self.groups {
             let length = restriction.batch_length();
             let stride = form.registers(element).iter().sum::<usize>() * width;
-            with_scratch([length, length, work_length(element) * width], |[input, output, work]| {
+            with_scratch([length, length, work_length(element, *form) * width], |[input, output, work]| {
                 for (indices, data) in restriction.batches().zip(data.as_slice().chunks(stride)) {
                     self.backend.gather(indices, x, input);
                     self.backend.apply_cells(&Batch { element, form: *form, tables, data }, input, output, work);
@@ -150,7 +152,11 @@ fn interleave<T: Real>(width: usize, element: Element, form: Form, patches: &[Pa
         let length = push_geometry(element.dimension, patch, &mut push);
         if slot < patches.len() {
             let stiffness = scale * length.powi(element.dimension as i32 - 2);
-            for (which, factor) in [stiffness, stiffness * length * length].into_iter().enumerate() {
+            for (which, factor) in
+                [stiffness, if element.components == 1 { stiffness * length * length } else { stiffness }]
+                    .into_iter()
+                    .enumerate()
+            {
                 (0..registers[1 + which]).for_each(|point| push(factor * patch.coefficients[which].at(point)));
             }
         }

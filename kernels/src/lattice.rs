@@ -16,16 +16,19 @@ pub struct Lattice {
 
 impl Lattice {
     /// The number of nodes.
+    #[inline]
     pub fn nodes(self) -> usize {
         self.side.pow(self.dimension as u32)
     }
 
     /// The number of values.
+    #[inline]
     pub fn values(self) -> usize {
         self.nodes() * self.components
     }
 
     /// The indices of a node along the axes.
+    #[inline]
     pub fn coordinates(self, node: usize) -> [usize; 3] {
         [node % self.side, node / self.side % self.side, node / (self.side * self.side)]
     }

@@ -1,6 +1,7 @@
 //! A square or cube of a tree, and uniformly refined blocks of them.
 
 use crate::mesh::{Connectivity, Entity, Map, Mesh, Site, TREE_LENGTH};
+use crate::vec3::per_axis;
 use bytemuck::{Pod, Zeroable};
 use std::cmp::Ordering;
 
@@ -25,7 +26,7 @@ impl Cell {
         let half = TREE_LENGTH >> (MAX_LEVEL + 1);
         let center =
             |axis: usize| if axis < dimension { site.at[axis].min(TREE_LENGTH - 1) & !(half - 1) | half } else { 0 };
-        Self(Site { tree: site.tree, at: [0, 1, 2].map(center) })
+        Self(Site { tree: site.tree, at: per_axis(center) })
     }
 
     #[inline]
@@ -62,7 +63,8 @@ impl Cell {
     /// The lower corner.
     #[inline]
     pub fn corner(self) -> [u32; 3] {
-        self.0.at.map(|x| x & x.wrapping_sub(1))
+        let [x, y, z] = self.0.at;
+        [x & (x - 1), y & (y - 1), z & z.wrapping_sub(1)]
     }
 
     #[inline]
@@ -119,14 +121,22 @@ impl Cell {
         self.site(Entity::face(face)).at[face / 2] % TREE_LENGTH == 0
     }
 
+    /// The cell of this size that lies beyond an entity, unless that is outside the tree.
+    #[inline]
+    pub fn neighbor_in_tree(self, entity: Entity) -> Option<Self> {
+        let length = self.half() << 1;
+        let site = self
+            .with_axes(|axis, x| x.wrapping_add(length.wrapping_mul(u32::from(entity.0[axis]))).wrapping_sub(length));
+        ((site.at[0] | site.at[1] | site.at[2]) < TREE_LENGTH).then_some(Self(site))
+    }
+
     /// Visits the cells of this size that lie beyond an entity. Across a tree's boundary, all that touch it are visited.
     #[inline]
     pub fn for_each_neighbor(self, connectivity: &Connectivity, entity: Entity, mut visit: impl FnMut(Self)) {
-        let site = self.site(entity);
-        if site.entity(self.dimension()) == Entity::INTERIOR {
-            visit(Self(self.with_axes(|axis, x| 2 * site.at[axis] - x)));
+        if let Some(neighbor) = self.neighbor_in_tree(entity) {
+            visit(neighbor);
         } else {
-            self.for_each_around(connectivity, site, |cell| {
+            self.for_each_around(connectivity, self.site(entity), |cell| {
                 if cell != self {
                     visit(cell);
                 }
@@ -155,7 +165,8 @@ impl Cell {
 
     /// Where a descendant's lower corner lies in this cell, counted in the descendant's lengths.
     pub fn offset_of(self, descendant: Self) -> [usize; 3] {
-        [0, 1, 2].map(|axis| ((descendant.corner()[axis] - self.corner()[axis]) / (2 * descendant.half())) as usize)
+        let (inner, outer, shift) = (descendant.corner(), self.corner(), descendant.half().trailing_zeros() + 1);
+        per_axis(|axis| ((inner[axis] - outer[axis]) >> shift) as usize)
     }
 
     /// The map from the unit cube onto the cell.
@@ -215,7 +226,7 @@ impl Block {
 
     /// The indices along the axes of a cell, where x runs fastest.
     pub fn coordinates(self, index: usize) -> [usize; 3] {
-        [0, 1, 2].map(|axis| (index >> (axis * self.depth)) % self.side())
+        per_axis(|axis| (index >> (axis * self.depth)) % self.side())
     }
 
     /// The cells, x fastest.

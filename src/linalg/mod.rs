@@ -48,16 +48,19 @@ impl ElementMatrix {
 /// The inner product over the length of `a`, added in an order that is fixed and that SIMD can follow.
 pub fn dot<T: Real, U: Real>(simd: Simd, a: &[T], b: &[U]) -> f64 {
     const WAYS: usize = 16;
-    simd.vectorize(|| {
-        let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<WAYS>(), b[..a.len()].as_chunks::<WAYS>());
-        let mut sums = [0.0; WAYS];
-        for (a, b) in a_chunks.iter().zip(b_chunks) {
-            for way in 0..WAYS {
-                sums[way] += a[way].to_f64() * b[way].to_f64();
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<WAYS>(), b[..a.len()].as_chunks::<WAYS>());
+            let mut sums = [0.0; WAYS];
+            for (a, b) in a_chunks.iter().zip(b_chunks) {
+                for way in 0..WAYS {
+                    sums[way] += a[way].to_f64() * b[way].to_f64();
+                }
             }
-        }
-        sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a.to_f64() * b.to_f64()).sum::<f64>()
-    })
+            sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a.to_f64() * b.to_f64()).sum::<f64>()
+        },
+    )
 }
 
 /// `y += factor * x`, over the length of `y`.

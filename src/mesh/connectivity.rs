@@ -43,7 +43,7 @@ impl Member {
     /// A site of this entity, as seen from another member of the joint.
     #[inline]
     fn carry(self, site: Site, to: Self, dimension: usize) -> Site {
-        let mut at = to.entity.0.map(|end| if end == 2 { TREE_LENGTH } else { 0 });
+        let mut at = crate::vec3::per_axis(|axis| if to.entity.0[axis] == 2 { TREE_LENGTH } else { 0 });
         for j in 0..self.entity.axes(dimension).count() {
             let ((from_axis, from_backwards), (to_axis, to_backwards)) = (self.axis(j), to.axis(j));
             let x = site.at[from_axis];
@@ -148,7 +148,12 @@ impl Connectivity {
     /// The first of [`images`](Self::images).
     #[inline]
     pub fn canonical(&self, site: Site) -> Site {
-        self.images(site).next().unwrap_or(site)
+        let (tree, entity) = (site.tree as usize, site.entity(self.dimension));
+        if entity == Entity::INTERIOR {
+            site
+        } else {
+            self.member(tree, entity).carry(site, self.members(tree, entity)[0], self.dimension)
+        }
     }
 
     /// The number of cells that meet at a site when the mesh is refined until the site is a vertex.

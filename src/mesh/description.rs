@@ -101,7 +101,7 @@ impl FileElement {
 }
 
 /// Where each of Gmsh's nodes lies in the lattice: corners, then the insides of edges, faces and the cell.
-fn gmsh_places(dimension: usize, order: usize) -> Vec<usize> {
+pub fn gmsh_places(dimension: usize, order: usize) -> Vec<usize> {
     let all: Vec<usize> = (0..1 << dimension).collect();
     let mut entities: Vec<&[usize]> = all.chunks(1).collect();
     if order > 1 {

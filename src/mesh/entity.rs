@@ -10,6 +10,7 @@
 //!   0 ------- 1             (0,0) - (1,0) - (2,0)       face = 2 * axis + (0 low, 1 high)
 //! ```
 
+use crate::vec3::per_axis;
 use bytemuck::{Pod, Zeroable};
 use std::hash::{Hash, Hasher};
 
@@ -35,7 +36,7 @@ impl Site {
     /// The part of its tree that the site lies in.
     #[inline]
     pub fn entity(self, dimension: usize) -> Entity {
-        Entity::from_ends(dimension, self.at.map(|x| x == 0), self.at.map(|x| x == TREE_LENGTH))
+        Entity::from_ends(dimension, per_axis(|axis| self.at[axis] == 0), per_axis(|axis| self.at[axis] == TREE_LENGTH))
     }
 }
 
@@ -48,7 +49,7 @@ impl Entity {
 
     #[inline]
     pub fn from_ends(dimension: usize, low: [bool; 3], high: [bool; 3]) -> Self {
-        Self([0, 1, 2].map(|axis| if axis < dimension { 1 + u8::from(high[axis]) - u8::from(low[axis]) } else { 1 }))
+        Self(per_axis(|axis| if axis < dimension { 1 + u8::from(high[axis]) - u8::from(low[axis]) } else { 1 }))
     }
 
     pub fn face(face: usize) -> Self {

@@ -1,7 +1,7 @@
 //! The geometry of a tree, or of a part of it.
 
 use crate::field::Points;
-use crate::vec3::{self, Vec3};
+use crate::vec3::{self, Vec3, per_axis};
 use octoform_kernels::{LineMatrix, Shape, TensorProduct};
 
 /// A polynomial map from the unit square or cube into space.
@@ -33,7 +33,7 @@ impl Jacobian {
     #[inline]
     pub fn inverse(&self) -> [Vec3; 3] {
         let scale = 1.0 / self.determinant();
-        [0, 1, 2].map(|axis| vec3::scaled(scale, self.normal(axis)))
+        per_axis(|axis| vec3::scaled(scale, self.normal(axis)))
     }
 }
 
@@ -86,7 +86,7 @@ impl Map {
         let (mut terms, n) = (self.terms.clone(), self.order + 1);
         for axis in 0..self.dimension {
             let stride = n.pow(axis as u32);
-            for first in (0..terms.len()).filter(|term| term / stride % n == 0) {
+            for first in (0..terms.len()).step_by(n * stride).flat_map(|slab| slab..slab + stride) {
                 // Repeated synthetic division shifts a polynomial's origin.
                 for lowest in 0..self.order {
                     for power in (lowest..self.order).rev() {
@@ -94,9 +94,10 @@ impl Map {
                         terms[term] = vec3::along(terms[term], corner[axis], terms[term + stride]);
                     }
                 }
-                for power in 1..n {
-                    let term = &mut terms[first + power * stride];
-                    *term = vec3::scaled(length.powi(power as i32), *term);
+                let mut scale = 1.0;
+                for term in (1..n).map(|power| first + power * stride) {
+                    scale *= length;
+                    terms[term] = vec3::scaled(scale, terms[term]);
                 }
             }
         }
@@ -107,14 +108,14 @@ impl Map {
     pub fn as_affine(&self) -> Option<Jacobian> {
         let is_mixed = |term: usize| term.count_ones() > 1 && self.terms[term] != [0.0; 3];
         let edge = |axis: usize| if axis < self.dimension { self.terms[1 << axis] } else { [0.0, 0.0, 1.0] };
-        (self.order == 1 && !(0..self.terms.len()).any(is_mixed)).then(|| Jacobian([0, 1, 2].map(edge)))
+        (self.order == 1 && !(0..self.terms.len()).any(is_mixed)).then(|| Jacobian(per_axis(edge)))
     }
 
     /// The edge lengths, if each edge points along its own axis of space.
     fn as_aligned(&self) -> Option<Vec3> {
         let Jacobian(edges) = self.as_affine()?;
         let is_aligned = (0..3).all(|i| (0..3).all(|j| if i == j { edges[i][j] > 0.0 } else { edges[i][j] == 0.0 }));
-        is_aligned.then(|| [0, 1, 2].map(|axis| edges[axis][axis]))
+        is_aligned.then(|| per_axis(|axis| edges[axis][axis]))
     }
 
     /// The simplest description that the kernels have for this map. A scalar field cannot tell a turned box from one
@@ -158,7 +159,10 @@ impl Map {
                 })
             });
             for &y in ys {
-                let line = plane.map(|column| (horner::<N>(y, |j| column[j].0), horner::<N>(y, |j| column[j].1).0));
+                let mut line = [(([0.0; 3], [0.0; 3]), [0.0; 3]); N];
+                for (term, column) in line.iter_mut().zip(&plane) {
+                    *term = (horner::<N>(y, |j| column[j].0), horner::<N>(y, |j| column[j].1).0);
+                }
                 for &x in xs {
                     let (position, along_x) = horner::<N>(x, |i| line[i].0.0);
                     let (along_y, along_z) = (horner::<N>(x, |i| line[i].0.1).0, horner::<N>(x, |i| line[i].1).0);
@@ -183,7 +187,7 @@ impl Map {
     pub fn enclosure(&self) -> [Vec3; 2] {
         let margin = 1e-9 * self.terms[1..].iter().map(|&term| vec3::norm(term)).sum::<f64>();
         let reach = |sign: f64| {
-            [0, 1, 2].map(|axis| margin + self.terms[1..].iter().map(|term| (sign * term[axis]).max(0.0)).sum::<f64>())
+            per_axis(|axis| margin + self.terms[1..].iter().map(|term| (sign * term[axis]).max(0.0)).sum::<f64>())
         };
         [-1.0, 1.0].map(|sign| vec3::along(self.terms[0], sign, reach(sign)))
     }

@@ -19,3 +19,22 @@ pub fn scrambled(dimension: usize, n: usize, random: &mut fastrand::Rng) -> Mesh
     }
     description.build(None).unwrap()
 }
+
+/// A bent box of two trees along each axis, with a geometry of the given order.
+pub fn bent(dimension: usize, order: usize) -> Mesh {
+    let n = 2 * order;
+    let mut description = shapes::grid(&[0.0; 3][..dimension], &[1.0; 3][..dimension], &[n; 3][..dimension], |_| true);
+    for point in &mut description.points {
+        let [x, y, z] = *point;
+        *point = [x + 0.1 * (3.0 * y + z).sin(), y + 0.1 * (2.0 * x - z).cos(), z * (1.0 + 0.2 * x * x * y)];
+    }
+    description.elements.truncate(1 << dimension);
+    for (corner, element) in description.elements.iter_mut().enumerate() {
+        let point = |place: usize| {
+            let index = |axis: usize| (corner >> axis & 1) * order + place / (order + 1).pow(axis as u32) % (order + 1);
+            (0..dimension).map(|axis| index(axis) * (n + 1).pow(axis as u32)).sum::<usize>() as u32
+        };
+        element.nodes = super::description::gmsh_places(dimension, order).into_iter().map(point).collect();
+    }
+    description.build(None).unwrap()
+}

@@ -1,7 +1,7 @@
 //! Cell matrices, written out plainly. They feed the direct solvers, and are the reference that tests the fast kernels.
 
 use super::Form;
-use super::form::{LastPatch, RobinFace, Term, uniform_values};
+use super::form::{PatchCache, RobinFace, Term, uniform_values};
 use super::rule::Rule;
 use crate::forest::Cell;
 use crate::linalg::{ElementMatrix, product};
@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub struct Assembler<'a> {
     form: &'a Form,
     basis: Basis,
-    last: LastPatch<Option<Arc<Mat<f64>>>>,
+    last: PatchCache<Option<Arc<Mat<f64>>>>,
 }
 
 /// The basis functions at a cell's Gauss points, with a row for each point.
@@ -62,7 +62,7 @@ impl Form {
 
 impl<'a> Assembler<'a> {
     pub fn new(form: &'a Form) -> Self {
-        Self { form, basis: Basis::new(form.numbering.element), last: LastPatch::default() }
+        Self { form, basis: Basis::new(form.numbering.element), last: PatchCache::default() }
     }
 
     /// The matrix of a cell on its own lattice, if this subdomain works on the cell.

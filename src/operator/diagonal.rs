@@ -1,11 +1,11 @@
 //! The diagonal of a subdomain's matrix, by sum factorisation.
 
 use super::Form;
-use super::form::{LastPatch, add_at, uniform_values};
+use super::form::{PatchCache, add_at, uniform_values};
 use super::rule::Rule;
 use crate::mesh::{Entity, Map};
 use crate::space::{Constraints, slice_of};
-use crate::vec3;
+use crate::vec3::{self, per_axis};
 use octoform_kernels::{Coefficient, Element, Simd, TensorProduct};
 
 /// The pairs of reference axes in the weak form. The last entry stands for the mass term.
@@ -17,7 +17,7 @@ impl Form {
     pub fn diagonal(&self, simd: Simd) -> Vec<f64> {
         let (numbering, element) = (&*self.numbering, self.numbering.element);
         let mut diagonal = vec![0.0; numbering.layout.length];
-        let (mut last, mut work) = (LastPatch::default(), Work::default());
+        let (mut last, mut work) = (PatchCache::default(), Work::default());
         for (index, patch, coefficients) in self.integrals() {
             let (map, rule) = (patch.root.map(&self.mesh), Rule::of(element.degree, patch.depth, 0));
             let compute = |values: &mut Vec<f64>| work.patch_diagonal(element, rule, &map, coefficients, values);
@@ -64,9 +64,9 @@ impl Work {
         let (grid, pairs) = (rule.volume(dimension), dimension * (dimension + 1) / 2);
         self.factors.iter_mut().for_each(|factors| factors.resize(grid.len() * components, 0.0));
         grid.for_each(map, |q, weight, jacobian| {
-            let normals = [0, 1, 2].map(|axis| jacobian.normal(axis));
+            let normals = per_axis(|axis| jacobian.normal(axis));
             let determinant = vec3::dot(normals[0], jacobian.0[0]);
-            let [first, second] = [0, 1].map(|which| coefficients[which].at(q) * weight);
+            let (first, second) = (coefficients[0].at(q) * weight, coefficients[1].at(q) * weight);
             let (isotropic, directed) = (first / determinant, (first + second) / determinant);
             for (&[a, b], factors) in PAIRS[..pairs].iter().zip(&mut self.factors) {
                 let (twice, metric) = (if a == b { 1.0 } else { 2.0 }, isotropic * vec3::dot(normals[a], normals[b]));
@@ -86,7 +86,7 @@ impl Work {
         values.resize(components * rule.values.columns().pow(dimension as u32), 0.0);
         for (pair, factors) in PAIRS.iter().zip(&self.factors).filter(|(_, factors)| factors.iter().any(|&x| x != 0.0))
         {
-            let matrices = [0, 1, 2].map(|axis| &rule.squares[pair.iter().filter(|&&a| a == axis).count()]);
+            let matrices = per_axis(|axis| &rule.squares[pair.iter().filter(|&&a| a == axis).count()]);
             let term = self.product.apply(&matrices[..dimension], components, factors);
             values.iter_mut().zip(term).for_each(|(value, term)| *value += term);
         }

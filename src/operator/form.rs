@@ -4,6 +4,7 @@ use super::Model;
 use super::rule::Rule;
 use crate::field::{Allowed, Points};
 use crate::forest::Block;
+use crate::mesh::Map;
 use crate::space::Numbering;
 use crate::{Mesh, Result, vec3};
 use faer::Mat;
@@ -93,37 +94,34 @@ impl Form {
     }
 }
 
-/// Remembers a result for as long as the patches are equal: most are, on a grid of boxes.
-pub struct LastPatch<T> {
-    signature: Option<(usize, [[f64; 3]; 3], [f64; 3])>,
-    result: T,
-}
+/// Remembers results for affine patches, of which a grid of boxes has only a few kinds.
+#[derive(Default)]
+pub struct PatchCache<T>(Vec<(Option<Signature>, T)>);
 
-impl<T: Default> Default for LastPatch<T> {
-    fn default() -> Self {
-        Self { signature: None, result: T::default() }
-    }
-}
+type Signature = (usize, [[f64; 3]; 3], [f64; 3]);
 
-impl<T> LastPatch<T> {
+impl<T: Default> PatchCache<T> {
+    const CAPACITY: usize = 12;
+
     /// `numbers` are all that the result depends on beside the geometry, or `None` if there is more.
-    pub fn get(
-        &mut self,
-        depth: usize,
-        map: &crate::mesh::Map,
-        numbers: Option<[f64; 3]>,
-        compute: impl FnOnce(&mut T),
-    ) -> &T {
+    pub fn get(&mut self, depth: usize, map: &Map, numbers: Option<[f64; 3]>, compute: impl FnOnce(&mut T)) -> &T {
         let signature = map.as_affine().zip(numbers).map(|(edges, numbers)| (depth, edges.0, numbers));
-        if signature.is_none() || signature != self.signature {
-            compute(&mut self.result);
-            self.signature = signature;
+        let known = self.0.iter().position(|entry| entry.0 == signature);
+        if known.is_none() && self.0.len() < Self::CAPACITY {
+            self.0.push((None, T::default()));
         }
-        &self.result
+        // The most recent entry stands first, and the last is overwritten.
+        let index = known.unwrap_or(self.0.len() - 1);
+        self.0[..=index].rotate_right(1);
+        if known.is_none() || signature.is_none() {
+            self.0[0].0 = signature;
+            compute(&mut self.0[0].1);
+        }
+        &self.0[0].1
     }
 }
 
-/// The coefficients as a signature for [`LastPatch`], if both are uniform.
+/// The coefficients as a signature for [`PatchCache`], if both are uniform.
 pub fn uniform_values(coefficients: &[Coefficient; 2]) -> Option<[f64; 3]> {
     if let [Coefficient::Uniform(first), Coefficient::Uniform(second)] = *coefficients {
         Some([first, second, 0.0])

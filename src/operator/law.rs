@@ -2,7 +2,7 @@
 
 use super::{Equation, Material};
 use crate::field::{Allowed, Field, Points};
-use crate::vec3::Vec3;
+use crate::vec3::{Vec3, per_axis};
 use crate::{Error, ErrorKind, Result, text};
 use octoform_kernels::Coefficient;
 
@@ -103,9 +103,8 @@ pub fn compressed(values: Vec<f64>) -> Coefficient {
 #[inline]
 pub fn flux(components: usize, [first, second]: [f64; 2], gradient: &[Vec3; 3]) -> [Vec3; 3] {
     if components == 1 {
-        return [gradient[0].map(|x| first * x), [0.0; 3], [0.0; 3]];
+        return [per_axis(|axis| first * gradient[0][axis]), [0.0; 3], [0.0; 3]];
     }
     let pressure = second * (gradient[0][0] + gradient[1][1] + gradient[2][2]);
-    [0, 1, 2]
-        .map(|i| [0, 1, 2].map(|j| first * (gradient[i][j] + gradient[j][i]) + if i == j { pressure } else { 0.0 }))
+    per_axis(|i| per_axis(|j| first * (gradient[i][j] + gradient[j][i]) + if i == j { pressure } else { 0.0 }))
 }

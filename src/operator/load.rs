@@ -1,6 +1,6 @@
 //! The right-hand side on one subdomain: sources, boundary loads and Dirichlet values.
 
-use super::form::{LastPatch, add_at};
+use super::form::{PatchCache, add_at};
 use super::model::Data;
 use super::rule::{Rule, Samples};
 use super::{Condition, Model};
@@ -99,7 +99,7 @@ impl Model {
     pub fn load(&self, data: &Data, subdomain: usize, numbering: &Numbering, extra_points: usize) -> Result<Vec<f64>> {
         let mut load = vec![0.0; numbering.layout.length];
         let (mut integrator, mut last) =
-            (Integrator { extra_points, subdomain, ..Integrator::default() }, LastPatch::default());
+            (Integrator { extra_points, subdomain, ..Integrator::default() }, PatchCache::default());
         for (patch, indices) in numbering.lattices() {
             let (map, constants) = (patch.root.map(&self.mesh), self.uniform_source(data, patch));
             if constants != Some([0.0; 3]) {

@@ -1,1 +1,118 @@
+//! The fast kernels against the plain cell matrices, on every instruction set of this processor.
 
+use super::*;
+use crate::forest::tests::random_forest;
+use crate::mesh::samples;
+use crate::{Field, Mesh, Selection};
+use octoform_kernels::{MAX_DEGREE, Real};
+
+fn formula(text: &str) -> Field {
+    Field::formula(text).unwrap()
+}
+
+fn problems(dimension: usize, degree: usize) -> [Problem; 4] {
+    let diffusion = |material| Problem::new(Equation::Diffusion, degree, material);
+    let elasticity = |material| Problem::new(Equation::Elasticity, degree, material);
+    let sliding = Condition::displacement((0..dimension).map(|axis| (axis == 1).then_some(0.0)));
+    [
+        diffusion(Material::new().coefficient(3.0).reaction(5.0))
+            .boundary(Selection::all().at(formula("y < 0.3")), Condition::dirichlet(0.0)),
+        diffusion(Material::new().coefficient(formula("if(x < 0.5, 2, 1 + y*y)")).reaction(formula("x*x")))
+            .boundary("all", Condition::robin(formula("2 + y"), 0.0)),
+        elasticity(Material::new().lambda(2.0).mu(0.7)).boundary(Selection::all().at(formula("x < 0.3")), sliding),
+        elasticity(Material::new().young(formula("2 + x*y")).poisson(formula("0.2 + 0.1*x"))),
+    ]
+}
+
+fn assembled_product(form: &Form, x: &[f64]) -> Vec<f64> {
+    let mut y = vec![0.0; x.len()];
+    for element in form.elements() {
+        for (j, &column) in element.indices.iter().enumerate() {
+            element
+                .indices
+                .iter()
+                .enumerate()
+                .for_each(|(i, &row)| y[row as usize] += element.matrix[(i, j)] * x[column as usize]);
+        }
+    }
+    y
+}
+
+fn assert_product<T: Real>(simd: Simd, form: &Form, x: &[f64], expected: &[f64], tolerance: f64, label: &str) {
+    let mut x: Vec<T> = x.iter().map(|&x| T::from_f64(x)).collect();
+    let mut y = vec![T::from_f64(f64::NAN); x.len()];
+    LocalOperator::<T>::new(simd, form, 0.5).apply(&mut x, &mut y);
+    let size = expected.iter().fold(0.0, |size: f64, y| size.max(y.abs()));
+    for (got, expected) in y.iter().zip(expected) {
+        assert!(
+            (2.0 * got.to_f64() - expected).abs() <= tolerance * size,
+            "{label} on {}: {got:?} against {expected}",
+            simd.name()
+        );
+    }
+}
+
+fn discretize(forest: &Forest, problem: &Problem, pieces: usize) -> (Discretization, Vec<Form>) {
+    let model = Model::new(forest.mesh(), problem).unwrap();
+    Discretization::new(model, forest.partitioned(pieces, 1), Grouping::Pieces, Simd::best()).unwrap()
+}
+
+fn compare_kernels(dimension: usize, degree: usize, mut forest_on: impl FnMut(&Mesh) -> Forest) {
+    let mut random = fastrand::Rng::with_seed(degree as u64);
+    let boxes = Mesh::grid(&[0.0; 3][..dimension], &[1.0, 0.7, 1.6][..dimension], &[2, 1, 1][..dimension]).unwrap();
+    let meshes = [boxes, samples::scrambled(dimension, 2, &mut random), samples::bent(dimension, 2 + degree % 2)];
+    for (kind, forest) in meshes.iter().map(&mut forest_on).enumerate() {
+        for (number, problem) in problems(dimension, degree).iter().enumerate() {
+            // Dense matrices of high degree are slow, so there one piece of a few cells stands for the mesh.
+            let pieces = if dimension == 3 && degree > 3 { 8 } else { 2 };
+            let form = &discretize(&forest, problem, pieces).1[0];
+            let x: Vec<f64> = (0..form.numbering.layout.length).map(|_| random.f64() - 0.5).collect();
+            let (expected, label) =
+                (assembled_product(form, &x), format!("{dimension}D, degree {degree}, mesh {kind}, problem {number}"));
+            for simd in Simd::available() {
+                assert_product::<f64>(simd, form, &x, &expected, 1e-12, &label);
+                assert_product::<f32>(simd, form, &x, &expected, 2e-5, &label);
+            }
+        }
+    }
+}
+
+#[test]
+fn products_match_the_assembled_matrix_in_2d() {
+    for degree in 1..=MAX_DEGREE {
+        compare_kernels(2, degree, |mesh| {
+            random_forest(mesh, &Communicator::serial(), if degree < 4 { 4 } else { 2 }, 2, 1)
+        });
+    }
+}
+
+#[test]
+fn products_match_the_assembled_matrix_in_3d() {
+    for degree in 1..=3 {
+        compare_kernels(3, degree, |mesh| {
+            random_forest(mesh, &Communicator::serial(), if degree < 3 { 2 } else { 1 }, 1, 2)
+        });
+    }
+}
+
+#[test]
+fn products_match_the_assembled_matrix_at_high_degree() {
+    for degree in 4..=MAX_DEGREE {
+        compare_kernels(3, degree, |mesh| Forest::new(mesh, &Communicator::serial()));
+    }
+}
+
+#[test]
+fn the_diagonal_matches_the_assembled_matrix() {
+    for (dimension, degree) in [(2, 1), (2, 5), (3, 1), (3, 2)] {
+        let forest = random_forest(&samples::bent(dimension, 2), &Communicator::serial(), 1, 0, 0);
+        for problem in problems(dimension, degree) {
+            let form = &discretize(&forest, &problem, 1).1[0];
+            let mut expected = vec![0.0; form.numbering.layout.length];
+            form.elements().iter().for_each(|element| element.add_diagonal(&mut expected));
+            for (got, expected) in form.diagonal(Simd::best()).into_iter().zip(expected) {
+                assert!((got - expected).abs() <= 1e-12 * expected, "{got} against {expected}");
+            }
+        }
+    }
+}

@@ -85,7 +85,7 @@ impl Scale {
 }
 
 pub fn smoothing(options: &SolverOptions) -> Smoothing {
-    Smoothing { smoother: options.multigrid.smoother, steps: options.multigrid.steps.unwrap_or(3) }
+    Smoothing { smoother: options.multigrid.smoother, steps: options.multigrid.steps }
 }
 
 /// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Collective.

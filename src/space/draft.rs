@@ -1,12 +1,12 @@
 //! Numbering one subdomain's nodes, before it is known which of them are shared.
 //!
 //! A node is named by a site: a vertex by its own, and a node inside a cell's edge by the edge's midpoint plus an offset
-//! that changes sign with the edge's direction. Only nodes on a patch's surface are looked up by that name.
+//! that changes sign with the edge's direction. Only nodes where unlike patches meet are looked up by that name.
 
 use super::hanging::HangingList;
-use super::numbering::{Numbering, line_sites, patches_of};
+use super::numbering::{Lines, Numbering, fill_lines, patches_of};
 use super::{Cells, Layout, Role, Setting, Unplaced};
-use crate::forest::{Block, Exposure};
+use crate::forest::{Block, Cell, Exposure};
 use crate::mesh::{Entity, Site};
 use foldhash::{HashMap, HashMapExt, HashSet};
 use octoform_kernels::{Element, Lattice};
@@ -35,20 +35,16 @@ impl Draft {
     pub fn new(setting: Setting<'_>, element: Element, cells: Cells<'_>) -> (Self, Unplaced) {
         let patches = patches_of(cells.blocks, element, setting.simd, 0);
         let scalar = |patch: &Block| Lattice { components: 1, ..element.lattice(patch.side()) };
-        let surface = |lattice: Lattice| lattice.nodes() - (lattice.side - 2).pow(lattice.dimension as u32);
-        let by_site = HashMap::with_capacity(patches.iter().map(|patch| surface(scalar(patch))).sum::<usize>() / 2);
-        let mut discovery = Discovery { setting, element, nodes: 0, surface: Vec::new(), by_site, hanging: Vec::new() };
+        let mut discovery =
+            Discovery { setting, element, nodes: 0, surface: Vec::new(), by_site: HashMap::new(), hanging: Vec::new() };
         let mut indices = vec![0; patches.iter().map(|patch| scalar(patch).nodes()).sum()];
         let mut rest = &mut indices[..];
         for same_size in patches.chunk_by(|a, b| a.depth == b.depth) {
             let lattice = scalar(&same_size[0]);
-            let order = lattice.entity_order();
-            let (inside, outside) = order.split_at(lattice.nodes() - surface(lattice));
-            let outside: Vec<_> = outside.iter().map(|&place| OuterPlace::new(lattice, place as usize)).collect();
-            for &patch in same_size {
-                let target = rest.split_off_mut(..lattice.nodes()).expect("the indices were sized for all patches");
-                discovery.number_patch(patch, !cells.common.contains(&patch.root), inside, &outside, target);
-            }
+            let lattices = rest
+                .split_off_mut(..same_size.len() * lattice.nodes())
+                .expect("the indices were sized for all patches");
+            discovery.number_patches(same_size, cells.common, lattice, lattices);
         }
         let hanging = discovery.number_hanging(cells.exposures);
         (Self(Numbering::new(element, patches, indices, hanging)), discovery.into_unplaced())
@@ -71,18 +67,38 @@ impl Draft {
     }
 }
 
-/// A place on the surface of a lattice.
-struct OuterPlace {
-    place: usize,
-    coordinates: [usize; 3],
-    orthants: u32,
+/// The nodes inside one of a lattice's entities.
+struct EntityNodes {
+    entity: Entity,
+    /// Each node's place in the lattice, and its coordinates.
+    nodes: Vec<(usize, [usize; 3])>,
+    /// The directions of the other patches around the entity, and what must be added to a place to get theirs.
+    around: Vec<(usize, isize)>,
 }
 
-impl OuterPlace {
-    fn new(lattice: Lattice, place: usize) -> Self {
-        let coordinates = lattice.coordinates(place);
-        let spanned = coordinates.iter().filter(|&&i| 0 < i && i < lattice.side - 1).count();
-        Self { place, coordinates, orthants: 1 << spanned }
+impl EntityNodes {
+    /// In the order that gives each entity a run of indices.
+    fn all(lattice: Lattice) -> Vec<Self> {
+        let (dimension, last) = (lattice.dimension, lattice.side - 1);
+        let nodes: Vec<_> =
+            lattice.entity_order().iter().map(|&place| (place as usize, lattice.coordinates(place as usize))).collect();
+        let entity_of =
+            |(_, at): &(usize, [usize; 3])| Entity::from_ends(dimension, at.map(|i| i == 0), at.map(|i| i == last));
+        let shift = |direction: Entity| {
+            (0..3)
+                .map(|axis| (1 - isize::from(direction.0[axis])) * (last * lattice.side.pow(axis as u32)) as isize)
+                .sum()
+        };
+        let group = |nodes: &[(usize, [usize; 3])]| {
+            let entity = entity_of(&nodes[0]);
+            let around = Entity::boundary(dimension).filter(|direction| direction.contains(entity));
+            Self {
+                entity,
+                nodes: nodes.to_vec(),
+                around: around.map(|direction| (direction.index(), shift(direction))).collect(),
+            }
+        };
+        nodes.chunk_by(|a, b| entity_of(a) == entity_of(b)).map(group).collect()
     }
 }
 
@@ -99,26 +115,52 @@ impl Discovery<'_> {
         self.surface[entry as usize].node
     }
 
-    fn number_patch(
-        &mut self,
-        patch: Block,
-        is_own: bool,
-        inside: &[u32],
-        outside: &[OuterPlace],
-        indices: &mut [u32],
-    ) {
-        inside.iter().zip(self.nodes..).for_each(|(&place, node)| indices[place as usize] = node);
-        self.nodes += inside.len() as u32;
-        let (lines, tree) = (line_sites(patch, self.element.degree), patch.root.tree() as u32);
-        for &OuterPlace { place, coordinates: [x, y, z], orthants } in outside {
-            indices[place] = self
-                .node_at(Site { tree, at: [lines[0][x], lines[1][y], lines[2][z]] }, if is_own { orthants } else { 0 });
+    /// Numbers patches of one depth. Where only such patches of one tree and level meet, the first of them numbers the
+    /// nodes and the others copy them.
+    fn number_patches(&mut self, patches: &[Block], common: &[Cell], lattice: Lattice, indices: &mut [u32]) {
+        let (entities, size) = (EntityNodes::all(lattice), lattice.nodes());
+        let directions: Vec<Entity> = Entity::boundary(lattice.dimension).collect();
+        let mut own = HashMap::with_capacity(patches.len());
+        own.extend(patches.iter().map(|patch| patch.root).zip(0..).filter(|(root, _)| !common.contains(root)));
+        let mut lines = Lines::default();
+        for (number, &patch) in patches.iter().enumerate() {
+            let (is_own, mut neighbors) = (own.contains_key(&patch.root), [None::<usize>; 27]);
+            for &direction in directions.iter().filter(|_| is_own) {
+                neighbors[direction.index()] =
+                    patch.root.neighbor_in_tree(direction).and_then(|cell| own.get(&cell).copied());
+            }
+            fill_lines(patch, self.element.degree, &mut lines);
+            for EntityNodes { entity, nodes, around } in &entities {
+                let first = around.iter().try_fold((number, 0), |first, &(direction, shift)| {
+                    Some(first.min((neighbors[direction]?, shift)))
+                });
+                let start = number * size;
+                match first {
+                    Some((first, _)) if first == number => {
+                        nodes.iter().zip(self.nodes..).for_each(|(&(place, _), node)| indices[start + place] = node);
+                        self.nodes += nodes.len() as u32;
+                    }
+                    Some((first, shift)) => {
+                        nodes.iter().for_each(|&(place, _)| {
+                            indices[start + place] = indices[first * size + place.wrapping_add_signed(shift)]
+                        });
+                    }
+                    None => {
+                        let (tree, orthants) =
+                            (patch.root.tree() as u32, u32::from(is_own) << entity.axes(lattice.dimension).count());
+                        for &(place, [x, y, z]) in nodes {
+                            indices[start + place] =
+                                self.node_at(Site { tree, at: [lines[0][x], lines[1][y], lines[2][z]] }, orthants);
+                        }
+                    }
+                }
+            }
         }
     }
 
     /// The nodes that a block has on one of its faces or edges.
-    fn nodes_on(&mut self, block: Block, entity: Entity) -> Vec<u32> {
-        let lines = line_sites(block, self.element.degree);
+    fn nodes_on(&mut self, block: Block, entity: Entity, lines: &mut Lines) -> Vec<u32> {
+        fill_lines(block, self.element.degree, lines);
         let [xs, ys, zs] = [0, 1, 2].map(|axis| match entity.0[axis] {
             0 => &lines[axis][..1],
             1 => &lines[axis][..],
@@ -135,7 +177,7 @@ impl Discovery<'_> {
         let of_dimension =
             |spanned: usize| Entity::boundary(dimension).filter(move |e| e.axes(dimension).count() == spanned);
         let edges: Vec<Entity> = of_dimension(1).collect();
-        let (mut lists, mut covered) = (<[HangingList; 2]>::default(), HashSet::default());
+        let (mut lists, mut covered, mut lines) = (<[HangingList; 2]>::default(), HashSet::default(), Lines::default());
         for spanned in (1..dimension).rev() {
             let entities: Vec<Entity> = of_dimension(spanned).collect();
             for &exposure in exposures {
@@ -145,8 +187,8 @@ impl Discovery<'_> {
                         is_new |= covered.insert(connectivity.canonical(exposure.parent.site(edge)));
                     }
                     if is_new {
-                        let [masters, fine] =
-                            [0, 1].map(|depth| self.nodes_on(Block { root: exposure.parent, depth }, entity));
+                        let [masters, fine] = [0, 1]
+                            .map(|depth| self.nodes_on(Block { root: exposure.parent, depth }, entity, &mut lines));
                         self.hanging.extend(fine.iter().filter(|node| !masters.contains(node)));
                         let has_orphans = masters.iter().any(|&node| node >= in_patches);
                         lists[spanned - 1].push(exposure.parent, entity, has_orphans, &masters, &fine);

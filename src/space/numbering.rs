@@ -5,7 +5,7 @@ use super::hanging::HangingList;
 use crate::Mesh;
 use crate::forest::Block;
 use crate::mesh::{Entity, Site, TREE_LENGTH};
-use crate::vec3::Vec3;
+use crate::vec3::{Vec3, per_axis};
 use octoform_kernels::basis::Lagrange;
 use octoform_kernels::{Element, Lattice, Simd};
 use std::ops::Range;
@@ -34,7 +34,13 @@ pub struct Slot {
 
 /// Cuts blocks into patches that fit the cache, and fill the SIMD lanes where splitting helps with that.
 pub fn patches_of(blocks: &[Block], element: Element, simd: Simd, least_depth: usize) -> Vec<Block> {
-    let longest_side = if element.dimension == 2 { 32 } else { 12 };
+    let longest_side = if element.dimension == 2 {
+        crate::tune("S2", 32.0) as usize
+    } else if element.components > 1 {
+        crate::tune("SE", 8.0) as usize
+    } else {
+        crate::tune("S3", 12.0) as usize
+    };
     let deepest = ((longest_side / element.degree).ilog2() as usize).max(least_depth);
     let (mut patches, mut waiting) = (Vec::new(), blocks.to_vec());
     while let Some(depth) = waiting.iter().map(|block| block.depth).max() {
@@ -50,14 +56,19 @@ pub fn patches_of(blocks: &[Block], element: Element, simd: Simd, least_depth: u
 }
 
 /// The coordinates of a block's nodes along each axis, as [`Site`]s have them.
-pub(super) fn line_sites(block: Block, degree: usize) -> [Vec<u32>; 3] {
+pub(super) type Lines = [Vec<u32>; 3];
+
+pub(super) fn fill_lines(block: Block, degree: usize, lines: &mut Lines) {
     let (half, degree) = (block.root.half() >> block.depth, degree as u32);
-    let line = |axis: usize| {
-        let vertex = |cell: u32| block.root.corner()[axis] + cell * half * 2;
-        let node = |i: u32| vertex(i / degree) + if i % degree == 0 { 0 } else { half + 2 * (i % degree) - degree };
-        (0..=if axis < block.root.dimension() { block.side() as u32 * degree } else { 0 }).map(node).collect()
-    };
-    [0, 1, 2].map(line)
+    for (axis, (line, mut vertex)) in lines.iter_mut().zip(block.root.corner()).enumerate() {
+        line.clear();
+        line.push(vertex);
+        for _ in 0..if axis < block.root.dimension() { block.side() } else { 0 } {
+            line.extend((1..degree).map(|i| vertex + half + 2 * i - degree));
+            vertex += 2 * half;
+            line.push(vertex);
+        }
+    }
 }
 
 /// The part of a lattice's values that lies on one of its faces or edges.
@@ -121,12 +132,11 @@ impl Numbering {
         for index in self.patches_meeting(block).filter(|&index| self.patches[index].level() == block.level()) {
             let patch = self.patches[index];
             let common = if patch.depth < block.depth { patch } else { block };
-            let (length, cell_length) = (common.side() * step + extra, 2 * (block.root.half() >> block.depth));
+            let length = common.side() * step + extra;
             let start_in = |whole: Block| {
-                let side = whole.side() * step + extra;
-                let [x, y, z] = [0, 1, 2]
-                    .map(|a| ((common.root.corner()[a] - whole.root.corner()[a]) / cell_length) as usize * step);
-                move |row: usize, plane: usize| ((z + plane) * side + y + row) * side + x
+                let (side, [x, y, z]) = (whole.side() * step + extra, whole.root.offset_of(common.root));
+                let scale = common.side() * step;
+                move |row: usize, plane: usize| ((z * scale + plane) * side + y * scale + row) * side + x * scale
             };
             let (in_patch, in_block) = (start_in(patch), start_in(block));
             for plane in 0..if self.element.dimension == 3 { length } else { 1 } {
@@ -157,13 +167,18 @@ impl Numbering {
     pub fn slots(&self, range: Range<usize>) -> Vec<Slot> {
         let mut slots = vec![Slot { site: Site { tree: 0, at: [0; 3] }, component: 0 }; range.len()];
         let Element { degree, components, .. } = self.element;
+        let mut lines = Lines::default();
         let mut fill = |block: Block, entity: Entity, indices: &[u32]| {
-            let wanted = |(_, index): &(usize, &u32)| range.contains(&(**index as usize));
-            let (lattice, mut lines) = (self.element.lattice(block.side()), None);
-            for (place, &index) in indices.iter().enumerate().filter(wanted) {
-                let lines = lines.get_or_insert_with(|| line_sites(block, degree));
+            let wanted = |index: &u32| index.wrapping_sub(range.start as u32) < range.len() as u32;
+            // Counting is branch-free, and most patches have nothing.
+            if indices.iter().filter(|index| wanted(index)).count() == 0 {
+                return;
+            }
+            let lattice = self.element.lattice(block.side());
+            fill_lines(block, degree, &mut lines);
+            for (place, &index) in indices.iter().enumerate().filter(|(_, index)| wanted(index)) {
                 let mut along = lattice.coordinates(place / components).into_iter();
-                let at = [0, 1, 2].map(|axis| match entity.0[axis] {
+                let at = per_axis(|axis| match entity.0[axis] {
                     1 => lines[axis][along.next().unwrap_or(0)],
                     end => lines[axis][usize::from(end / 2) * (lattice.side - 1)],
                 });

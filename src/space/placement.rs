@@ -145,7 +145,10 @@ fn arrange(
 
     let link = |same: &[(Neighbor, u32)]| {
         let shared = same.iter().flat_map(|&(_, node)| unknowns(node)).map(|unknown| places[unknown]);
-        Link { neighbor: same[0].0, places: shared.filter(|&place| (place as usize) < free).collect() }
+        Link {
+            neighbor: same[0].0,
+            places: shared.filter(|&place| (place as usize) < free).map(|place| place - inner as u32).collect(),
+        }
     };
     let links = sharers.chunk_by(|a, b| a.0 == b.0).map(link).filter(|link| !link.places.is_empty()).collect();
     (places, (layout, links))

@@ -24,6 +24,7 @@ pub struct Neighbor {
 /// The unknowns that a subdomain shares with one other, in an order that both agree on.
 pub struct Link {
     pub neighbor: Neighbor,
+    /// Counted from the first shared entry.
     pub places: Vec<u32>,
 }
 
@@ -131,20 +132,21 @@ impl Sharing {
 
     /// Replaces each sharer's partial value by the sum of all. Collective.
     pub fn sum<T: Real>(&self, vector: &mut [Vec<T>]) {
-        self.sum_between(vector, |_, _| {}, |array| array, |_, _| {});
+        self.sum_between(vector, |_, _| {}, |array, shared| &mut array[shared], |_, _| {});
     }
 
-    /// For each subdomain's block: runs `before`, sums the array that `array` picks over its sharers, and runs `after`.
+    /// For each subdomain's block: runs `before`, sums over the sharers, and runs `after`. `interface` picks the values to
+    /// be summed, given the range of the shared entries.
     /// So partial values never outlive one call. Collective.
     pub fn sum_between<B: Send, T: Real>(
         &self,
         blocks: &mut [B],
         before: impl Fn(usize, &mut B) + Sync,
-        array: impl Fn(&mut B) -> &mut [T] + Sync,
+        interface: impl Fn(&mut B, Range<usize>) -> &mut [T] + Sync,
         after: impl Fn(usize, &mut B) + Sync,
     ) {
         let nothing = &mut vec![(); blocks.len()];
-        self.sum_with(blocks, nothing, |i, block, ()| before(i, block), array, |i, block, ()| after(i, block));
+        self.sum_with(blocks, nothing, |i, block, ()| before(i, block), interface, |i, block, ()| after(i, block));
     }
 
     /// [`sum_between`](Self::sum_between), with a second thing to change for each subdomain.
@@ -156,7 +158,7 @@ impl Sharing {
         blocks: &mut [B],
         companions: &mut [C],
         before: impl Fn(usize, &mut B, &mut C) + Sync,
-        array: impl Fn(&mut B) -> &mut [T] + Sync,
+        interface: impl Fn(&mut B, Range<usize>) -> &mut [T] + Sync,
         after: impl Fn(usize, &mut B, &mut C) + Sync,
     ) {
         if let ([block], [companion]) = (&mut *blocks, &mut *companions)
@@ -170,7 +172,7 @@ impl Sharing {
             let all = (&mut *blocks, &mut *companions, outboxes).into_par_iter().enumerate().with_max_len(1);
             all.filter(|&(i, _)| self.on_border[i] == border).for_each(|(i, (block, companion, outbox))| {
                 before(i, block, companion);
-                self.pack(i, array(block), outbox);
+                self.pack(i, interface(block, self.layouts[i].shared()), outbox);
             });
         };
         if self.segments.is_empty() {
@@ -183,7 +185,7 @@ impl Sharing {
             self.comm.exchange(messages, || produce(outboxes, false));
         }
         (blocks, companions).into_par_iter().enumerate().with_max_len(1).for_each(|(i, (block, companion))| {
-            self.unpack(i, array(block), outboxes, incoming);
+            self.unpack(i, interface(block, self.layouts[i].shared()), outboxes, incoming);
             after(i, block, companion);
         });
     }
@@ -196,14 +198,14 @@ impl Sharing {
         product: impl Fn(usize, &mut [f64], &mut [f64]) -> f64 + Sync,
     ) -> f64 {
         let tally = Tally::default();
-        self.sum_with(y, x, |i, y, x| tally.add([product(i, x, y)]), |y| y, |_, _, _| {});
+        self.sum_with(y, x, |i, y, x| tally.add([product(i, x, y)]), |y, shared| &mut y[shared], |_, _, _| {});
         tally.total(&self.comm)[0]
     }
 
     fn pack<T: Real>(&self, subdomain: usize, array: &[T], mut outbox: &mut [f64]) {
         let layout = self.layouts[subdomain];
         let mut next = |count: usize| outbox.split_off_mut(..count).expect("the outbox was sized for all links");
-        let foreign = &array[layout.owned..layout.free];
+        let foreign = &array[layout.owned - layout.inner..];
         next(foreign.len()).iter_mut().zip(foreign).for_each(|(slot, value)| *slot = value.to_f64());
         for Link { places, .. } in &self.links[subdomain] {
             next(places.len()).iter_mut().zip(places).for_each(|(slot, &place)| *slot = array[place as usize].to_f64());
@@ -223,8 +225,10 @@ impl Sharing {
                     .for_each(|(&place, &value)| array[place as usize] += T::from_f64(value));
             }
         };
-        let (foreign, earlier) =
-            (layout.owned..layout.free, links.partition_point(|link| link.neighbor.index < self.index(subdomain)));
+        let (foreign, earlier) = (
+            layout.owned - layout.inner..array.len(),
+            links.partition_point(|link| link.neighbor.index < self.index(subdomain)),
+        );
         array[foreign.clone()].fill(T::ZERO);
         add_links(array, 0..earlier);
         array[foreign].iter_mut().zip(&outboxes[subdomain]).for_each(|(sum, &own)| *sum += T::from_f64(own));

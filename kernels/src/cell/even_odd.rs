@@ -61,6 +61,20 @@ pub const fn couples<const N: usize>(parity: bool, row: usize, column: usize) ->
     ((2 * row < N) == (2 * column < N)) == parity
 }
 
+/// A folded matrix times a factor for each lane.
+#[inline(always)]
+pub fn scaled<V: Arithmetic, const N: usize, const PARITY: bool>(matrix: &Folded, factor: V) -> [[V; N]; N] {
+    let mut result = [[V::zeroed(); N]; N];
+    for row in 0..N {
+        for column in 0..N {
+            if couples::<N>(PARITY, row, column) {
+                result[row][column] = factor * matrix.entry(row, column);
+            }
+        }
+    }
+    result
+}
+
 /// Splits a line into its even and odd parts.
 #[inline(always)]
 pub fn split<V: Arithmetic, const N: usize>(line: [V; N]) -> [V; N] {
@@ -113,6 +127,14 @@ pub fn times_plus<V: Arithmetic, const N: usize, const PARITY: bool>(
 #[inline(always)]
 pub fn apply<V: Arithmetic, const N: usize, const PARITY: bool>(matrix: &Folded, line: [V; N]) -> [V; N] {
     merge(times::<V, N, PARITY>(matrix, split(line)))
+}
+
+#[inline(always)]
+pub fn add<V: Arithmetic, const N: usize>(mut a: [V; N], b: [V; N]) -> [V; N] {
+    for i in 0..N {
+        a[i] = a[i] + b[i];
+    }
+    a
 }
 
 /// Reads `N` values that lie `stride` apart.

@@ -8,10 +8,7 @@ use super::Operands;
 use super::even_odd::{Entries, Folded, KEEPS, couples, load, merge, split, store, times, times_plus};
 use crate::lanes::{Kernel, Lanes};
 
-pub struct Kronecker<'a, V, const N: usize> {
-    pub dimension: usize,
-    pub operands: Operands<'a, V>,
-}
+pub struct Kronecker<'a, V, const N: usize>(pub Operands<'a, V>);
 
 const FIRST: u8 = 0;
 const MIDDLE: u8 = 1;
@@ -20,7 +17,7 @@ const LAST: u8 = 2;
 impl<V: Lanes, const N: usize> Kernel for Kronecker<'_, V, N> {
     #[inline(always)]
     fn run(self) {
-        let Self { dimension, operands } = self;
+        let (dimension, operands) = (self.0.element.dimension, self.0);
         let (cells, mass) = (operands.form.cells, &operands.tables.mass);
         let side = cells * (N - 1) + 1;
         let along_x = scaled_stiffness::<V, N>(&operands, 0);

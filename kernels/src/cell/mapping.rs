@@ -1,10 +1,17 @@
 //! Jacobians, recomputed at each quadrature point from a few registers.
 
+use crate::Real;
 use crate::lanes::Lanes;
 
 /// The Jacobian J at one point, in the form that weak forms use.
-pub trait Jacobian<V> {
+pub trait Jacobian<V: Lanes> {
     fn determinant(&self) -> V;
+
+    #[inline(always)]
+    fn over_determinant(&self, value: V) -> V {
+        value / self.determinant()
+    }
+
     /// A reference gradient in physical coordinates, times the determinant.
     fn to_physical(&self, gradient: [V; 3]) -> [V; 3];
     /// The transpose of [`to_physical`](Self::to_physical): what a flux is tested with.
@@ -12,12 +19,15 @@ pub trait Jacobian<V> {
 }
 
 /// The geometry of a batch. Coordinates count cells from the patch's corner.
-pub trait Mapping<V> {
+pub trait Mapping<V: Lanes> {
+    /// What all points of a plane across z share.
+    type Plane;
     /// What all points of a line along x share.
     type Line;
     type Jacobian: Jacobian<V>;
 
-    fn line(&self, y: V, z: V) -> Self::Line;
+    fn plane(&self, z: V) -> Self::Plane;
+    fn line(&self, plane: &Self::Plane, y: V) -> Self::Line;
     fn jacobian(&self, line: &Self::Line, x: V) -> Self::Jacobian;
 }
 
@@ -26,6 +36,7 @@ pub trait Mapping<V> {
 pub struct Diagonal<V, const D: usize> {
     cofactors: [V; 3],
     determinant: V,
+    reciprocal: V,
 }
 
 impl<V: Lanes, const D: usize> Diagonal<V, D> {
@@ -36,16 +47,21 @@ impl<V: Lanes, const D: usize> Diagonal<V, D> {
         } else {
             [edges[1], edges[0], V::zeroed()]
         };
-        Self { cofactors, determinant: cofactors[0] * edges[0] }
+        let determinant = cofactors[0] * edges[0];
+        Self { cofactors, determinant, reciprocal: V::splat(V::Real::from_f64(1.0)) / determinant }
     }
 }
 
 impl<V: Lanes, const D: usize> Mapping<V> for Diagonal<V, D> {
+    type Plane = ();
     type Line = ();
     type Jacobian = Self;
 
     #[inline(always)]
-    fn line(&self, _: V, _: V) {}
+    fn plane(&self, _: V) {}
+
+    #[inline(always)]
+    fn line(&self, _: &(), _: V) {}
 
     #[inline(always)]
     fn jacobian(&self, _: &(), _: V) -> Self {
@@ -57,6 +73,11 @@ impl<V: Lanes, const D: usize> Jacobian<V> for Diagonal<V, D> {
     #[inline(always)]
     fn determinant(&self) -> V {
         self.determinant
+    }
+
+    #[inline(always)]
+    fn over_determinant(&self, value: V) -> V {
+        value * self.reciprocal
     }
 
     #[inline(always)]
@@ -100,19 +121,13 @@ impl<V: Lanes, const D: usize> Jacobian<V> for Cofactors<V, D> {
 }
 
 /// A bilinear or trilinear map, by its coefficients of x, y, xy, z, xz, yz and xyz.
-pub struct Multilinear<V, const D: usize>([[V; 3]; 7]);
+pub struct Multilinear<'a, V, const D: usize>(pub &'a [V]);
 
-impl<V: Lanes, const D: usize> Multilinear<V, D> {
-    #[inline(always)]
-    pub fn new(registers: &[V]) -> Self {
-        let mut terms = [[V::zeroed(); 3]; 7];
-        for term in 0..(1 << D) - 1 {
-            for i in 0..D {
-                terms[term][i] = registers[term * D + i];
-            }
-        }
-        Self(terms)
-    }
+/// One vector of a list that has `D` registers for each.
+#[inline(always)]
+fn vector<V: Lanes, const D: usize>(registers: &[V], index: usize) -> [V; 3] {
+    let term = &registers[index * D..][..D];
+    [term[0], term[1], if D == 3 { term[D - 1] } else { V::zeroed() }]
 }
 
 /// Along a line the x tangent is constant, and the y and z tangents are each `start + x * slope`.
@@ -122,16 +137,24 @@ pub struct Tangents<V> {
     z: [[V; 3]; 2],
 }
 
-impl<V: Lanes, const D: usize> Mapping<V> for Multilinear<V, D> {
+impl<V: Lanes, const D: usize> Mapping<V> for Multilinear<'_, V, D> {
+    type Plane = V;
     type Line = Tangents<V>;
     type Jacobian = Cofactors<V, D>;
 
     #[inline(always)]
-    fn line(&self, y: V, z: V) -> Tangents<V> {
-        let [cx, cy, cxy, cz, cxz, cyz, cxyz] = self.0;
+    fn plane(&self, z: V) -> V {
+        z
+    }
+
+    #[inline(always)]
+    fn line(&self, &z: &V, y: V) -> Tangents<V> {
+        let (cx, cy, cxy) = (vector::<V, D>(self.0, 0), vector::<V, D>(self.0, 1), vector::<V, D>(self.0, 2));
         if D == 2 {
-            return Tangents { x: along(cx, y, cxy), y: [cy, cxy], z: [cz, cz] };
+            return Tangents { x: along(cx, y, cxy), y: [cy, cxy], z: [[V::zeroed(); 3]; 2] };
         }
+        let (cz, cxz) = (vector::<V, D>(self.0, 3), vector::<V, D>(self.0, 4));
+        let (cyz, cxyz) = (vector::<V, D>(self.0, 5), vector::<V, D>(self.0, 6));
         let y_slope = along(cxy, z, cxyz);
         Tangents {
             x: along(along(cx, z, cxz), y, y_slope),
@@ -143,6 +166,76 @@ impl<V: Lanes, const D: usize> Mapping<V> for Multilinear<V, D> {
     #[inline(always)]
     fn jacobian(&self, line: &Tangents<V>, x: V) -> Cofactors<V, D> {
         Cofactors::from_tangents([line.x, along(line.y[0], x, line.y[1]), along(line.z[0], x, line.z[1])])
+    }
+}
+
+/// A map of second or third order, by the coefficients of all monomials but the constant.
+pub struct Curved<'a, V, const D: usize> {
+    pub order: usize,
+    pub registers: &'a [V],
+}
+
+/// The coefficients of a polynomial with values in space, from the constant term up.
+type Polynomial<V> = [[V; 3]; 4];
+
+impl<V: Lanes, const D: usize> Curved<'_, V, D> {
+    #[inline(always)]
+    fn term(&self, i: usize, j: usize, k: usize) -> [V; 3] {
+        match (k * (self.order + 1) + j) * (self.order + 1) + i {
+            0 => [V::zeroed(); 3],
+            index => vector::<V, D>(self.registers, index - 1),
+        }
+    }
+
+    /// The value and the derivative.
+    #[inline(always)]
+    fn horner(&self, polynomial: &Polynomial<V>, t: V) -> [[V; 3]; 2] {
+        let [constant, linear, mut value, cubic] = *polynomial;
+        let mut slope = value;
+        if self.order == 3 {
+            value = along(value, t, cubic);
+            slope = along(value, t, cubic);
+        }
+        value = along(linear, t, value);
+        [along(constant, t, value), along(value, t, slope)]
+    }
+}
+
+impl<V: Lanes, const D: usize> Mapping<V> for Curved<'_, V, D> {
+    /// For the position and for its z derivative, and for each power of x, a polynomial in y.
+    type Plane = [[Polynomial<V>; 4]; 2];
+    /// The position and its y and z derivatives, as polynomials in x.
+    type Line = [Polynomial<V>; 3];
+    type Jacobian = Cofactors<V, D>;
+
+    #[inline(always)]
+    fn plane(&self, z: V) -> Self::Plane {
+        let mut plane = [[[[V::zeroed(); 3]; 4]; 4]; 2];
+        for i in 0..=self.order {
+            for j in 0..=self.order {
+                plane[0][i][j] = self.term(i, j, 0);
+                if D == 3 {
+                    let in_z = [plane[0][i][j], self.term(i, j, 1), self.term(i, j, 2), self.term(i, j, self.order)];
+                    [plane[0][i][j], plane[1][i][j]] = self.horner(&in_z, z);
+                }
+            }
+        }
+        plane
+    }
+
+    #[inline(always)]
+    fn line(&self, plane: &Self::Plane, y: V) -> Self::Line {
+        let mut line = [[[V::zeroed(); 3]; 4]; 3];
+        for i in 0..=self.order {
+            [line[0][i], line[1][i]] = self.horner(&plane[0][i], y);
+            line[2][i] = self.horner(&plane[1][i], y)[0];
+        }
+        line
+    }
+
+    #[inline(always)]
+    fn jacobian(&self, [position, along_y, along_z]: &Self::Line, x: V) -> Cofactors<V, D> {
+        Cofactors::from_tangents([self.horner(position, x)[1], self.horner(along_y, x)[0], self.horner(along_z, x)[0]])
     }
 }
 

@@ -1,10 +1,12 @@
 //! Cell kernels, compiled for each degree and dimension.
 
+mod elastic_box;
 mod even_odd;
 mod kronecker;
 mod mapping;
 mod quadrature;
 mod tables;
+mod weak_form;
 
 use crate::Element;
 use crate::lanes::Lanes;
@@ -31,6 +33,11 @@ pub enum Geometry {
 }
 
 impl Form {
+    /// Whether the matrix is a sum of Kronecker products.
+    fn is_separable(self) -> bool {
+        self.geometry == Geometry::Box && self.pointwise == [false; 2]
+    }
+
     /// How many registers a batch has for its geometry and for each of its two coefficients.
     pub fn registers(self, element: Element) -> [usize; 3] {
         let geometry = match self.geometry {
@@ -52,6 +59,7 @@ pub struct Batch<'a, T> {
 
 /// A [`Batch`] seen as registers, with its input and output lattices.
 struct Operands<'a, V> {
+    element: Element,
     form: Form,
     tables: &'static Tables,
     geometry: &'a [V],
@@ -61,9 +69,14 @@ struct Operands<'a, V> {
     work: &'a mut [V],
 }
 
-/// The registers of scratch that a kernel needs: values and two derivatives at a cell's points.
-pub fn work_length(element: Element) -> usize {
-    3 * element.components * element.points(1)
+/// The registers of scratch that a kernel needs.
+pub fn work_length(element: Element, form: Form) -> usize {
+    match element.components {
+        1 if form.is_separable() => 0,
+        _ if form.is_separable() => elastic_box::work_length(element, form.cells),
+        // Values and two derivatives at a cell's points.
+        components => 3 * components * element.points(1),
+    }
 }
 
 pub fn apply<V: Lanes>(batch: &Batch<'_, V::Real>, input: &mut [V], output: &mut [V], work: &mut [V]) {
@@ -74,28 +87,27 @@ pub fn apply<V: Lanes>(batch: &Batch<'_, V::Real>, input: &mut [V], output: &mut
     // The kernels index the lattices without further checks.
     let length = element.lattice(form.cells).values();
     assert!(input.len() == length && output.len() == length);
-    let operands = Operands { form, tables, geometry, coefficients, input, output, work };
+    let operands = Operands { element, form, tables, geometry, coefficients, input, output, work };
     match element.degree {
-        1 => apply_degree::<V, 2>(element, operands),
-        2 => apply_degree::<V, 3>(element, operands),
-        3 => apply_degree::<V, 4>(element, operands),
-        4 => apply_degree::<V, 5>(element, operands),
-        5 => apply_degree::<V, 6>(element, operands),
-        6 => apply_degree::<V, 7>(element, operands),
-        7 => apply_degree::<V, 8>(element, operands),
-        8 => apply_degree::<V, 9>(element, operands),
+        1 => apply_degree::<V, 2>(operands),
+        2 => apply_degree::<V, 3>(operands),
+        3 => apply_degree::<V, 4>(operands),
+        4 => apply_degree::<V, 5>(operands),
+        5 => apply_degree::<V, 6>(operands),
+        6 => apply_degree::<V, 7>(operands),
+        7 => apply_degree::<V, 8>(operands),
+        8 => apply_degree::<V, 9>(operands),
         degree => unreachable!("no kernel for degree {degree}"),
     }
 }
 
 /// `N` is the number of nodes along a cell's edge.
-fn apply_degree<V: Lanes, const N: usize>(element: Element, operands: Operands<'_, V>) {
-    let Form { geometry, pointwise, .. } = operands.form;
-    match element.dimension {
-        dimension if geometry == Geometry::Box && pointwise == [false; 2] => {
-            V::enter(Kronecker::<V, N> { dimension, operands })
-        }
-        2 => V::enter(Integration::<V, N, 2>(operands)),
-        _ => V::enter(Integration::<V, N, 3>(operands)),
+fn apply_degree<V: Lanes, const N: usize>(operands: Operands<'_, V>) {
+    let Element { dimension, components, .. } = operands.element;
+    match (operands.form.is_separable(), components, dimension) {
+        (true, 1, _) => V::enter(Kronecker::<V, N>(operands)),
+        (true, _, _) => elastic_box::apply::<V, N>(operands),
+        (false, _, 2) => V::enter(Integration::<V, N, 2>(operands)),
+        (false, _, _) => V::enter(Integration::<V, N, 3>(operands)),
     }
 }

@@ -1,14 +1,16 @@
 //! The one-dimensional matrices of each degree, in even-odd form.
 
 use super::even_odd::{Folded, fold};
-use crate::MAX_DEGREE;
 use crate::basis::{Lagrange, Quadrature};
+use crate::{LineMatrix, MAX_DEGREE};
 use std::sync::OnceLock;
 
 pub struct Tables {
     pub rule: Quadrature,
     pub mass: Folded,
     pub stiffness: Folded,
+    /// The integrals of a test function times the derivative of a trial function, and the transpose.
+    pub mixed: [Folded; 2],
     /// From nodes to Gauss points, and the transpose.
     pub values: [Folded; 2],
     /// Differentiates values at the Gauss points, and the transpose.
@@ -26,13 +28,14 @@ impl Tables {
         let (basis, rule) = (Lagrange::lobatto(degree), Quadrature::gauss(n));
         let (values, slopes) = (basis.values_at(&rule.points), basis.derivatives_at(&rule.points));
         let collocation = Lagrange { nodes: rule.points.clone() }.derivatives_at(&rule.points);
-        let gram = |m: &crate::LineMatrix<f64>| {
-            fold(n, |i, j| (0..n).map(|q| rule.weights[q] * m.get(q, i) * m.get(q, j)).sum())
+        let gram = |test: &LineMatrix<f64>, trial: &LineMatrix<f64>| {
+            fold(n, |i, j| (0..n).map(|q| rule.weights[q] * test.get(q, i) * trial.get(q, j)).sum())
         };
-        let with_transpose = |m: &crate::LineMatrix<f64>| [fold(n, |i, j| m.get(i, j)), fold(n, |i, j| m.get(j, i))];
+        let with_transpose = |m: &LineMatrix<f64>| [fold(n, |i, j| m.get(i, j)), fold(n, |i, j| m.get(j, i))];
         Self {
-            mass: gram(&values),
-            stiffness: gram(&slopes),
+            mass: gram(&values, &values),
+            stiffness: gram(&slopes, &slopes),
+            mixed: [gram(&values, &slopes), gram(&slopes, &values)],
             values: with_transpose(&values),
             derivatives: with_transpose(&collocation),
             rule,

@@ -29,7 +29,7 @@ pub fn classes(sharing: &Sharing, subdomain: usize) -> Vec<Class> {
     for link in links {
         let mut with_neighbor = HashMap::default();
         for &place in &link.places {
-            let class = &mut class_of[place as usize - shared.start];
+            let class = &mut class_of[place as usize];
             *class = *with_neighbor.entry(*class).or_insert_with(|| {
                 sharers.push([&sharers[*class][..], &[link.neighbor.index]].concat());
                 sharers.len() - 1
@@ -38,7 +38,7 @@ pub fn classes(sharing: &Sharing, subdomain: usize) -> Vec<Class> {
     }
     let mut entries = vec![Vec::new(); sharers.len()];
     for link in links {
-        for entry in link.places.iter().map(|&place| place as usize - shared.start) {
+        for entry in link.places.iter().map(|&place| place as usize) {
             if sharers[class_of[entry]][1] == link.neighbor.index {
                 entries[class_of[entry]].push(entry);
             }

@@ -52,7 +52,9 @@ impl Preconditioner for Bddc {
         let condense =
             |i: usize, z: &mut Vec<f64>, _: &mut _| scratch.with(|work| extensions[i].condense(&r[i], z, work));
         let restrict = |i: usize, z: &mut Vec<f64>, coarse: &mut Vec<f64>| corrections[i].restrict(z, coarse);
-        self.level.span(Phase::Dirichlet, || self.sharing.sum_with(z, coarse, condense, |z| z, restrict));
+        self.level.span(Phase::Dirichlet, || {
+            self.sharing.sum_with(z, coarse, condense, |z, shared| &mut z[shared], restrict)
+        });
 
         let solve_neumann =
             |(z, correction): (&mut Vec<f64>, &Correction)| scratch.with(|work| correction.solve(z, work));
@@ -64,6 +66,7 @@ impl Preconditioner for Bddc {
 
         let combine = |i: usize, z: &mut Vec<f64>, coarse: &mut Vec<f64>| corrections[i].combine(z, coarse);
         let extend = |i: usize, z: &mut Vec<f64>, _: &mut _| scratch.with(|work| extensions[i].extend(&r[i], z, work));
-        self.level.span(Phase::Dirichlet, || self.sharing.sum_with(z, coarse, combine, |z| z, extend));
+        self.level
+            .span(Phase::Dirichlet, || self.sharing.sum_with(z, coarse, combine, |z, shared| &mut z[shared], extend));
     }
 }

@@ -9,7 +9,7 @@ use crate::forest::first_error;
 use crate::linalg::{ElementMatrix, Kernel, column};
 use crate::pool::Pool;
 use crate::precond::{BddcOptions, CoarseSolve, LocalSolve, Scaling};
-use crate::space::{Key, Sharing, Vector};
+use crate::space::{Key, Layout, Sharing, Vector};
 use crate::timeline::{Phase, Timeline};
 use faer::Mat;
 use octoform_kernels::{Element, Simd};
@@ -84,18 +84,12 @@ impl Level {
 pub fn names(sharing: &Sharing, piece: impl Fn(usize) -> usize + Sync) -> impl Fn(usize, usize) -> Key + Sync {
     // Only the owner adds anything, so the sums are exact.
     let from_owner = |value: &(dyn Fn(usize, usize) -> usize + Sync)| {
-        let mut vector: Vector = sharing.zeros();
-        let fill = |i: usize, array: &mut Vec<f64>| {
-            let layout = sharing.layouts()[i];
-            (layout.inner..layout.owned).for_each(|entry| array[entry] = value(i, entry) as f64);
+        let own = |(i, layout): (usize, &Layout)| {
+            layout.shared().map(|entry| if entry < layout.owned { value(i, entry) as f64 } else { 0.0 }).collect()
         };
-        sharing.sum_between(
-            &mut vector,
-            fill,
-            |array| array,
-            |i, array| *array = array[sharing.layouts()[i].shared()].to_vec(),
-        );
-        vector
+        let mut interfaces: Vector = sharing.layouts().par_iter().enumerate().map(own).collect();
+        sharing.sum_between(&mut interfaces, |_, _| {}, |values, _| values, |_, _| {});
+        interfaces
     };
     let fields =
         [from_owner(&|i, _| piece(i)), from_owner(&|i, _| sharing.index(i) as usize), from_owner(&|_, entry| entry)];
@@ -110,14 +104,12 @@ fn weights(sharing: &Sharing, subproblems: &[impl Subproblem], scaling: Scaling)
     let own =
         |i: usize, entry: usize| if scaling == Scaling::Stiffness { subproblems[i].diagonal()[entry] } else { 1.0 };
     let shared = |i: usize| sharing.layouts()[i].shared();
-    let mut sums = sharing.zeros();
-    let fill = |i: usize, array: &mut Vec<f64>| shared(i).for_each(|entry| array[entry] = own(i, entry));
-    sharing.sum_between(
-        &mut sums,
-        fill,
-        |array| array,
-        |i, array| *array = shared(i).map(|entry| own(i, entry) / array[entry]).collect(),
-    );
+    let mut sums: Vector = vec![Vec::new(); subproblems.len()];
+    let fill = |i: usize, sums: &mut Vec<f64>| *sums = shared(i).map(|entry| own(i, entry)).collect();
+    let divide = |i: usize, sums: &mut Vec<f64>| {
+        sums.iter_mut().zip(shared(i)).for_each(|(sum, entry)| *sum = own(i, entry) / *sum)
+    };
+    sharing.sum_between(&mut sums, fill, |sums, _| sums, divide);
     sums
 }
 

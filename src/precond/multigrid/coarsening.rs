@@ -72,7 +72,7 @@ impl LevelCells {
             let children = Block { depth: patch.depth + 1, ..patch };
             Term::Integral([0, 1].map(|which| {
                 uniform_over(leaves, patch, which).unwrap_or_else(|| {
-                    let mut values = points_of(leaves, patch, which);
+                    let mut values = averaged(leaves, patch, which, 1, &mut product);
                     if let Some(finer) = finer {
                         let mean = LineMatrix::from_fn(1, 2, |_, _| 0.5).points_to_points(children.side());
                         let means = product.apply(&[&mean; 3][..dimension], 1, &points_of(finer, children, which));
@@ -92,25 +92,28 @@ impl LevelCells {
 
 /// The form on the same cells at a lower degree.
 pub fn lower_degree(model: &Model, finer: &Form, numbering: &Arc<Numbering>) -> Result<Form> {
-    // Each Gauss point stands for an interval as long as its weight, and takes the mean over that.
-    let [from, to] = [&finer.numbering, numbering].map(|numbering| &Rule::of(numbering.element.degree, 0, 0).weights);
-    let interval = |weights: &[f64], q: usize| [q, q + 1].map(|end| weights[..end].iter().sum::<f64>());
-    let overlap = |[a, b]: [f64; 2], [c, d]: [f64; 2]| (b.min(d) - a.max(c)).max(0.0);
-    let mean = LineMatrix::from_fn(to.len(), from.len(), |q, p| overlap(interval(to, q), interval(from, p)) / to[q]);
-    let mut product = TensorProduct::default();
+    let (degree, mut product) = (numbering.element.degree, TensorProduct::default());
     let term = |&patch: &Block| {
         Term::Integral([0, 1].map(|which| {
-            uniform_over(finer, patch, which).unwrap_or_else(|| {
-                let mean = mean.points_to_points(patch.side());
-                compressed(
-                    product
-                        .apply(&[&mean; 3][..numbering.element.dimension], 1, &points_of(finer, patch, which))
-                        .to_vec(),
-                )
-            })
+            uniform_over(finer, patch, which)
+                .unwrap_or_else(|| compressed(averaged(finer, patch, which, degree, &mut product)))
         }))
     };
     Form::with_terms(model, numbering, numbering.patches.iter().map(term).collect())
+}
+
+/// [`points_of`] for the Gauss points of a degree that may be lower. Each point stands for an interval as long as its
+/// weight, and takes the mean over that.
+fn averaged(form: &Form, block: Block, which: usize, degree: usize, product: &mut TensorProduct) -> Vec<f64> {
+    let (element, values) = (form.numbering.element, points_of(form, block, which));
+    if degree == element.degree {
+        return values;
+    }
+    let [from, to] = [element.degree, degree].map(|degree| &Rule::of(degree, 0, 0).weights);
+    let interval = |weights: &[f64], q: usize| [q, q + 1].map(|end| weights[..end].iter().sum::<f64>());
+    let overlap = |[a, b]: [f64; 2], [c, d]: [f64; 2]| (b.min(d) - a.max(c)).max(0.0);
+    let mean = LineMatrix::from_fn(to.len(), from.len(), |q, p| overlap(interval(to, q), interval(from, p)) / to[q]);
+    product.apply(&[&mean.points_to_points(block.side()); 3][..element.dimension], 1, &values).to_vec()
 }
 
 /// The coefficient that all of a form's patches have within a block, if there is just one value.

@@ -25,35 +25,35 @@ pub struct Cycle<T: Real> {
 }
 
 /// The vectors of a cycle. Cycles on different subdomains take turns with them, which keeps them in cache.
+#[derive(Default)]
 pub struct Workspace<T> {
     /// By subdomain, then by level.
     blocks: Vec<Vec<Vectors<T>>>,
+    /// For a product, a residual or a correction, which only lives while a thread is at its subdomain.
+    scratch: Pool<Vec<T>>,
     coarsest: Vector,
     spare: Vec<f64>,
 }
 
-impl<T> Default for Workspace<T> {
-    fn default() -> Self {
-        Self { blocks: Vec::new(), coarsest: Vec::new(), spare: Vec::new() }
-    }
-}
-
+#[derive(Default)]
 struct Vectors<T> {
     b: Vec<T>,
     x: Vec<T>,
     /// The iterate before `x`, until the next one overwrites it.
     other: Vec<T>,
-    /// A product, a residual or a correction.
-    scratch: Vec<T>,
+    /// The shared entries of the scratch, while they are summed.
+    interface: Vec<T>,
 }
 
 /// One subdomain's part of one level, with all that the cycle does to it.
+#[derive(Clone, Copy)]
 struct Stage<'a, T: Real> {
     simd: Simd,
     index: usize,
     layout: Layout,
     block: &'a LevelBlock<T>,
     inverse_diagonal: &'a [T],
+    steps: &'a [[T; 2]],
 }
 
 impl<T: Real> Cycle<T> {
@@ -68,24 +68,13 @@ impl<T: Real> Cycle<T> {
 
     /// Sets `z` to one cycle on `r`, and to zero beyond its free entries. Collective.
     pub fn apply(&self, r: &[impl AsRef<[f64]> + Sync], z: &mut [impl AsMut<[f64]> + Send]) {
-        let coarsest = self.relaxations.len() - 1;
         self.workspaces.with(|work| {
             work.blocks.resize_with(r.len(), Vec::new);
             (&mut work.blocks, r)
                 .into_par_iter()
                 .enumerate()
                 .for_each(|(i, (levels, r))| self.load(i, levels, r.as_ref()));
-            for level in 0..coarsest {
-                self.gather_rhs(level, &mut work.blocks);
-                self.smooth(level, 1, &mut work.blocks);
-                self.restrict_residual(level, &mut work.blocks);
-            }
-            self.gather_rhs(coarsest, &mut work.blocks);
-            self.solve_coarsest(coarsest, work);
-            for level in (0..coarsest).rev() {
-                self.add_correction(level, &mut work.blocks);
-                self.smooth(level, 0, &mut work.blocks);
-            }
+            self.run(work);
             (&work.blocks, z)
                 .into_par_iter()
                 .enumerate()
@@ -93,18 +82,38 @@ impl<T: Real> Cycle<T> {
         });
     }
 
+    fn run(&self, work: &mut Workspace<T>) {
+        let coarsest = self.relaxations.len() - 1;
+        for level in 0..coarsest {
+            self.smooth(level, 1, work);
+            self.restrict_residual(level, work);
+            self.gather_rhs(level + 1, work);
+        }
+        self.solve_coarsest(coarsest, work);
+        for level in (0..coarsest).rev() {
+            self.add_correction(level, work);
+            self.smooth(level, 0, work);
+        }
+    }
+
     fn stage(&self, index: usize, subdomain: usize) -> Stage<'_, T> {
         let level = &self.hierarchy.levels[index];
         let (layout, inverse_diagonal) =
             (level.sharing.layouts()[subdomain], &self.relaxations[index].inverse_diagonals[subdomain]);
-        Stage { simd: self.hierarchy.simd, index, layout, block: &level.blocks[subdomain], inverse_diagonal }
+        Stage {
+            simd: self.hierarchy.simd,
+            index,
+            layout,
+            block: &level.blocks[subdomain],
+            inverse_diagonal,
+            steps: &self.relaxations[index].steps,
+        }
     }
 
-    /// Sizes the vectors, zeroes what is added to or must stay zero, and takes in the right-hand side.
+    /// Sizes the vectors, zeroes what is added to or must stay zero, takes in the right-hand side and starts on it.
     fn load(&self, subdomain: usize, levels: &mut Vec<Vectors<T>>, r: &[f64]) {
-        let empty = || Vectors { b: Vec::new(), x: Vec::new(), other: Vec::new(), scratch: Vec::new() };
-        levels.resize_with(levels.len().max(self.relaxations.len()), empty);
-        for (index, Vectors { b, x, other, scratch }) in levels[..self.relaxations.len()].iter_mut().enumerate() {
+        levels.resize_with(levels.len().max(self.relaxations.len()), Vectors::default);
+        for (index, Vectors { b, x, other, interface }) in levels[..self.relaxations.len()].iter_mut().enumerate() {
             let Stage { simd, layout, .. } = self.stage(index, subdomain);
             b.clear();
             b.reserve_exact(layout.length);
@@ -112,12 +121,14 @@ impl<T: Real> Cycle<T> {
                 simd.vectorize(|| b.extend(r[..layout.free].iter().map(|&value| T::from_f64(value))));
             }
             b.resize(layout.length, T::ZERO);
-            for vector in [x, other, scratch] {
+            interface.resize(layout.shared().len(), T::ZERO);
+            for vector in [x, other] {
                 vector.truncate(layout.free);
                 vector.reserve_exact(layout.length - vector.len());
                 vector.resize(layout.length, T::ZERO);
             }
         }
+        self.stage(0, subdomain).start(&mut levels[0]);
     }
 
     fn store(&self, subdomain: usize, x: &[T], z: &mut [f64]) {
@@ -128,12 +139,7 @@ impl<T: Real> Cycle<T> {
     }
 
     /// Completes the right-hand side that finer levels have added to, and takes the first step from zero.
-    fn gather_rhs(&self, level: usize, blocks: &mut [Vec<Vectors<T>>]) {
-        let weight = self.relaxations[level].steps.first().map(|step| step[1]);
-        let start = |i: usize, levels: &mut Vec<Vectors<T>>| self.stage(level, i).start(weight, &mut levels[level]);
-        if level == 0 {
-            return blocks.par_iter_mut().enumerate().for_each(|(i, levels)| start(i, levels));
-        }
+    fn gather_rhs(&self, level: usize, work: &mut Workspace<T>) {
         let condense = |i: usize, levels: &mut Vec<Vectors<T>>| {
             self.stage(level, i)
                 .block
@@ -141,69 +147,90 @@ impl<T: Real> Cycle<T> {
                 .iter()
                 .for_each(|operator| operator.constraints.condense(&mut levels[level].b));
         };
-        self.hierarchy.levels[level].sharing.sum_between(blocks, condense, |levels| &mut levels[level].b, start);
+        let start = |i: usize, levels: &mut Vec<Vectors<T>>| self.stage(level, i).start(&mut levels[level]);
+        self.hierarchy.levels[level].sharing.sum_between(
+            &mut work.blocks,
+            condense,
+            |levels, shared| &mut levels[level].b[shared],
+            start,
+        );
     }
 
-    /// Takes the smoother's steps from `first` on. Entries that are not shared are updated while the product is in cache.
-    fn smooth(&self, level: usize, first: usize, blocks: &mut [Vec<Vectors<T>>]) {
+    /// Fills each subdomain's scratch, sums it over the sharers, and hands it to `consume` with the range that it covers.
+    /// The entries that are not shared are consumed at once, while they are in cache.
+    fn produce_and_consume(
+        &self,
+        level: usize,
+        Workspace { blocks, scratch, .. }: &mut Workspace<T>,
+        produce: impl Fn(usize, &mut [Vectors<T>], &mut [T]) + Sync,
+        consume: impl Fn(Stage<'_, T>, Range<usize>, &[T], &mut Vectors<T>) + Sync,
+    ) {
+        let inside = |i: usize, levels: &mut Vec<Vectors<T>>| {
+            let stage = self.stage(level, i);
+            stage.with_scratch(scratch, |values| {
+                produce(i, levels, values);
+                levels[level].interface.copy_from_slice(&values[stage.layout.shared()]);
+                consume(stage, 0..stage.layout.inner, values, &mut levels[level]);
+            });
+        };
+        let on_interface = |i: usize, levels: &mut Vec<Vectors<T>>| {
+            let (stage, values) = (self.stage(level, i), std::mem::take(&mut levels[level].interface));
+            consume(stage, stage.layout.shared(), &values, &mut levels[level]);
+            levels[level].interface = values;
+        };
+        self.hierarchy.levels[level].sharing.sum_between(
+            blocks,
+            inside,
+            |levels, _| &mut levels[level].interface,
+            on_interface,
+        );
+    }
+
+    /// Takes the smoother's steps from `first` on.
+    fn smooth(&self, level: usize, first: usize, work: &mut Workspace<T>) {
         for (number, &step) in self.relaxations[level].steps.iter().enumerate().skip(first) {
             // Before the first step here, the previous iterate is zero or has no momentum, and is not stored.
             let history = if number == first { History::None } else { History::Stored };
-            let inside = |i: usize, levels: &mut Vec<Vectors<T>>| {
-                let stage = self.stage(level, i);
-                stage.multiply(&mut levels[level]);
-                stage.update(step, history, 0..stage.layout.inner, &mut levels[level]);
+            let multiply = |i: usize, levels: &mut [Vectors<T>], product: &mut [T]| {
+                self.stage(level, i).multiply(&mut levels[level], product)
             };
-            let on_interface = |i: usize, levels: &mut Vec<Vectors<T>>| {
-                let (stage, vectors) = (self.stage(level, i), &mut levels[level]);
-                stage.update(step, history, stage.layout.shared(), vectors);
-                std::mem::swap(&mut vectors.x, &mut vectors.other);
-            };
-            self.hierarchy.levels[level].sharing.sum_between(
-                blocks,
-                inside,
-                |levels| &mut levels[level].scratch,
-                on_interface,
-            );
+            self.produce_and_consume(level, work, multiply, |stage, range, product, vectors| {
+                stage.update(step, history, range, product, vectors)
+            });
+            work.blocks
+                .iter_mut()
+                .map(|levels| &mut levels[level])
+                .for_each(|Vectors { x, other, .. }| std::mem::swap(x, other));
         }
     }
 
     /// The residual stays a sum of the subdomains' parts, so this needs no communication.
-    fn restrict_residual(&self, level: usize, blocks: &mut [Vec<Vectors<T>>]) {
-        let smooths = !self.relaxations[level].steps.is_empty();
-        blocks
-            .par_iter_mut()
-            .enumerate()
-            .with_max_len(1)
-            .for_each(|(i, levels)| self.stage(level, i).restrict_residual(smooths, levels));
+    fn restrict_residual(&self, level: usize, Workspace { blocks, scratch, .. }: &mut Workspace<T>) {
+        blocks.par_iter_mut().enumerate().with_max_len(1).for_each(|(i, levels)| {
+            let stage = self.stage(level, i);
+            stage.with_scratch(scratch, |residual| stage.restrict_residual(levels, residual));
+        });
     }
 
     /// Each shared entry takes its owner's correction, since the others may lack the cell's parent.
-    fn add_correction(&self, level: usize, blocks: &mut [Vec<Vectors<T>>]) {
-        let prolong = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            let stage = self.stage(level, i);
-            for (from, transfer) in &stage.block.transfers {
-                let (own, coarser) = levels.split_at_mut(*from);
+    fn add_correction(&self, level: usize, work: &mut Workspace<T>) {
+        let prolong = |i: usize, levels: &mut [Vectors<T>], correction: &mut [T]| {
+            let Stage { block, layout, .. } = self.stage(level, i);
+            for (from, transfer) in &block.transfers {
                 self.stage(*from, i)
                     .block
                     .operator
                     .iter()
-                    .for_each(|operator| operator.constraints.expand(&mut coarser[0].x));
-                transfer.prolong(&coarser[0].x, &mut own[level].scratch);
+                    .for_each(|operator| operator.constraints.expand(&mut levels[*from].x));
+                transfer.prolong(&levels[*from].x, correction);
             }
-            levels[level].scratch[stage.layout.owned..stage.layout.free].fill(T::ZERO);
-            stage.add_scratch(0..stage.layout.inner, &mut levels[level]);
+            correction[layout.owned..layout.free].fill(T::ZERO);
         };
-        let on_interface = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            let stage = self.stage(level, i);
-            stage.add_scratch(stage.layout.shared(), &mut levels[level]);
-        };
-        self.hierarchy.levels[level].sharing.sum_between(
-            blocks,
-            prolong,
-            |levels| &mut levels[level].scratch,
-            on_interface,
-        );
+        self.produce_and_consume(level, work, prolong, |stage, range, correction, vectors| {
+            stage.simd.vectorize(|| {
+                vectors.x[range].iter_mut().zip(correction).for_each(|(x, &correction)| *x += correction)
+            });
+        });
     }
 
     fn solve_coarsest(&self, level: usize, work: &mut Workspace<T>) {
@@ -219,7 +246,7 @@ impl<T: Real> Cycle<T> {
             let solution = &work.coarsest[i][..sharing.layouts()[i].owned];
             levels[level].x.iter_mut().zip(solution).for_each(|(x, value)| *x = T::from_f64(value / scale));
         };
-        sharing.sum_between(&mut work.blocks, take, |levels| &mut levels[level].x, |_, _| {});
+        sharing.sum_between(&mut work.blocks, take, |levels, shared| &mut levels[level].x[shared], |_, _| {});
     }
 }
 
@@ -230,59 +257,64 @@ enum History {
 }
 
 impl<T: Real> Stage<'_, T> {
-    fn start(&self, weight: Option<T>, Vectors { b, x, .. }: &mut Vectors<T>) {
-        let Some(weight) = weight else { return x.fill(T::ZERO) };
+    fn with_scratch(self, pool: &Pool<Vec<T>>, work: impl FnOnce(&mut [T])) {
+        pool.with(|scratch| {
+            scratch.resize(self.layout.length.max(scratch.len()), T::ZERO);
+            work(&mut scratch[..self.layout.length]);
+        });
+    }
+
+    /// The first step of the smoother, from zero.
+    fn start(self, Vectors { b, x, .. }: &mut Vectors<T>) {
+        let Some(&[_, weight]) = self.steps.first() else { return x.fill(T::ZERO) };
         self.simd.vectorize(|| {
             x.iter_mut().zip(&*b).zip(self.inverse_diagonal).for_each(|((x, &b), &inverse)| *x = weight * inverse * b)
         });
     }
 
-    fn multiply(&self, Vectors { x, scratch, .. }: &mut Vectors<T>) {
-        self.block.operator.iter().for_each(|operator| operator.apply(x, scratch));
+    fn multiply(self, vectors: &mut Vectors<T>, product: &mut [T]) {
+        match self.block.operator.as_ref().filter(|_| !self.steps.is_empty()) {
+            Some(operator) => operator.apply(&mut vectors.x, product),
+            None => product.fill(T::ZERO),
+        }
     }
 
     /// Writes the next iterate over the previous one.
-    fn update(&self, [momentum, weight]: [T; 2], history: History, range: Range<usize>, vectors: &mut Vectors<T>) {
-        let Vectors { b, x, other, scratch } = vectors;
-        let (next, length) = (&mut other[range.clone()], range.len());
-        let [b, x, product, inverse] =
-            [&b[..], x, scratch, self.inverse_diagonal].map(|array| &array[range.start..][..length]);
-        self.simd.vectorize(|| {
-            let operands = next
-                .iter_mut()
-                .zip(x)
-                .zip(b.iter().zip(product).zip(inverse).map(|((&b, &ax), &inverse)| inverse * (b - ax)));
-            match history {
-                History::None => operands.for_each(|((next, &x), step)| *next = x + momentum * x + weight * step),
-                History::Stored => {
-                    operands.for_each(|((next, &x), step)| *next = x + momentum * (x - *next) + weight * step)
+    fn update(
+        self,
+        [momentum, weight]: [T; 2],
+        history: History,
+        range: Range<usize>,
+        product: &[T],
+        vectors: &mut Vectors<T>,
+    ) {
+        let Vectors { b, x, other, .. } = vectors;
+        let (next, x, b, inverse) =
+            (&mut other[range.clone()], &x[range.clone()], &b[range.clone()], &self.inverse_diagonal[range]);
+        self.simd.vectorize(
+            #[inline(always)]
+            || {
+                let operands = next
+                    .iter_mut()
+                    .zip(x)
+                    .zip(b.iter().zip(product).zip(inverse).map(|((&b, &ax), &inverse)| inverse * (b - ax)));
+                match history {
+                    History::None => operands.for_each(|((next, &x), step)| *next = x + momentum * x + weight * step),
+                    History::Stored => {
+                        operands.for_each(|((next, &x), step)| *next = x + momentum * (x - *next) + weight * step)
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
-    fn restrict_residual(&self, smooths: bool, levels: &mut [Vectors<T>]) {
-        let (own, coarser) = levels.split_at_mut(self.index + 1);
-        let own = &mut own[self.index];
-        if smooths {
-            self.multiply(own);
-        } else {
-            own.scratch.fill(T::ZERO);
-        }
-        let (owned, rest) = own.scratch.split_at_mut(self.layout.owned);
-        let (foreign, rest) = rest.split_at_mut(self.layout.free - self.layout.owned);
-        self.simd.vectorize(|| owned.iter_mut().zip(&own.b).for_each(|(r, &b)| *r = b - *r));
-        foreign.iter_mut().for_each(|r| *r = T::ZERO - *r);
-        rest.fill(T::ZERO);
-        for (from, transfer) in &self.block.transfers {
-            transfer.restrict(&mut own.scratch, &mut coarser[from - self.index - 1].b);
-        }
-    }
-
-    fn add_scratch(&self, range: Range<usize>, Vectors { x, scratch, .. }: &mut Vectors<T>) {
-        self.simd.vectorize(|| {
-            x[range.clone()].iter_mut().zip(&scratch[range]).for_each(|(x, &correction)| *x += correction)
-        });
+    fn restrict_residual(self, levels: &mut [Vectors<T>], residual: &mut [T]) {
+        let Layout { owned, free, .. } = self.layout;
+        self.multiply(&mut levels[self.index], residual);
+        self.simd.vectorize(|| residual[..owned].iter_mut().zip(&levels[self.index].b).for_each(|(r, &b)| *r = b - *r));
+        residual[owned..free].iter_mut().for_each(|r| *r = T::ZERO - *r);
+        residual[free..].fill(T::ZERO);
+        self.block.transfers.iter().for_each(|(from, transfer)| transfer.restrict(residual, &mut levels[*from].b));
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) struct Level<T: Real> {
 
 /// One subdomain's part of a level.
 pub(super) struct LevelBlock<T: Real> {
-    /// `None` where the level only passes vectors on, as the leaves of degree one do to the levels of ancestors.
+    /// `None` where the level neither smooths nor has hanging nodes to resolve.
     pub operator: Option<LocalOperator<T>>,
     /// From coarser levels, by their numbers.
     pub transfers: Vec<(usize, Interpolation<T>)>,
@@ -49,7 +49,7 @@ impl<T: Real> Hierarchy<T> {
         smoothing: Smoothing,
         few: u64,
     ) -> Result<(Self, Vec<Relaxation<T>>, Coarsest)> {
-        let (simd, mut plans) = (top.setting.simd, top.plan_levels(few)?);
+        let (simd, plans) = (top.setting.simd, top.plan_levels(few)?);
         let largest = diagonals
             .par_iter()
             .map(|diagonal| diagonal.iter().fold(0.0, |a: f64, &b| a.max(b)))
@@ -59,19 +59,15 @@ impl<T: Real> Hierarchy<T> {
         let elements = coarsest.forms(top).par_iter().map(Form::elements).collect();
         let coarsest = Coarsest { space: coarsest.space.clone(), elements };
 
-        // The leaves of degree one add nothing to the ancestors' levels, and need no level at all below a higher degree.
-        let idle = plans[..plans.len() - 1].iter().position(|plan| plan.kind == Kind::Leaves && plan.degree == 1);
-        if let Some(index) = idle.filter(|&index| index > 0) {
-            plans.remove(index);
-        }
-
         let mut hierarchy = Self { simd, scale, levels: Vec::new() };
         let (mut relaxations, mut top_diagonals) = (Vec::new(), Some(diagonals));
         for (index, plan) in plans.iter().enumerate() {
             let (forms, given) = (plan.forms(top), top_diagonals.take());
-            let smooths = index + 1 < plans.len() && !(index == 0 && idle == Some(0));
+            // Leaves of degree one have no functions that their levels of ancestors lack.
+            let smooths = index + 1 < plans.len() && (plan.kind != Kind::Leaves || top.model.element.degree > 1);
             let block = |(i, form): (usize, &Form)| LevelBlock {
-                operator: (smooths || plan.kind == Kind::Leaves).then(|| LocalOperator::new(simd, form, scale)),
+                operator: (smooths || index > 0 && plan.kind == Kind::Leaves)
+                    .then(|| LocalOperator::new(simd, form, scale)),
                 transfers: transfers(simd, &plans, index, i),
             };
             let level = Level {

@@ -28,7 +28,6 @@ pub enum Kind {
 
 pub struct LevelPlan {
     pub kind: Kind,
-    pub degree: usize,
     pub space: Space,
     /// `None` on the top level, whose forms the caller has.
     forms: Option<Vec<Form>>,
@@ -47,18 +46,13 @@ impl Top<'_> {
     /// Collective.
     pub fn plan_levels(self, few: u64) -> Result<Vec<LevelPlan>> {
         let mut element = self.model.element;
-        let mut plans = vec![LevelPlan {
-            kind: Kind::Leaves,
-            degree: element.degree,
-            space: self.space.clone(),
-            forms: None,
-            cells: Vec::new(),
-        }];
+        let mut plans =
+            vec![LevelPlan { kind: Kind::Leaves, space: self.space.clone(), forms: None, cells: Vec::new() }];
         loop {
             let last = &plans[plans.len() - 1];
             if last.space.sharing.free_unknowns() <= few {
                 return Ok(plans);
-            } else if element.degree == 1 {
+            } else if element.degree < 4 {
                 break;
             }
             element.degree /= 2;
@@ -67,12 +61,13 @@ impl Top<'_> {
 
         let (leaves, [complete, finest]) = (plans.len() - 1, self.level_range());
         let mut next = finest + 1;
-        if complete == finest {
+        if complete == finest && element.degree == 1 {
             // The leaves are one level of ancestors themselves.
             plans[leaves].kind = Kind::Ancestors(finest);
             plans[leaves].cells = self.subdomains.iter().map(LevelCells::of_leaves).collect();
             next = finest;
         }
+        element.degree = 1;
         for level in (0..next).rev() {
             let finer = plans.last().filter(|plan| plan.kind != Kind::Leaves);
             plans.push(self.ancestors(element, level, &plans[leaves], finer)?);
@@ -101,7 +96,7 @@ impl Top<'_> {
         let forms = (finer.forms(self), &space.numberings).into_par_iter();
         let forms = forms.map(|(form, numbering)| coarsening::lower_degree(self.model, form, numbering));
         let forms = self.setting.comm.agree(first_error(forms))?;
-        Ok(LevelPlan { kind: Kind::Leaves, degree: element.degree, space, forms: Some(forms), cells: Vec::new() })
+        Ok(LevelPlan { kind: Kind::Leaves, space, forms: Some(forms), cells: Vec::new() })
     }
 
     fn ancestors(
@@ -125,6 +120,6 @@ impl Top<'_> {
         let forms = forms
             .map(|(i, (cells, numbering, leaves))| cells.form(self.model, numbering, leaves, finer_of(i).map(|f| f.1)));
         let forms = self.setting.comm.agree(first_error(forms))?;
-        Ok(LevelPlan { kind: Kind::Ancestors(level), degree: 1, space, forms: Some(forms), cells })
+        Ok(LevelPlan { kind: Kind::Ancestors(level), space, forms: Some(forms), cells })
     }
 }

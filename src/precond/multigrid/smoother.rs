@@ -22,7 +22,7 @@ pub enum Smoother {
 pub struct Smoothing {
     pub smoother: Smoother,
     /// Before and again after the coarse correction.
-    pub steps: usize,
+    pub steps: Option<usize>,
 }
 
 /// One level's smoother. A step is `x + momentum (x - previous x) + weight D⁻¹ (b - A x)`.
@@ -46,11 +46,23 @@ impl<T: Real> Relaxation<T> {
     /// Collective.
     pub(super) fn new(simd: Simd, level: &Level<T>, inverse_diagonals: Vec<Vec<T>>, smoothing: Smoothing) -> Self {
         let upper = SAFETY * largest_eigenvalue(simd, level, &inverse_diagonals);
+        if crate::tune("SHOW", 0.0) > 0.0 {
+            eprint!("{upper:.2} ");
+        }
+        let count = smoothing.steps.unwrap_or(if upper < crate::tune("T3", 2.4) {
+            2
+        } else if upper < crate::tune("T4", 3.2) {
+            3
+        } else {
+            4
+        });
         let steps = match smoothing.smoother {
-            Smoother::Jacobi => vec![[0.0, 1.6 / upper]; smoothing.steps],
-            Smoother::Chebyshev => {
-                chebyshev(upper / crate::tune("RANGE", 2.0 + 2.5 * smoothing.steps as f64), upper, smoothing.steps)
-            }
+            Smoother::Jacobi => vec![[0.0, 1.6 / upper]; count + usize::from(smoothing.steps.is_none())],
+            Smoother::Chebyshev => chebyshev(
+                upper / (crate::tune("RA", 0.9) * upper.powf(crate::tune("RB", 1.5)) * count as f64).max(2.0),
+                upper,
+                count,
+            ),
         };
         Self { inverse_diagonals, steps: steps.into_iter().map(|step| step.map(T::from_f64)).collect() }
     }
@@ -87,7 +99,7 @@ fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: 
             *x = T::from_f64(noise(sharing.index(i), index) / inverse.to_f64().max(1e-6).sqrt());
         }
     };
-    sharing.sum_between(&mut blocks, start, |block| &mut block.product, |_, _| {});
+    sharing.sum_between(&mut blocks, start, |block, shared| &mut block.product[shared], |_, _| {});
 
     let (mut matrix, mut last_rho, mut weights) = (Tridiagonal::default(), f64::INFINITY, [T::ZERO; 2]);
     for _ in 0..LANCZOS_STEPS {
@@ -114,7 +126,7 @@ fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: 
             level.blocks[i].operator.iter().for_each(|operator| operator.apply(&mut block.scaled, &mut block.product));
             energy.add([dot(simd, &block.scaled[..layouts[i].free], &block.product)]);
         };
-        sharing.sum_between(&mut blocks, multiply, |block| &mut block.product, |_, _| {});
+        sharing.sum_between(&mut blocks, multiply, |block, shared| &mut block.product[shared], |_, _| {});
         let (alpha, beta) = (energy.total(sharing.comm())[0] / rho, rho / last_rho);
         matrix.push(alpha, beta);
         (last_rho, weights) = (rho, [alpha, beta].map(T::from_f64));
