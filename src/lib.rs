@@ -40,7 +40,3 @@ pub use solver::{
 /// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

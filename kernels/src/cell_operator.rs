@@ -1,7 +1,7 @@
 //! The sum of cell matrices over a list of patches, never assembled.
 
 use crate::backend::Backend;
-use crate::cell::{Batch, Form, Geometry, Tables, work_length};
+use crate::cell::{Batch, Form, Geometry, Tables, Upcoming, work_length};
 use crate::restriction::{Restriction, Scatter};
 use crate::scratch::{Aligned, with_scratch};
 use crate::{Lattice, Real, Simd};
@@ -36,6 +36,9 @@ impl Element {
 pub enum Shape<'a> {
     /// Right angles throughout, and for several components aligned with the axes; the lengths of the patch's edges.
     Box([f64; 3]),
+    /// A parallelogram or parallelepiped, by the patch's edges, of which the last is the unit vector along z in 2D.
+    /// Only for one component and uniform coefficients.
+    Affine([[f64; 3]; 3]),
     /// A polynomial map from the unit cube.
     Polynomial {
         /// The highest power of each coordinate, from 1 to 3.
@@ -74,7 +77,7 @@ pub struct Patch<'a> {
     /// The geometry.
     pub shape: Shape<'a>,
     /// The coefficients `k` and `c` of `k ∇u·∇v + c u v`, or with several components the Lamé parameters μ and λ.
-    pub coefficients: &'a [Coefficient; 2],
+    pub coefficients: [&'a Coefficient; 2],
 }
 
 /// A matrix-free operator.
@@ -82,6 +85,8 @@ pub struct CellOperator<T: Real> {
     backend: &'static dyn Backend<T>,
     element: Element,
     groups: Vec<Group>,
+    /// Before each batch and after the last, the end of the streamed entries that have been touched.
+    frontiers: Vec<usize>,
 }
 
 /// Patches that one kernel serves.
@@ -93,32 +98,58 @@ struct Group {
 }
 
 impl<T: Real> CellOperator<T> {
-    /// Batches the patches, and multiplies their matrices by `scale`.
-    pub fn new<'a>(simd: Simd, element: Element, patches: impl IntoIterator<Item = Patch<'a>>, scale: f64) -> Self {
+    /// Batches the patches, and multiplies their matrices by `scale`. The first `streamed` entries of a vector are numbered
+    /// in about the order of the patches, so they can be fetched and zeroed just ahead of their use.
+    pub fn new<'a>(
+        simd: Simd,
+        element: Element,
+        patches: impl IntoIterator<Item = Patch<'a>>,
+        scale: f64,
+        streamed: usize,
+    ) -> Self {
         let backend = T::backend(simd);
         let mut by_form: BTreeMap<Form, Vec<Patch<'_>>> = BTreeMap::new();
         for patch in patches {
             by_form.entry(form_of(&patch)).or_default().push(patch);
         }
+        let mut frontiers = vec![0];
         let group = |(form, patches): (Form, Vec<Patch<'_>>)| {
             let indices: Vec<_> = patches.iter().map(|patch| patch.indices).collect();
+            for batch in indices.chunks(backend.width()) {
+                let end = |indices: &&[u32]| {
+                    indices.iter().map(|&index| if index < streamed as u32 { index + 1 } else { 0 }).fold(0, u32::max)
+                };
+                frontiers.push(batch.iter().map(end).fold(frontiers[frontiers.len() - 1] as u32, u32::max) as usize);
+            }
             let restriction = Restriction::new(backend, element.lattice(form.cells), &indices);
             Group { form, restriction, data: interleave::<T>(backend.width(), element, form, &patches, scale) }
         };
-        Self { backend, element, groups: by_form.into_iter().rev().map(group).collect() }
+        let groups = by_form.into_iter().rev().map(group).collect();
+        Self { backend, element, groups, frontiers }
     }
 
-    /// Adds the matrix times `x` to `y`.
-    pub fn apply_add(&self, x: &[T], y: &mut [T]) {
+    /// Sets `y` to the matrix times `x`.
+    pub fn apply(&self, x: &[T], y: &mut [T]) {
         let (element, width) = (self.element, self.backend.width());
         let tables = Tables::of(element.degree);
+        let (frontier, mut batch) = (|batch: usize| self.frontiers[batch.min(self.frontiers.len() - 1)], 0);
+        y[frontier(usize::MAX)..].fill(T::ZERO);
         for Group { form, restriction, data } in &self.groups {
             let length = restriction.batch_length();
             let stride = form.registers(element).iter().sum::<usize>() * width;
             with_scratch([length, length, work_length(element, *form) * width], |[input, output, work]| {
                 for (indices, data) in restriction.batches().zip(data.as_slice().chunks(stride)) {
                     self.backend.gather(indices, x, input);
-                    self.backend.apply_cells(&Batch { element, form: *form, tables, data }, input, output, work);
+                    let next = frontier(batch + 1)..frontier(batch + 2);
+                    let upcoming = Upcoming::new(&x[next.clone()], &y[next]);
+                    self.backend.apply_cells(
+                        &Batch { element, form: *form, tables, data, upcoming },
+                        input,
+                        output,
+                        work,
+                    );
+                    y[frontier(batch)..frontier(batch + 1)].fill(T::ZERO);
+                    batch += 1;
                     self.backend.scatter(indices, Scatter::Add, output, y);
                 }
             });
@@ -131,10 +162,11 @@ fn form_of(patch: &Patch<'_>) -> Form {
         cells: patch.cells,
         geometry: match patch.shape {
             Shape::Box(_) => Geometry::Box,
+            Shape::Affine(_) => Geometry::Affine,
             Shape::Polynomial { order, .. } => Geometry::Polynomial(order),
         },
-        pointwise: patch.coefficients.each_ref().map(|c| matches!(c, Coefficient::Pointwise(_))),
-        has_mass: patch.coefficients[1] != Coefficient::Uniform(0.0),
+        pointwise: patch.coefficients.map(|c| matches!(c, Coefficient::Pointwise(_))),
+        has_mass: *patch.coefficients[1] != Coefficient::Uniform(0.0),
     }
 }
 
@@ -172,6 +204,20 @@ fn push_geometry(dimension: usize, patch: &Patch<'_>, push: &mut impl FnMut(f64)
         Shape::Box(edges) => {
             edges[..dimension].iter().for_each(|edge| push(edge / edges[0]));
             edges[0] / cells
+        }
+        Shape::Affine(mut edges) => {
+            let length = edges[0].iter().fold(0.0, |longest: f64, x| longest.max(x.abs()));
+            edges[..dimension].as_flattened_mut().iter_mut().for_each(|x| *x /= length);
+            let cofactor = |a: usize, i: usize| {
+                let ([u, v], j, k) = ([edges[(a + 1) % 3], edges[(a + 2) % 3]], (i + 1) % 3, (i + 2) % 3);
+                u[j] * v[k] - u[k] * v[j]
+            };
+            let volume: f64 = (0..3).map(|i| edges[0][i] * cofactor(0, i)).sum();
+            push(volume);
+            for a in 0..dimension {
+                (0..=a).for_each(|b| push((0..3).map(|i| cofactor(a, i) * cofactor(b, i)).sum::<f64>() / volume));
+            }
+            length / cells
         }
         Shape::Polynomial { order, terms } => {
             let length = terms[1..].as_flattened().iter().fold(0.0, |longest: f64, x| longest.max(x.abs())) / cells;

@@ -188,22 +188,52 @@ impl<V: Arithmetic> Contraction<'_, V> {
         }
         let (input_step, output_step) = (self.matrix.columns * self.inner, self.matrix.rows() * self.inner);
         let (input, output) = (self.input.as_ptr(), self.output.as_mut_ptr());
-        // Whichever of the two free indices is longer runs in the inner loop.
-        let (slow, fast) = ((outer, input_step, output_step), (self.inner, 1, 1));
-        let (slow, fast) = if outer > self.inner { (fast, slow) } else { (slow, fast) };
-        for s in 0..slow.0 {
-            for f in 0..fast.0 {
-                // SAFETY: `run` checked both lengths against `outer`, and columns are below `matrix.columns`.
-                unsafe {
-                    let source = input.add(s * slow.1 + f * fast.1);
-                    let target = output.add(row * self.inner + s * slow.2 + f * fast.2);
-                    let mut sum = if ADD { *target } else { V::zeroed() };
-                    for k in 0..K {
-                        sum = weights[k].times_plus(*source.add(offsets[k]), sum);
+        let (output, inner) = (output.wrapping_add(row * self.inner), self.inner);
+        // The inner loop is the contiguous one, unless that is too short to pay for itself.
+        // SAFETY: `run` checked both lengths against `outer`, and columns are below `matrix.columns`.
+        unsafe {
+            if inner >= outer.min(6) {
+                for o in 0..outer {
+                    for i in 0..inner {
+                        combine_one::<V, K, ADD>(
+                            input.add(o * input_step + i),
+                            &offsets,
+                            &weights,
+                            output.add(o * output_step + i),
+                        );
                     }
-                    *target = sum;
+                }
+            } else {
+                for i in 0..inner {
+                    for o in 0..outer {
+                        combine_one::<V, K, ADD>(
+                            input.add(o * input_step + i),
+                            &offsets,
+                            &weights,
+                            output.add(o * output_step + i),
+                        );
+                    }
                 }
             }
         }
+    }
+}
+
+/// # Safety
+/// `source` must be readable at all offsets, and `target` readable and writable.
+#[inline(always)]
+unsafe fn combine_one<V: Arithmetic, const K: usize, const ADD: bool>(
+    source: *const V,
+    offsets: &[usize; K],
+    weights: &[V; K],
+    target: *mut V,
+) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let mut sum = if ADD { *target } else { V::zeroed() };
+        for k in 0..K {
+            sum = weights[k].times_plus(*source.add(offsets[k]), sum);
+        }
+        *target = sum;
     }
 }

@@ -24,6 +24,7 @@ pub struct Case {
     options: SolverOptions,
     adaptation: Option<Adaptation>,
     output: Option<PathBuf>,
+    trace: Option<PathBuf>,
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +51,11 @@ impl Case {
         let mut document = Item::parse(&text::decode(&text::read_file(path, LARGEST_FILE, ErrorKind::Input)?), path)?;
         settings.iter().try_for_each(|setting| document.set(setting.as_ref()))?;
         read::case(&document, path)
+    }
+
+    /// Has [`solve`](Self::solve) write a timeline of all ranks, in the trace event format that Perfetto opens.
+    pub fn with_trace(self, path: impl AsRef<Path>) -> Self {
+        Self { trace: Some(path.as_ref().into()), ..self }
     }
 
     /// The problem.

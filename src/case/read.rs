@@ -37,6 +37,7 @@ pub fn case(document: &Item, path: &Path) -> Result<Case> {
         adaptation: root.get("adapt").map(|_| adaptation(&root)).transpose()?,
         output: Some(output).filter(|path| !path.as_os_str().is_empty()),
         mesh: mesh(&mesh_section, path)?,
+        trace: None,
         problem,
         options,
     })

@@ -41,16 +41,14 @@ struct Step {
 }
 
 impl Case {
-    /// Solves the case, adapting as it says, and writes its output file unless the solve did not converge. With `trace`,
-    /// a timeline of all ranks goes to that file. Collective.
-    pub fn solve(
-        &self,
-        comm: &Communicator,
-        trace: Option<&Path>,
-        mut observe: impl FnMut(Event<'_>),
-    ) -> Result<(Solution, CaseSummary)> {
+    /// Solves the case, adapting as it says, and writes its output file unless the solve did not converge.
+    /// Collective.
+    pub fn solve(&self, comm: &Communicator, mut observe: impl FnMut(Event<'_>)) -> Result<(Solution, CaseSummary)> {
         let (mut start, timeline) = (Instant::now(), Arc::new(Timeline::start(comm)));
-        self.output().into_iter().chain(trace).try_for_each(|path| output::check_writable(comm, path))?;
+        self.output()
+            .into_iter()
+            .chain(self.trace.as_deref())
+            .try_for_each(|path| output::check_writable(comm, path))?;
         let mut step = self.cycle(&self.forest(comm)?, None, start, &timeline, &mut observe)?;
         let mut cycles = Vec::new();
         loop {
@@ -79,7 +77,7 @@ impl Case {
                 Some(Err(error)) => return Err(error),
             }
         }
-        trace.map(|path| timeline.write(path)).transpose()?;
+        self.trace.as_ref().map(|path| timeline.write(path)).transpose()?;
         let summary = CaseSummary { last: step.solution.summary.clone(), cycles };
         Ok((step.solution, summary))
     }

@@ -1,5 +1,7 @@
 //! Commands, their output and their exit status.
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod allocator;
 mod arguments;
 mod launch;
 mod progress;
@@ -11,7 +13,6 @@ use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, Status};
 use progress::Progress;
 use serde::Serialize;
 use std::io::Write;
-use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -36,6 +37,8 @@ impl Report {
 
 pub fn run() -> ExitCode {
     let start = Instant::now();
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    allocator::keep_freed_pages();
     ExitCode::from(launch::with_ranks(|comm| {
         let speaks = comm.rank() == 0;
         let arguments = match Arguments::try_parse() {
@@ -84,7 +87,9 @@ fn read_case(arguments: &CaseArguments, comm: &Communicator) -> Result<Case> {
 
 fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Report> {
     match command {
-        Command::Solve { case, trace } => solve(&read_case(case, comm)?, trace.as_deref(), comm, start),
+        Command::Solve { case, trace } => {
+            solve(&trace.iter().fold(read_case(case, comm)?, Case::with_trace), comm, start)
+        }
         Command::Bench { case } => {
             let case = read_case(case, comm)?;
             let benchmark = octoform::benchmark(&case.forest(comm)?, case.problem(), case.options())?;
@@ -106,9 +111,9 @@ fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Rep
     }
 }
 
-fn solve(case: &Case, trace: Option<&Path>, comm: &Communicator, start: Instant) -> Result<Report> {
+fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Report> {
     let (before_case, progress) = (start.elapsed().as_secs_f64(), Progress::new(comm, case.options().rtol));
-    let (_, mut summary) = case.solve(comm, trace, |event| progress.show(event))?;
+    let (_, mut summary) = case.solve(comm, |event| progress.show(event))?;
     drop(progress);
     // The first set-up runs from the start of the process.
     let is_first = summary.cycles.len() <= 1;

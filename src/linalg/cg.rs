@@ -109,7 +109,7 @@ impl Krylov<'_> {
                 0 => p[..layout.free].copy_from_slice(&z[..layout.free]),
                 _ => simd.vectorize(|| p[..layout.free].iter_mut().zip(z).for_each(|(p, z)| *p = z + beta * *p)),
             });
-            let alpha = rho / self.operator.apply(p, q);
+            let alpha = rho / self.operator.apply_with_energy(p, q);
             if !(rho > 0.0 && alpha > 0.0 && alpha.is_finite()) {
                 break Status::Breakdown;
             }

@@ -69,6 +69,26 @@ impl Cholesky {
         }
     }
 
+    /// [`solve`](Self::solve) in place for many right-hand sides, in one pass over the factor.
+    pub fn solve_columns(&self, columns: &mut Mat<f64>) {
+        let mut packed = Mat::from_fn(self.order.len(), columns.ncols(), |i, j| columns[(self.order[i] as usize, j)]);
+        let mut scratch = MemBuffer::new(self.symbolic.solve_in_place_scratch::<f64>(packed.ncols(), Par::Seq));
+        self.solve_packed(&mut packed, MemStack::new(&mut scratch));
+        columns.fill(0.0);
+        for j in 0..packed.ncols() {
+            packed.col_as_slice(j).iter().zip(&self.order).for_each(|(&x, &index)| columns[(index as usize, j)] = x);
+        }
+    }
+
+    fn solve_packed(&self, packed: &mut Mat<f64>, stack: &mut MemStack) {
+        LltRef::new(&self.symbolic, self.factor.col_as_slice(0)).solve_in_place_with_conj(
+            Conj::No,
+            packed.as_mut(),
+            Par::Seq,
+            stack,
+        );
+    }
+
     /// Sets `z` to the solution, and to zero at the unknowns that were left out.
     pub fn solve(&self, r: &[f64], z: &mut [f64]) {
         z.fill(0.0);
@@ -78,12 +98,7 @@ impl Cholesky {
             let stack = MemStack::new(scratch.get_or_insert_with(|| MemBuffer::new(request)));
             vector.resize_with(self.order.len(), 1, |_, _| 0.0);
             vector.col_as_slice_mut(0).iter_mut().zip(&self.order).for_each(|(x, &index)| *x = r[index as usize]);
-            LltRef::new(&self.symbolic, self.factor.col_as_slice(0)).solve_in_place_with_conj(
-                Conj::No,
-                vector.as_mut(),
-                Par::Seq,
-                stack,
-            );
+            self.solve_packed(vector, stack);
             vector.col_as_slice(0).iter().zip(&self.order).for_each(|(&x, &index)| z[index as usize] = x);
         });
     }

@@ -7,6 +7,7 @@ mod dissection;
 mod kernel;
 mod tridiagonal;
 
+use crate::comm::Tally;
 use crate::space::{Sharing, Vector};
 pub use cg::{Krylov, KrylovWork, Outcome, Status};
 pub use cholesky::Cholesky;
@@ -22,8 +23,21 @@ pub use tridiagonal::Tridiagonal;
 pub trait LinearOperator: Sync {
     fn sharing(&self) -> &Sharing;
 
-    /// Sets `y` to A `x`, and returns `x`ᵀ A `x`. May change the scratch entries of `x`. Collective.
-    fn apply(&self, x: &mut Vector, y: &mut Vector) -> f64;
+    /// Sets `y` to A `x`, and adds this rank's terms of `x`ᵀ A `x` to `energy` while they are in cache. May change the scratch
+    /// entries of `x`. Collective.
+    fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>);
+
+    /// The product alone, which needs no reduction.
+    fn apply(&self, x: &mut Vector, y: &mut Vector) {
+        self.multiply(x, y, None);
+    }
+
+    /// The product, and `x`ᵀ A `x`.
+    fn apply_with_energy(&self, x: &mut Vector, y: &mut Vector) -> f64 {
+        let energy = Tally::default();
+        self.multiply(x, y, Some(&energy));
+        energy.total(self.sharing().comm())[0]
+    }
 }
 
 /// An approximate inverse of a [`LinearOperator`].

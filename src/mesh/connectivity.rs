@@ -159,7 +159,12 @@ impl Connectivity {
     /// The number of cells that meet at a site when the mesh is refined until the site is a vertex.
     #[inline]
     pub fn orthants(&self, site: Site) -> usize {
-        self.images(site).len() << site.entity(self.dimension).axes(self.dimension).count()
+        let entity = site.entity(self.dimension);
+        if entity == Entity::INTERIOR {
+            1 << self.dimension
+        } else {
+            self.members(site.tree as usize, entity).len() << entity.axes(self.dimension).count()
+        }
     }
 }
 

@@ -60,8 +60,16 @@ impl Entity {
 
     /// The 8 or 26 entities of the cube's boundary.
     pub fn boundary(dimension: usize) -> impl Iterator<Item = Self> {
-        let indices = if dimension == 2 { 9..18 } else { 0..27 };
-        indices.map(|i| Self([i % 3, i / 3 % 3, i / 9])).filter(|&entity| entity != Self::INTERIOR)
+        const ALL: [Entity; 26] = {
+            let (mut all, mut place) = ([Entity::INTERIOR; 26], 0);
+            while place < 26 {
+                let index = place as u8 + (place >= 13) as u8;
+                all[place] = Entity([index % 3, index / 3 % 3, index / 9]);
+                place += 1;
+            }
+            all
+        };
+        ALL[if dimension == 2 { 9..17 } else { 0..26 }].iter().copied()
     }
 
     /// A number below 27.

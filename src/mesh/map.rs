@@ -118,15 +118,39 @@ impl Map {
         is_aligned.then(|| per_axis(|axis| edges[axis][axis]))
     }
 
+    /// The affine map with this one's Jacobian at the centre, if no corner's differs from that by more than `tolerance`.
+    pub fn nearly_affine(&self, tolerance: f64) -> Option<Self> {
+        let (center, jacobian) = self.at([0.5; 3]);
+        let (inverse, mut largest) = (jacobian.inverse(), 0.0f64);
+        let mut compare = |other: Jacobian| {
+            for (tangent, own) in other.0.into_iter().zip(jacobian.0) {
+                largest = inverse
+                    .iter()
+                    .fold(largest, |largest, &row| largest.max(vec3::dot(row, vec3::sub(tangent, own)).abs()));
+            }
+        };
+        self.sample([if self.order == 1 { &[0.0, 1.0] } else { &[0.0, 0.5, 1.0] }; 3], |_, other| compare(other));
+        (largest <= tolerance).then(|| {
+            let mut terms = vec![[0.0; 3]; 1 << self.dimension];
+            terms[0] =
+                jacobian.0[..self.dimension].iter().fold(center, |corner, &edge| vec3::along(corner, -0.5, edge));
+            (0..self.dimension).for_each(|axis| terms[1 << axis] = jacobian.0[axis]);
+            Self { dimension: self.dimension, order: 1, terms }
+        })
+    }
+
     /// The simplest description that the kernels have for this map. A scalar field cannot tell a turned box from one
     /// that is aligned with the axes.
-    pub fn shape(&self, components: usize) -> Shape<'_> {
+    pub fn shape(&self, components: usize, has_uniform_material: bool) -> Shape<'_> {
         let is_square = |a: Vec3, b: Vec3| vec3::dot(a, b).abs() <= NEGLIGIBLE * vec3::norm(a) * vec3::norm(b);
-        let is_box = |Jacobian([x, y, z]): &Jacobian| is_square(*x, *y) && is_square(*y, *z) && is_square(*x, *z);
-        let turned = || self.as_affine().filter(|edges| components == 1 && is_box(edges)).map(|j| j.0.map(vec3::norm));
-        self.as_aligned()
-            .or_else(turned)
-            .map_or(Shape::Polynomial { order: self.order, terms: &self.terms }, Shape::Box)
+        match (self.as_aligned(), self.as_affine().filter(|_| components == 1)) {
+            (Some(lengths), _) => Shape::Box(lengths),
+            (_, Some(Jacobian([x, y, z]))) if is_square(x, y) && is_square(y, z) && is_square(x, z) => {
+                Shape::Box([x, y, z].map(vec3::norm))
+            }
+            (_, Some(Jacobian(edges))) if has_uniform_material => Shape::Affine(edges),
+            _ => Shape::Polynomial { order: self.order, terms: &self.terms },
+        }
     }
 
     /// The image of one point, and the derivatives there.

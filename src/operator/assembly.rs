@@ -87,7 +87,7 @@ impl<'a> Assembler<'a> {
             coefficients.each_ref().map(|c: &Coefficient| c.at(in_patch(&[0, 1, 2][..element.dimension], q)))
         };
         let integrate = |matrix: &mut Option<_>| *matrix = Some(Arc::new(self.basis.integrate(&map, at)));
-        let mut matrix = self.last.get(0, &map, uniform_values(coefficients), integrate).clone()?;
+        let mut matrix = self.last.get(0, &map, uniform_values(coefficients.each_ref()), integrate).clone()?;
         for RobinFace { face, weights, .. } in form.robin_faces(index).iter().filter(|robin| cell.touches(robin.face)) {
             let axes: Vec<usize> = Entity::face(*face).axes(element.dimension).collect();
             self.basis.add_face_mass(*face, |q| weights[in_patch(&axes, q)], Arc::make_mut(&mut matrix));

@@ -1,8 +1,8 @@
 //! The diagonal of a subdomain's matrix, by sum factorisation.
 
-use super::Form;
 use super::form::{PatchCache, add_at, uniform_values};
-use super::rule::Rule;
+use super::rule::{Grid, Rule};
+use super::{Fidelity, Form};
 use crate::mesh::{Entity, Map};
 use crate::space::{Constraints, slice_of};
 use crate::vec3::{self, per_axis};
@@ -12,19 +12,21 @@ use octoform_kernels::{Coefficient, Element, Simd, TensorProduct};
 const PAIRS: [[usize; 2]; 7] = [[0, 0], [1, 1], [0, 1], [2, 2], [0, 2], [1, 2], [3, 3]];
 
 impl Form {
-    /// This subdomain's part of the diagonal. At the masters of hanging nodes it leaves out the couplings among those,
+    /// This subdomain's part of the approximate operator's diagonal. At the masters of hanging nodes it leaves out the couplings among those,
     /// which is close enough for smoothing and scaling.
     pub fn diagonal(&self, simd: Simd) -> Vec<f64> {
         let (numbering, element) = (&*self.numbering, self.numbering.element);
         let mut diagonal = vec![0.0; numbering.layout.length];
         let (mut last, mut work) = (PatchCache::default(), Work::default());
-        for (index, patch, coefficients) in self.integrals() {
-            let (map, rule) = (patch.root.map(&self.mesh), Rule::of(element.degree, patch.depth, 0));
-            let compute = |values: &mut Vec<f64>| work.patch_diagonal(element, rule, &map, coefficients, values);
+        for integral in self.integrals_to(Fidelity::Approximate) {
+            let (index, patch, map, coefficients) =
+                (integral.index, integral.patch, &integral.map, integral.coefficients());
+            let rule = Rule::of(element.degree, patch.depth, 0);
+            let compute = |values: &mut Vec<f64>| work.patch_diagonal(element, rule, map, coefficients, values);
             add_at(
                 &mut diagonal,
                 numbering.indices(index),
-                last.get(patch.depth, &map, uniform_values(coefficients), compute),
+                last.get(patch.depth, map, uniform_values(coefficients), compute),
             );
             for robin in self.robin_faces(index) {
                 let indices =
@@ -57,11 +59,15 @@ impl Work {
         element: Element,
         rule: &Rule,
         map: &Map,
-        coefficients: &[Coefficient; 2],
+        coefficients: [&Coefficient; 2],
         values: &mut Vec<f64>,
     ) {
         let Element { dimension, components, .. } = element;
-        let (grid, pairs) = (rule.volume(dimension), dimension * (dimension + 1) / 2);
+        // Where nothing varies, one point stands for the patch.
+        let is_constant = map.as_affine().is_some() && uniform_values(coefficients).is_some();
+        let (grid, squares) =
+            if is_constant { (Grid::CENTER, &rule.square_integrals) } else { (rule.volume(dimension), &rule.squares) };
+        let pairs = dimension * (dimension + 1) / 2;
         self.factors.iter_mut().for_each(|factors| factors.resize(grid.len() * components, 0.0));
         grid.for_each(map, |q, weight, jacobian| {
             let normals = per_axis(|axis| jacobian.normal(axis));
@@ -86,7 +92,7 @@ impl Work {
         values.resize(components * rule.values.columns().pow(dimension as u32), 0.0);
         for (pair, factors) in PAIRS.iter().zip(&self.factors).filter(|(_, factors)| factors.iter().any(|&x| x != 0.0))
         {
-            let matrices = per_axis(|axis| &rule.squares[pair.iter().filter(|&&a| a == axis).count()]);
+            let matrices = per_axis(|axis| &squares[pair.iter().filter(|&&a| a == axis).count()]);
             let term = self.product.apply(&matrices[..dimension], components, factors);
             values.iter_mut().zip(term).for_each(|(value, term)| *value += term);
         }

@@ -9,6 +9,7 @@ use crate::space::Numbering;
 use crate::{Mesh, Result, vec3};
 use faer::Mat;
 use octoform_kernels::Coefficient;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub struct Form {
@@ -34,6 +35,48 @@ pub struct RobinFace {
     pub face: usize,
     /// The Robin coefficient times the area, at each Gauss point.
     pub weights: Vec<f64>,
+}
+
+/// How closely an operator follows its form.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fidelity {
+    Exact,
+    /// Good enough to precondition with: a patch whose material and geometry hardly vary takes their means, and with them
+    /// the Kronecker kernels.
+    Approximate,
+}
+
+/// The relative variation within a patch that an approximation ignores.
+const NEGLIGIBLE_VARIATION: f64 = 0.06;
+
+/// A patch whose term is an integral.
+pub struct Integral<'a> {
+    pub index: usize,
+    pub patch: Block,
+    pub map: Map,
+    pub coefficients: [Cow<'a, Coefficient>; 2],
+}
+
+impl Integral<'_> {
+    pub fn coefficients(&self) -> [&Coefficient; 2] {
+        [&self.coefficients[0], &self.coefficients[1]]
+    }
+
+    fn approximated(mut self, components: usize) -> Self {
+        for coefficient in &mut self.coefficients {
+            if let Coefficient::Pointwise(values) = &**coefficient {
+                let mean = values.iter().sum::<f64>() / values.len() as f64;
+                if values.iter().all(|value| (value - mean).abs() <= NEGLIGIBLE_VARIATION * mean.abs()) {
+                    *coefficient = Cow::Owned(Coefficient::Uniform(mean));
+                }
+            }
+        }
+        // Rotations cost no energy only in the true geometry.
+        if components == 1 && self.map.as_affine().is_none() && uniform_values(self.coefficients()).is_some() {
+            self.map = self.map.nearly_affine(NEGLIGIBLE_VARIATION).unwrap_or(self.map);
+        }
+        self
+    }
 }
 
 impl Form {
@@ -80,12 +123,36 @@ impl Form {
         })
     }
 
+    /// The same with their geometry, as closely as asked for.
+    pub fn integrals_to(&self, fidelity: Fidelity) -> impl Iterator<Item = Integral<'_>> {
+        self.integrals().map(move |(index, patch, coefficients)| {
+            let exact = Integral {
+                index,
+                patch,
+                map: patch.root.map(&self.mesh),
+                coefficients: coefficients.each_ref().map(Cow::Borrowed),
+            };
+            if fidelity == Fidelity::Exact { exact } else { exact.approximated(self.numbering.element.components) }
+        })
+    }
+
     /// The cells that have a matrix of their own, with their indices.
     pub fn matrices(&self) -> impl Iterator<Item = (&[u32], &Mat<f64>)> {
         self.terms.iter().enumerate().filter_map(|(index, term)| match term {
             Term::Matrix(matrix) => Some((self.numbering.indices(index), matrix)),
             _ => None,
         })
+    }
+
+    /// The ratio of the largest to the least conductivity or shear modulus.
+    pub fn contrast(&self) -> f64 {
+        let values = self.integrals().flat_map(|(_, _, coefficients)| match &coefficients[0] {
+            Coefficient::Uniform(value) => std::slice::from_ref(value),
+            Coefficient::Pointwise(values) => values,
+        });
+        let (least, largest) =
+            values.fold((f64::INFINITY, 0.0), |(least, largest): (f64, f64), &x| (least.min(x), largest.max(x)));
+        largest / least
     }
 
     pub fn robin_faces(&self, patch: usize) -> &[RobinFace] {
@@ -122,9 +189,9 @@ impl<T: Default> PatchCache<T> {
 }
 
 /// The coefficients as a signature for [`PatchCache`], if both are uniform.
-pub fn uniform_values(coefficients: &[Coefficient; 2]) -> Option<[f64; 3]> {
-    if let [Coefficient::Uniform(first), Coefficient::Uniform(second)] = *coefficients {
-        Some([first, second, 0.0])
+pub fn uniform_values(coefficients: [&Coefficient; 2]) -> Option<[f64; 3]> {
+    if let [Coefficient::Uniform(first), Coefficient::Uniform(second)] = coefficients {
+        Some([*first, *second, 0.0])
     } else {
         None
     }

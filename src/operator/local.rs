@@ -1,7 +1,8 @@
 //! The matrix-free product on one subdomain.
 
-use super::Form;
-use crate::mesh::{Entity, Map};
+use super::form::uniform_values;
+use super::{Fidelity, Form};
+use crate::mesh::Entity;
 use crate::space::{Constraints, slice_of};
 use octoform_kernels::{CellOperator, FaceMass, FacePatch, Patch, Real, Simd};
 
@@ -15,14 +16,14 @@ pub struct LocalOperator<T: Real> {
 
 impl<T: Real> LocalOperator<T> {
     /// The form's matrix times `scale`.
-    pub fn new(simd: Simd, form: &Form, scale: f64) -> Self {
+    pub fn new(simd: Simd, form: &Form, scale: f64, fidelity: Fidelity) -> Self {
         let (numbering, element) = (&*form.numbering, form.numbering.element);
-        let maps: Vec<Map> = form.integrals().map(|(_, patch, _)| patch.root.map(&form.mesh)).collect();
-        let patches = form.integrals().zip(&maps).map(|((index, patch, coefficients), map)| Patch {
-            cells: patch.side(),
-            indices: numbering.indices(index),
-            shape: map.shape(element.components),
-            coefficients,
+        let integrals: Vec<_> = form.integrals_to(fidelity).collect();
+        let patches = integrals.iter().map(|integral| Patch {
+            cells: integral.patch.side(),
+            indices: numbering.indices(integral.index),
+            shape: integral.map.shape(element.components, uniform_values(integral.coefficients()).is_some()),
+            coefficients: integral.coefficients(),
         });
         let cells_of = |patch: usize| numbering.patches[patch].side();
         let side = |patch: usize, face: usize| {
@@ -36,7 +37,7 @@ impl<T: Real> LocalOperator<T> {
             matrix.col_iter().flat_map(|column| column.iter()).map(|x| T::from_f64(scale * x)).collect()
         };
         Self {
-            cells: CellOperator::new(simd, element, patches, scale),
+            cells: CellOperator::new(simd, element, patches, scale, numbering.layout.inner),
             robin: FaceMass::new(simd, element, faces, scale),
             matrices: form.matrices().map(|(indices, matrix)| (indices.to_vec(), entries(matrix))).collect(),
             constraints: Constraints::new(simd, numbering),
@@ -46,8 +47,7 @@ impl<T: Real> LocalOperator<T> {
     /// Sets `y` to this subdomain's part of the product, in the Dirichlet rows too. Fills the hanging nodes of `x`.
     pub fn apply(&self, x: &mut [T], y: &mut [T]) {
         self.constraints.expand(x);
-        y.fill(T::ZERO);
-        self.cells.apply_add(x, y);
+        self.cells.apply(x, y);
         self.robin.apply_add(x, y);
         for (indices, entries) in &self.matrices {
             for (&index, column) in indices.iter().zip(entries.chunks(indices.len())) {

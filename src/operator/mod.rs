@@ -11,12 +11,13 @@ mod motions;
 mod problem;
 mod rule;
 
+use crate::comm::Tally;
 use crate::forest::{Forest, Grouping, Subdomain, first_error};
 use crate::linalg::{LinearOperator, dot};
 use crate::space::{Cells, Setting, Sharing, Space, Vector};
 use crate::{Communicator, Result};
 pub use assembly::{Assembler, galerkin_in_parent};
-pub use form::{Form, Term};
+pub use form::{Fidelity, Form, Term};
 pub use law::{compressed, flux};
 pub use load::Evaluator;
 pub use local::LocalOperator;
@@ -48,7 +49,8 @@ impl Discretization {
         let space = Space::new(setting, model.element, &cells);
         let forms =
             comm.agree(first_error(space.numberings.par_iter().map(|numbering| Form::new(&model, numbering))))?;
-        let operators = forms.par_iter().map(|form| Arc::new(LocalOperator::new(simd, form, 1.0))).collect();
+        let operators =
+            forms.par_iter().map(|form| Arc::new(LocalOperator::new(simd, form, 1.0, Fidelity::Exact))).collect();
         Ok((Self { model, forest, subdomains, space, simd, operators }, forms))
     }
 
@@ -85,12 +87,12 @@ impl LinearOperator for Discretization {
         &self.space.sharing
     }
 
-    fn apply(&self, x: &mut Vector, y: &mut Vector) -> f64 {
+    fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
         self.sharing().sum_products(x, y, |i, x, y| {
             self.operators[i].apply(x, y);
             let held = self.space.numberings[i].layout.held;
-            dot(self.simd, &x[..held], &y[..held])
-        })
+            energy.iter().for_each(|energy| energy.add([dot(self.simd, &x[..held], &y[..held])]));
+        });
     }
 }
 

@@ -39,6 +39,13 @@ pub struct Data {
     pub conditions: Vec<Condition>,
 }
 
+impl Data {
+    /// Whether all sources are constants.
+    pub fn is_constant(&self) -> bool {
+        self.discrete_sources.is_empty() && self.sources.iter().flatten().all(|field| field.as_constant().is_some())
+    }
+}
+
 impl Model {
     pub fn new(mesh: &Mesh, problem: &Problem) -> Result<Self> {
         let (dimension, equation) = (mesh.dimension(), problem.equation);

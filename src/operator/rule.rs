@@ -18,6 +18,8 @@ pub struct Rule {
     pub test: LineMatrix<f64>,
     /// From points to nodes, with the products of two basis functions of which none, one or both are differentiated.
     pub squares: [LineMatrix<f64>; 3],
+    /// The integrals of those products, as single columns.
+    pub square_integrals: [LineMatrix<f64>; 3],
 }
 
 impl Rule {
@@ -31,12 +33,18 @@ impl Rule {
             let values = basis.values_at(&gauss.points).nodes_to_points(cells);
             let slopes = LineMatrix::from_fn(n, degree + 1, |q, i| scale * basis.derivative(i, gauss.points[q]))
                 .nodes_to_points(cells);
+            let weights: Vec<f64> = (0..cells * n).map(|q| gauss.weights[q % n] / scale).collect();
+            let squares = [(&values, &values), (&values, &slopes), (&slopes, &slopes)]
+                .map(|(a, b)| a.times_entries(b).transposed());
+            let integrals = |m: &LineMatrix<f64>| {
+                LineMatrix::from_fn(m.rows(), 1, |i, _| m.row(i).iter().map(|&(q, x)| weights[q as usize] * x).sum())
+            };
             Self {
                 points: (0..cells * n).map(|q| ((q / n) as f64 + gauss.points[q % n]) / scale).collect(),
-                weights: (0..cells * n).map(|q| gauss.weights[q % n] / scale).collect(),
                 test: values.transposed(),
-                squares: [(&values, &values), (&values, &slopes), (&slopes, &slopes)]
-                    .map(|(a, b)| a.times_entries(b).transposed()),
+                square_integrals: squares.each_ref().map(integrals),
+                weights,
+                squares,
                 values,
                 slopes,
             }
@@ -66,6 +74,8 @@ pub struct Grid<'a> {
 }
 
 impl Grid<'_> {
+    pub const CENTER: Self = Self { lines: [&[0.5]; 3], weights: [&[1.0]; 3] };
+
     pub fn len(&self) -> usize {
         self.lines.iter().map(|line| line.len()).product()
     }

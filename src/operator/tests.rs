@@ -41,7 +41,7 @@ fn assembled_product(form: &Form, x: &[f64]) -> Vec<f64> {
 fn assert_product<T: Real>(simd: Simd, form: &Form, x: &[f64], expected: &[f64], tolerance: f64, label: &str) {
     let mut x: Vec<T> = x.iter().map(|&x| T::from_f64(x)).collect();
     let mut y = vec![T::from_f64(f64::NAN); x.len()];
-    LocalOperator::<T>::new(simd, form, 0.5).apply(&mut x, &mut y);
+    LocalOperator::<T>::new(simd, form, 0.5, Fidelity::Exact).apply(&mut x, &mut y);
     let size = expected.iter().fold(0.0, |size: f64, y| size.max(y.abs()));
     for (got, expected) in y.iter().zip(expected) {
         assert!(

@@ -1,7 +1,7 @@
 //! A subdomain of the mesh as BDDC sees it, with V-cycles or factorisations as its solvers.
 
 use super::bddc::{LocalProduct, LocalSolver, Side, Subproblem};
-use super::multigrid::{Coarsest, CoarsestSolver, Cycle, Hierarchy, Relaxation, Smoothing, Top, Workspace};
+use super::multigrid::{Coarsest, CoarsestSolver, Cycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace};
 use crate::linalg::{Cholesky, Kernel, pins, product};
 use crate::operator::{Discretization, Form, LocalOperator, Motions};
 use crate::pool::Pool;
@@ -91,13 +91,18 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
     fn cycle(&self, side: Side<'_>) -> Result<Cycle<T>> {
         let (hierarchy, relaxations, Coarsest { space, elements }) = self.levels()?;
         let (numbering, elements) = (&space.numberings[0], &elements[0]);
+        let suited =
+            |purpose| relaxations.iter().map(|relaxation| relaxation.suited_to(purpose, self.smoothing)).collect();
         let (relaxations, held) = match side {
-            Side::Dirichlet => hierarchy.holding(self.layout().shared(), relaxations.clone()),
+            Side::Dirichlet => hierarchy.holding(self.layout().shared(), suited(Purpose::Dirichlet)),
             Side::Neumann(kernel) => {
                 let mut diagonal = vec![0.0; numbering.layout.length];
                 elements.iter().for_each(|element| element.add_diagonal(&mut diagonal));
                 let pins = self.pins(numbering, &diagonal, kernel);
-                (relaxations.clone(), (0..numbering.layout.free).map(|i| pins.contains(&i)).collect())
+                (
+                    suited(if self.layout().shared().is_empty() { Purpose::Whole } else { Purpose::Neumann }),
+                    (0..numbering.layout.free).map(|i| pins.contains(&i)).collect(),
+                )
             }
         };
         let coarsest = Cholesky::new(numbering.layout.free, elements, |i| !held[i])?;
@@ -120,6 +125,11 @@ impl<T: Real> Subproblem for MeshSubproblem<'_, T> {
 
     fn diagonal(&self) -> &[f64] {
         &self.diagonal
+    }
+
+    /// Coarse levels with averaged coefficients may be too soft by as much as the coefficients vary.
+    fn cycles_converge(&self) -> bool {
+        self.form.contrast() < 4.0
     }
 
     fn motions(&self) -> Mat<f64> {

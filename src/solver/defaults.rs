@@ -4,7 +4,7 @@ use super::{Method, SolverOptions};
 use crate::operator::Form;
 use crate::precond::{LocalSolve, Precision, Smoothing};
 use crate::{Communicator, Error, Result};
-use octoform_kernels::{Coefficient, Element, Simd};
+use octoform_kernels::{Element, Simd};
 use rayon::prelude::*;
 
 /// The environment variable that overrides the choice of instruction set.
@@ -54,11 +54,7 @@ impl Scale {
     /// Subdomains that stay in cache, or whose factors stay small, and enough of them for all workers.
     fn pieces(self, options: &SolverOptions, fine_ranks: usize) -> usize {
         let is_factorized = options.method == Method::Bddc && options.bddc.local_solves().contains(&LocalSolve::Exact);
-        let largest = match (is_factorized, options.method) {
-            (true, _) => [40_000.0, 8_000.0][self.element.dimension - 2],
-            (false, Method::Bddc) => crate::tune("PIECE", 300_000.0),
-            (false, _) => crate::tune("PIECE", 300_000.0),
-        };
+        let largest = if is_factorized { [40_000.0, 8_000.0][self.element.dimension - 2] } else { 300_000.0 };
         let for_size = (self.unknowns() / largest).max(self.trees as f64 / 2000.0).ceil() as usize;
         // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and threads.
         let for_workers = (fine_ranks * self.threads).max(8).min((self.unknowns() / 2000.0) as usize).max(fine_ranks);
@@ -90,18 +86,9 @@ pub fn smoothing(options: &SolverOptions) -> Smoothing {
 
 /// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Collective.
 pub fn precision(options: &SolverOptions, comm: &Communicator, forms: &[Form]) -> Precision {
-    let contrast = |form: &Form| {
-        let values = form.integrals().flat_map(|(_, _, coefficients)| match &coefficients[0] {
-            Coefficient::Uniform(value) => std::slice::from_ref(value),
-            Coefficient::Pointwise(values) => values,
-        });
-        let (least, largest) =
-            values.fold((f64::INFINITY, 0.0), |(least, largest): (f64, f64), &x| (least.min(x), largest.max(x)));
-        largest / least
-    };
     options.multigrid.precision.unwrap_or_else(|| {
         let limit = if options.method == Method::Bddc { 1e4 } else { 1e8 };
-        if comm.any(forms.par_iter().any(|form| contrast(form) > limit)) {
+        if comm.any(forms.par_iter().any(|form| form.contrast() > limit)) {
             Precision::Double
         } else {
             Precision::Single

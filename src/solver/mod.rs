@@ -167,6 +167,8 @@ impl Solver {
             transfer::carry_over(guess, discretization, &mut u)?;
             self.residual(&b, &mut u, &mut r, unit);
         }
+        // A load of constants is made again in no time, which saves a vector while the memory peaks.
+        let b = Some(b).filter(|_| !(data.is_constant() && self.null_space.is_empty()));
         summary.setup_seconds += start.elapsed().as_secs_f64();
 
         let (start, mut work, relative) =
@@ -187,11 +189,11 @@ impl Solver {
             method.conjugate_gradients(flexible, (&mut u, unit), &mut r, &mut work, observe)
         });
         summary.solve_seconds = start.elapsed().as_secs_f64();
-        summary.condition = work.lanczos.extremes().map(|[least, largest]| largest / least);
+        summary.condition = work.lanczos.condition();
         drop(work);
 
         self.null_space.remove_from_solution(discretization, &mut u);
-        summary.energy = self.residual(&b, &mut u, &mut r, unit);
+        summary.energy = self.residual(&b.map_or_else(|| discretization.load(&data, 0), Ok)?, &mut u, &mut r, unit);
         summary.residual = relative(discretization.dot(&r, &r).sqrt());
         summary.reactions = summary::reactions(discretization, &r, unit);
         self.conclude(outcome, &mut summary);
@@ -211,7 +213,7 @@ impl Solver {
 
     /// Sets `r` to `(b - A u) / unit`, gives the hanging nodes of `u` their values, and returns its energy.
     fn residual(&self, b: &Vector, u: &mut Vector, r: &mut Vector, unit: f64) -> f64 {
-        let energy = self.discretization.apply(u, r);
+        let energy = self.discretization.apply_with_energy(u, r);
         (r, b).into_par_iter().for_each(|(r, b)| r.iter_mut().zip(b).for_each(|(r, b)| *r = (b - *r) / unit));
         energy
     }

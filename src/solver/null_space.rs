@@ -53,6 +53,10 @@ impl NullSpace {
         Ok(space)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn notes(&self) -> Vec<String> {
         let mut bodies: Vec<&str> = self.0.iter().map(|mode| mode.body.as_str()).collect();
         bodies.dedup();

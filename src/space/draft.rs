@@ -120,6 +120,7 @@ impl Discovery<'_> {
     fn number_patches(&mut self, patches: &[Block], common: &[Cell], lattice: Lattice, indices: &mut [u32]) {
         let (entities, size) = (EntityNodes::all(lattice), lattice.nodes());
         let directions: Vec<Entity> = Entity::boundary(lattice.dimension).collect();
+        self.by_site.reserve(patches.len() * lattice.side.pow(lattice.dimension as u32 - 1));
         let mut own = HashMap::with_capacity(patches.len());
         own.extend(patches.iter().map(|patch| patch.root).zip(0..).filter(|(root, _)| !common.contains(root)));
         let mut lines = Lines::default();
@@ -166,8 +167,13 @@ impl Discovery<'_> {
             1 => &lines[axis][..],
             _ => &lines[axis][lines[axis].len() - 1..],
         });
-        let sites = zs.iter().flat_map(|&z| ys.iter().flat_map(move |&y| xs.iter().map(move |&x| [x, y, z])));
-        sites.map(|at| self.node_at(Site { tree: block.root.tree() as u32, at }, 0)).collect()
+        let (tree, mut nodes) = (block.root.tree() as u32, Vec::with_capacity(xs.len() * ys.len() * zs.len()));
+        for &z in zs {
+            for &y in ys {
+                nodes.extend(xs.iter().map(|&x| self.node_at(Site { tree, at: [x, y, z] }, 0)));
+            }
+        }
+        nodes
     }
 
     /// Lists the hanging edges and faces. An edge is left out if a face or another family has covered it.

@@ -190,16 +190,9 @@ impl Sharing {
         });
     }
 
-    /// Sets `y` to the sum of the subdomains' partial products, and adds up the numbers that they return. Collective.
-    pub fn sum_products(
-        &self,
-        x: &mut Vector,
-        y: &mut Vector,
-        product: impl Fn(usize, &mut [f64], &mut [f64]) -> f64 + Sync,
-    ) -> f64 {
-        let tally = Tally::default();
-        self.sum_with(y, x, |i, y, x| tally.add([product(i, x, y)]), |y, shared| &mut y[shared], |_, _, _| {});
-        tally.total(&self.comm)[0]
+    /// Sets `y` to the sum of the subdomains' partial products. Collective.
+    pub fn sum_products(&self, x: &mut Vector, y: &mut Vector, product: impl Fn(usize, &mut [f64], &mut [f64]) + Sync) {
+        self.sum_with(y, x, |i, y, x| product(i, x, y), |y, shared| &mut y[shared], |_, _, _| {});
     }
 
     fn pack<T: Real>(&self, subdomain: usize, array: &[T], mut outbox: &mut [f64]) {

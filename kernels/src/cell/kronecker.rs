@@ -26,20 +26,24 @@ impl<V: Lanes, const N: usize> Kernel for Kronecker<'_, V, N> {
         let line = Line { a: operands.input.as_mut_ptr(), b: operands.output.as_mut_ptr(), cells, mass };
         // A slab is a plane in 3D and a line in 2D. It stays in cache for its own sweeps.
         let slab = side.pow(dimension as u32 - 1);
+        let mut upcoming = operands.upcoming.in_steps(dimension * slab);
         // SAFETY: `cell::apply` checked that both lattices hold `side` slabs, and each line lies within them.
         unsafe {
             for start in (0..side * slab).step_by(slab) {
                 for row in 0..slab / side {
                     line.sweep::<N, FIRST>(&along_x, start + row * side, 1);
+                    upcoming.step();
                 }
                 if dimension == 3 {
                     for column in 0..side {
                         line.sweep::<N, MIDDLE>(&along_y, start + column, side);
+                        upcoming.step();
                     }
                 }
             }
             for start in 0..slab {
                 line.sweep::<N, LAST>(&along_last, start, slab);
+                upcoming.step();
             }
         }
     }

@@ -1,10 +1,11 @@
 //! Cell kernels, compiled for each degree and dimension.
 
-mod elastic_box;
 mod even_odd;
 mod kronecker;
 mod mapping;
+mod prefetch;
 mod quadrature;
+mod separable;
 mod tables;
 mod weak_form;
 
@@ -12,7 +13,9 @@ use crate::Element;
 use crate::lanes::Lanes;
 use bytemuck::cast_slice;
 use kronecker::Kronecker;
+pub use prefetch::Upcoming;
 use quadrature::Integration;
+use separable::{AffineDiffusion, ElasticBox};
 pub use tables::Tables;
 
 /// What decides the kernel for a patch and the layout of its data.
@@ -28,6 +31,8 @@ pub struct Form {
 pub enum Geometry {
     /// A cell's edge lengths.
     Box,
+    /// For diffusion with uniform coefficients: a cell's volume, and its metric by the rows of the lower triangle.
+    Affine,
     /// A map of this order, by the vector coefficients of all monomials but the constant. A cell spans one unit.
     Polynomial(usize),
 }
@@ -35,13 +40,14 @@ pub enum Geometry {
 impl Form {
     /// Whether the matrix is a sum of Kronecker products.
     fn is_separable(self) -> bool {
-        self.geometry == Geometry::Box && self.pointwise == [false; 2]
+        !matches!(self.geometry, Geometry::Polynomial(_)) && self.pointwise == [false; 2]
     }
 
     /// How many registers a batch has for its geometry and for each of its two coefficients.
     pub fn registers(self, element: Element) -> [usize; 3] {
         let geometry = match self.geometry {
             Geometry::Box => element.dimension,
+            Geometry::Affine => 1 + element.dimension * (element.dimension + 1) / 2,
             Geometry::Polynomial(order) => element.dimension * ((order + 1).pow(element.dimension as u32) - 1),
         };
         let [first, second] = self.pointwise.map(|pointwise| if pointwise { element.points(self.cells) } else { 1 });
@@ -55,6 +61,7 @@ pub struct Batch<'a, T> {
     pub form: Form,
     pub tables: &'static Tables,
     pub data: &'a [T],
+    pub upcoming: Upcoming,
 }
 
 /// A [`Batch`] seen as registers, with its input and output lattices.
@@ -62,6 +69,7 @@ struct Operands<'a, V> {
     element: Element,
     form: Form,
     tables: &'static Tables,
+    upcoming: Upcoming,
     geometry: &'a [V],
     coefficients: [&'a [V]; 2],
     input: &'a mut [V],
@@ -72,22 +80,22 @@ struct Operands<'a, V> {
 /// The registers of scratch that a kernel needs.
 pub fn work_length(element: Element, form: Form) -> usize {
     match element.components {
-        1 if form.is_separable() => 0,
-        _ if form.is_separable() => elastic_box::work_length(element, form.cells),
+        1 if form.is_separable() && form.geometry == Geometry::Box => 0,
+        _ if form.is_separable() => separable::work_length(element, form.cells),
         // Values and two derivatives at a cell's points.
         components => 3 * components * element.points(1),
     }
 }
 
 pub fn apply<V: Lanes>(batch: &Batch<'_, V::Real>, input: &mut [V], output: &mut [V], work: &mut [V]) {
-    let Batch { element, form, tables, data } = *batch;
+    let Batch { element, form, tables, data, upcoming } = *batch;
     let registers = form.registers(element);
     let (geometry, coefficients) = cast_slice(data).split_at(registers[0]);
     let coefficients = [&coefficients[..registers[1]], &coefficients[registers[1]..][..registers[2]]];
     // The kernels index the lattices without further checks.
     let length = element.lattice(form.cells).values();
     assert!(input.len() == length && output.len() == length);
-    let operands = Operands { element, form, tables, geometry, coefficients, input, output, work };
+    let operands = Operands { element, form, tables, upcoming, geometry, coefficients, input, output, work };
     match element.degree {
         1 => apply_degree::<V, 2>(operands),
         2 => apply_degree::<V, 3>(operands),
@@ -105,8 +113,9 @@ pub fn apply<V: Lanes>(batch: &Batch<'_, V::Real>, input: &mut [V], output: &mut
 fn apply_degree<V: Lanes, const N: usize>(operands: Operands<'_, V>) {
     let Element { dimension, components, .. } = operands.element;
     match (operands.form.is_separable(), components, dimension) {
-        (true, 1, _) => V::enter(Kronecker::<V, N>(operands)),
-        (true, _, _) => elastic_box::apply::<V, N>(operands),
+        (true, 1, _) if operands.form.geometry == Geometry::Box => V::enter(Kronecker::<V, N>(operands)),
+        (true, 1, _) => V::enter(AffineDiffusion::<V, N>(operands)),
+        (true, _, _) => V::enter(ElasticBox::<V, N>(operands)),
         (false, _, 2) => V::enter(Integration::<V, N, 2>(operands)),
         (false, _, _) => V::enter(Integration::<V, N, 3>(operands)),
     }

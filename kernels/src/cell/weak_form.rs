@@ -90,6 +90,7 @@ impl<V: Lanes, const N: usize, const D: usize, const C: usize> WeakForm<'_, V, N
         let registers = self.operands.geometry;
         match self.operands.form.geometry {
             Geometry::Box => V::enter((self, Diagonal::<V, D>::new(registers))),
+            Geometry::Affine => unreachable!("an affine patch has uniform coefficients, and is separable"),
             Geometry::Polynomial(1) => V::enter((self, Multilinear::<V, D>(registers))),
             Geometry::Polynomial(order) => V::enter((self, Curved::<V, D> { order, registers })),
         }

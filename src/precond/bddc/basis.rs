@@ -54,16 +54,19 @@ impl CoarseBasis {
         }
 
         let rows = if is_linear { shared.clone() } else { 0..layout.free };
-        let (mut span, mut load) = (Mat::zeros(rows.len(), constraints + kernel.len()), vec![0.0; layout.length]);
-        for (j, constraint) in each_constraint(classes).enumerate() {
-            load[shared.clone()].fill(0.0);
-            spread(constraint, 1.0, &mut load[shared.clone()]);
-            solver.solve(&load, &mut z);
-            column_mut(&mut span, j).copy_from_slice(&z[rows.clone()]);
+        let (mut span, all) =
+            (Mat::zeros(rows.len(), constraints + kernel.len()), each_constraint(classes).collect::<Vec<_>>());
+        for (batch, first) in all.chunks(solver.batch()).zip((0..).step_by(solver.batch())) {
+            let mut loads = Mat::zeros(layout.length, batch.len());
+            batch
+                .iter()
+                .enumerate()
+                .for_each(|(j, &constraint)| spread(constraint, 1.0, &mut column_mut(&mut loads, j)[shared.clone()]));
+            solver.solve_columns(&mut loads);
+            span.subcols_mut(first, batch.len()).copy_from(loads.subrows(rows.start, rows.len()));
         }
         span.subcols_mut(constraints, kernel.len()).copy_from(soft.subrows(rows.start, rows.len()));
         let on_interface = |j: usize| &column(&span, j)[shared.start - rows.start..];
-        let all: Vec<_> = each_constraint(classes).collect();
         let responses = Mat::from_fn(constraints, span.ncols(), |i, j| evaluate(all[i], on_interface(j)));
 
         let solution = if is_linear {

@@ -6,7 +6,7 @@
 use super::assembled::{AssembledSubproblem, Contribution, Destination, into_parts};
 use super::inner::MOST_INNER_ITERATIONS;
 use super::{Bddc, Level, LocalProduct, LocalSolver, Side, Subproblem};
-use crate::comm::{Messages, Segment};
+use crate::comm::{Messages, Segment, Tally};
 use crate::forest::first_error;
 use crate::linalg::{Krylov, KrylovWork, LinearOperator, Preconditioner, dot};
 use crate::pool::lock;
@@ -254,11 +254,11 @@ impl LinearOperator for Parent {
         &self.sharing
     }
 
-    fn apply(&self, x: &mut Vector, y: &mut Vector) -> f64 {
+    fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
         self.sharing.sum_products(x, y, |i, x, y| {
             self.products[i].multiply(x, y);
-            dot(self.level.simd, x, y)
-        })
+            energy.iter().for_each(|energy| energy.add([dot(self.level.simd, x, y)]));
+        });
     }
 }
 

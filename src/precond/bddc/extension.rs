@@ -30,6 +30,8 @@ pub struct Extension {
     motions: Vec<Vec<f32>>,
     /// A column for each motion: its share in the first guess, as a function of the interface values.
     shares: Mat<f64>,
+    /// Whether the second solve may start from the first. With a solver that can overshoot, that would not be definite.
+    iterates: bool,
 }
 
 impl Extension {
@@ -53,20 +55,21 @@ impl Extension {
             product: operator,
             solver,
             motions,
+            iterates: subproblem.cycles_converge(),
             shares: -product(couplings, pseudo_inverse(&energies, 1e-10)),
         }
     }
 
-    /// Sets the shared entries of `z` to this subdomain's part of the interface residual that is left once the inner
-    /// unknowns are eliminated.
+    /// Sets the inner entries of `z` to the Dirichlet solution, and its shared entries to this subdomain's part of the
+    /// residual that is left.
     pub fn condense(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
         let (simd, layout) = (self.simd, self.layout);
+        self.solver.solve(r, z);
         if layout.shared().is_empty() {
             return;
         }
-        let [inner, image] = resized(scratch, layout);
-        self.solver.solve(r, inner);
-        self.product.multiply(inner, image);
+        let [image, _] = resized(scratch, layout);
+        self.product.multiply(z, image);
         z[layout.shared()].iter_mut().zip(&image[layout.shared()]).for_each(|(z, image)| *z = -image);
         add_scaled(simd, &mut z[layout.inner..layout.owned], 1.0, &r[layout.inner..]);
         for (j, motion) in self.motions.iter().enumerate() {
@@ -79,15 +82,17 @@ impl Extension {
         }
     }
 
-    /// Sets the inner entries of `z` to the solution for the residual `r` and for the values at its shared entries.
+    /// Corrects those inner entries for the values at the shared ones. The same solve takes up what the first one left of
+    /// the residual, which squares that error for free.
     pub fn extend(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
         let (simd, layout) = (self.simd, self.layout);
         if layout.shared().is_empty() {
-            return self.solver.solve(r, z);
+            return;
         }
         let [defect, correction] = resized(scratch, layout);
-        z[..layout.inner].fill(0.0);
-        z[layout.free..].fill(0.0);
+        if !self.iterates {
+            z[..layout.inner].fill(0.0);
+        }
         for (j, motion) in self.motions.iter().enumerate() {
             let share = dot(simd, column(&self.shares, j), &z[layout.shared()]);
             add_scaled(simd, &mut z[..layout.inner], share, motion);

@@ -2,6 +2,7 @@
 
 use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::Result;
+use crate::comm::Tally;
 use crate::linalg::{Krylov, KrylovWork, LinearOperator, Preconditioner, add_scaled, column, dot, product};
 use crate::pool::Pool;
 use crate::precond::LocalSolve;
@@ -69,13 +70,13 @@ impl LinearOperator for InnerSolver {
         &self.sharing
     }
 
-    fn apply(&self, x: &mut Vector, y: &mut Vector) -> f64 {
+    fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
         let (x, y, free) = (&mut x[0], &mut y[0], self.kernel.nrows());
         self.product.multiply(x, y);
         for spring in (0..self.springs.ncols()).map(|j| column(&self.springs, j)) {
             add_scaled(self.simd, &mut y[..free], self.stiffness * dot(self.simd, spring, x), spring);
         }
-        dot(self.simd, &x[..free], y)
+        energy.iter().for_each(|energy| energy.add([dot(self.simd, &x[..free], y)]));
     }
 }
 

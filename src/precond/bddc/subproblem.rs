@@ -16,9 +16,30 @@ pub trait LocalProduct: Send + Sync {
 pub trait LocalSolver: Send + Sync {
     /// Reads `r` only where it solves, and sets the rest of `z` to zero.
     fn solve(&self, r: &[f64], z: &mut [f64]);
+
+    /// Replaces each column, of a subdomain's length, by its solution.
+    fn solve_columns(&self, columns: &mut Mat<f64>) {
+        for j in 0..columns.ncols() {
+            self.solve(&columns.col_as_slice(j).to_owned(), columns.col_as_slice_mut(j));
+        }
+    }
+
+    /// How many columns are best solved together.
+    fn batch(&self) -> usize {
+        1
+    }
 }
 
 impl LocalSolver for Cholesky {
+    fn solve_columns(&self, columns: &mut Mat<f64>) {
+        Cholesky::solve_columns(self, columns);
+    }
+
+    /// Enough for the arithmetic to outweigh reading the factor.
+    fn batch(&self) -> usize {
+        48
+    }
+
     fn solve(&self, r: &[f64], z: &mut [f64]) {
         Cholesky::solve(self, r, z);
     }
@@ -40,6 +61,10 @@ pub trait Subproblem: Sync {
     fn product(&self) -> Arc<dyn LocalProduct>;
     /// The subdomain's own part of the diagonal.
     fn diagonal(&self) -> &[f64];
+    /// Whether a cycle is sure to reduce every error, and is not only a good preconditioner.
+    fn cycles_converge(&self) -> bool {
+        true
+    }
     /// The translations and then the rotations, at the free entries.
     fn motions(&self) -> Mat<f64>;
     /// The same at the shared entries, with the same bits in all sharers.

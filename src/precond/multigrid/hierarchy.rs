@@ -7,7 +7,7 @@ use crate::Result;
 use crate::forest::{Block, Subdomain};
 use crate::linalg::ElementMatrix;
 use crate::mesh::Entity;
-use crate::operator::{Form, LocalOperator};
+use crate::operator::{Fidelity, Form, LocalOperator};
 use crate::space::{Numbering, Sharing, Space, Vector};
 use octoform_kernels::{Interpolation, Real, Simd};
 use rayon::prelude::*;
@@ -67,7 +67,7 @@ impl<T: Real> Hierarchy<T> {
             let smooths = index + 1 < plans.len() && (plan.kind != Kind::Leaves || top.model.element.degree > 1);
             let block = |(i, form): (usize, &Form)| LevelBlock {
                 operator: (smooths || index > 0 && plan.kind == Kind::Leaves)
-                    .then(|| LocalOperator::new(simd, form, scale)),
+                    .then(|| LocalOperator::new(simd, form, scale, Fidelity::Approximate)),
                 transfers: transfers(simd, &plans, index, i),
             };
             let level = Level {

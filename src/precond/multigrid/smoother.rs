@@ -25,46 +25,69 @@ pub struct Smoothing {
     pub steps: Option<usize>,
 }
 
+/// What a cycle is for, which decides how much smoothing pays.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Whole,
+    /// BDDC's Neumann solves, whose errors its constraints and its coarse level mostly hide.
+    Neumann,
+    /// Extending boundary values. The first guess has far more energy than the extension, so its error must fall further.
+    Dirichlet,
+}
+
 /// One level's smoother. A step is `x + momentum (x - previous x) + weight D⁻¹ (b - A x)`.
 #[derive(Clone)]
 pub struct Relaxation<T> {
     /// For each subdomain's free entries; zero where nothing is smoothed.
     pub(super) inverse_diagonals: Vec<Vec<T>>,
+    /// Above the largest eigenvalue of D⁻¹ A.
+    upper: f64,
     /// Momentum and weight. Empty on a level that does not smooth.
     pub(super) steps: Vec<[T; 2]>,
 }
 
-const LANCZOS_STEPS: usize = 8;
+/// Lanczos takes at least twice this many steps, and more as its estimate grows. Large eigenvalues are outliers,
+/// which take longer to show, and bring long polynomials, which punish an estimate that is too low.
+const LANCZOS_STEPS: f64 = 4.0;
 /// Lanczos approaches the largest eigenvalue from below.
 const SAFETY: f64 = 1.1;
 
 impl<T: Real> Relaxation<T> {
     pub(super) fn none(subdomains: usize) -> Self {
-        Self { inverse_diagonals: vec![Vec::new(); subdomains], steps: Vec::new() }
+        Self { inverse_diagonals: vec![Vec::new(); subdomains], upper: 0.0, steps: Vec::new() }
     }
 
     /// Collective.
     pub(super) fn new(simd: Simd, level: &Level<T>, inverse_diagonals: Vec<Vec<T>>, smoothing: Smoothing) -> Self {
         let upper = SAFETY * largest_eigenvalue(simd, level, &inverse_diagonals);
-        if crate::tune("SHOW", 0.0) > 0.0 {
-            eprint!("{upper:.2} ");
+        Self { inverse_diagonals, upper, steps: smoothing.polynomial(upper, Purpose::Whole) }
+    }
+
+    /// The same level's smoother for another purpose.
+    pub fn suited_to(&self, purpose: Purpose, smoothing: Smoothing) -> Self {
+        Self {
+            steps: if self.steps.is_empty() { Vec::new() } else { smoothing.polynomial(self.upper, purpose) },
+            ..self.clone()
         }
-        let count = smoothing.steps.unwrap_or(if upper < crate::tune("T3", 2.4) {
-            2
-        } else if upper < crate::tune("T4", 3.2) {
-            3
-        } else {
-            4
-        });
-        let steps = match smoothing.smoother {
-            Smoother::Jacobi => vec![[0.0, 1.6 / upper]; count + usize::from(smoothing.steps.is_none())],
-            Smoother::Chebyshev => chebyshev(
-                upper / (crate::tune("RA", 0.9) * upper.powf(crate::tune("RB", 1.5)) * count as f64).max(2.0),
-                upper,
-                count,
-            ),
+    }
+}
+
+impl Smoothing {
+    /// High degrees, stretched cells and stiff bulk moduli all raise the largest eigenvalue, `upper`, and widen the band
+    /// that coarse levels leave to the smoother. The fits are to the least time for a solve.
+    fn polynomial<T: Real>(self, upper: f64, purpose: Purpose) -> Vec<[T; 2]> {
+        let usual = (0.85 * upper.powf(1.4)).round().clamp(2.0, 12.0);
+        let count = self.steps.unwrap_or(match purpose {
+            Purpose::Whole => usual,
+            Purpose::Neumann => (0.85 * usual).floor(),
+            Purpose::Dirichlet => (1.4 * usual).round(),
+        } as usize);
+        let band = (0.85 * upper.powf(1.5)).clamp(1.5, 12.0) * count as f64;
+        let steps = match self.smoother {
+            Smoother::Jacobi => vec![[0.0, 1.6 / upper]; count + usize::from(self.steps.is_none())],
+            Smoother::Chebyshev => chebyshev(upper / band.max(3.0), upper, count),
         };
-        Self { inverse_diagonals, steps: steps.into_iter().map(|step| step.map(T::from_f64)).collect() }
+        steps.into_iter().map(|step| step.map(T::from_f64)).collect()
     }
 }
 
@@ -102,7 +125,8 @@ fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: 
     sharing.sum_between(&mut blocks, start, |block, shared| &mut block.product[shared], |_, _| {});
 
     let (mut matrix, mut last_rho, mut weights) = (Tridiagonal::default(), f64::INFINITY, [T::ZERO; 2]);
-    for _ in 0..LANCZOS_STEPS {
+    let (mut estimate, mut steps) = (1.0f64, 0.0);
+    while steps < LANCZOS_STEPS * (1.5 * estimate - 0.7).clamp(2.0, 10.0) {
         let [rho] =
             sharing.total((&mut blocks, inverse_diagonals, layouts).into_par_iter().map(|(block, inverse, layout)| {
                 let Lanczos { previous, current, scaled, product } = block;
@@ -130,8 +154,9 @@ fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: 
         let (alpha, beta) = (energy.total(sharing.comm())[0] / rho, rho / last_rho);
         matrix.push(alpha, beta);
         (last_rho, weights) = (rho, [alpha, beta].map(T::from_f64));
+        (estimate, steps) = (matrix.eigenvalue(steps as usize), steps + 1.0);
     }
-    matrix.extremes().map_or(1.0, |[_, largest]| largest)
+    estimate
 }
 
 /// A fixed number between -1 and 1 that looks random.

@@ -1,9 +1,8 @@
-//! Elasticity on a box with a uniform material, as a sum of Kronecker products.
+//! Sums of Kronecker products with mixed derivatives: elasticity on a box, and diffusion on a parallelepiped.
 //!
 //! Along each axis a term has one of four banded matrices: M, K, G with the derivative on the trial function, or its
-//! transpose H. Component `i` couples to itself by K along one axis, and to component `j` by λ Hᵢ Gⱼ + μ Gᵢ Hⱼ. The x sweep
-//! applies all four to each component. The y sweep sorts the terms by the matrix that they need along z, and the z sweep
-//! adds them up.
+//! transpose H. The x sweep applies all four to each component. The y sweep sorts the terms by the matrix that they need
+//! along z, and the z sweep adds them up.
 
 use super::Operands;
 use super::even_odd::{Folded, KEEPS, SWAPS, load, merge, scaled, split, store, times_plus};
@@ -31,25 +30,125 @@ struct Field<V> {
 /// A matrix, its factor, and what it is applied to.
 type Term<V> = (&'static Folded, V, Field<V>);
 
-pub fn apply<V: Lanes, const N: usize>(operands: Operands<'_, V>) {
-    V::enter(ElasticBox::<V, N>(operands));
+/// The lattices and sweeps of one batch.
+struct Stages<V> {
+    input: *mut V,
+    output: *mut V,
+    work: *mut V,
+    nodes: usize,
+    components: usize,
+    matrices: [&'static Folded; 4],
+    sweeps: [Sweep; 3],
 }
 
-struct ElasticBox<'a, V, const N: usize>(Operands<'a, V>);
+impl<V: Lanes> Stages<V> {
+    #[inline(always)]
+    fn new(operands: &mut Operands<'_, V>) -> Self {
+        let (element, cells, tables) = (operands.element, operands.form.cells, operands.tables);
+        Self {
+            input: operands.input.as_mut_ptr(),
+            output: operands.output.as_mut_ptr(),
+            work: operands.work[..work_length(element, cells)].as_mut_ptr(),
+            nodes: element.lattice(cells).nodes(),
+            components: element.components,
+            matrices: [&tables.mass, &tables.stiffness, &tables.mixed[0], &tables.mixed[1]],
+            sweeps: [0, 1, 2].map(|axis| Sweep { axis, cells, dimension: element.dimension }),
+        }
+    }
+
+    fn input(&self, component: usize) -> Field<V> {
+        Field { first: self.input.wrapping_add(component), step: self.components }
+    }
+
+    fn output(&self, component: usize) -> Field<V> {
+        Field { first: self.output.wrapping_add(component), step: self.components }
+    }
+
+    fn after_x(&self, matrix: usize, component: usize) -> Field<V> {
+        Field { first: self.work.wrapping_add((4 * component + matrix) * self.nodes), step: 1 }
+    }
+
+    /// In 2D the y sweep is the last.
+    fn after_y(&self, matrix: usize, component: usize) -> Field<V> {
+        if self.sweeps[0].dimension == 2 {
+            self.output(component)
+        } else {
+            self.after_x(matrix, self.components + component)
+        }
+    }
+
+    /// The x sweep of one component, with factors for the stiffness and the mass that ride along with K.
+    #[inline(always)]
+    fn sweep_x<const N: usize>(&self, c: usize, stiffness: V, mass: Option<V>) {
+        let ([m, k, g, h], x, u, one) =
+            (self.matrices, self.sweeps[0], self.input(c), V::splat(V::Real::from_f64(1.0)));
+        // SAFETY: `cell::apply` checked the input, and `new` the work lattices.
+        unsafe {
+            x.run::<V, N, 1, 0>(self.after_x(M, c), [(m, one, u)], []);
+            match mass {
+                Some(mass) => x.run::<V, N, 2, 0>(self.after_x(K, c), [(k, stiffness, u), (m, mass, u)], []),
+                None => x.run::<V, N, 1, 0>(self.after_x(K, c), [(k, stiffness, u)], []),
+            }
+            x.run::<V, N, 0, 1>(self.after_x(G, c), [], [(g, one, u)]);
+            x.run::<V, N, 0, 1>(self.after_x(H, c), [], [(h, one, u)]);
+        }
+    }
+
+    #[inline(always)]
+    fn sweep_z<const N: usize>(&self, c: usize) {
+        let ([m, k, g, h], one) = (self.matrices, V::splat(V::Real::from_f64(1.0)));
+        let (even, odd) = (
+            [(m, one, self.after_y(M, c)), (k, one, self.after_y(K, c))],
+            [(g, one, self.after_y(G, c)), (h, one, self.after_y(H, c))],
+        );
+        // SAFETY: `cell::apply` checked the output, and `new` the work lattices.
+        unsafe { self.sweeps[2].run::<V, N, 2, 2>(self.output(c), even, odd) }
+    }
+}
+
+/// The metric T couples axes `a` and `b` by Tₐᵦ (Hₐ Gᵦ + Gₐ Hᵦ).
+pub struct AffineDiffusion<'a, V, const N: usize>(pub Operands<'a, V>);
+
+impl<V: Lanes, const N: usize> Kernel for AffineDiffusion<'_, V, N> {
+    #[inline(always)]
+    fn run(mut self) {
+        let (stages, Operands { element, form, geometry, coefficients, .. }) = (Stages::new(&mut self.0), self.0);
+        let ([m, k, g, h], y, one) = (stages.matrices, stages.sweeps[1], V::splat(V::Real::from_f64(1.0)));
+        let (after_x, after_y) = (|matrix: usize| stages.after_x(matrix, 0), |matrix: usize| stages.after_y(matrix, 0));
+        let mut metric = [V::zeroed(); 6];
+        for (entry, &shape) in metric.iter_mut().zip(&geometry[1..]) {
+            *entry = coefficients[0][0] * shape;
+        }
+        let [xx, xy, yy, xz, yz, zz] = metric;
+        stages.sweep_x::<N>(0, xx, form.has_mass.then_some(coefficients[1][0] * geometry[0]));
+        // SAFETY: `Stages` checked all lattices, and no sweep reads its target.
+        unsafe {
+            y.run::<V, N, 2, 2>(
+                after_y(M),
+                [(m, one, after_x(K)), (k, yy, after_x(M))],
+                [(h, xy, after_x(G)), (g, xy, after_x(H))],
+            );
+            if element.dimension == 3 {
+                y.run::<V, N, 1, 0>(after_y(K), [(m, zz, after_x(M))], []);
+                y.run::<V, N, 1, 1>(after_y(G), [(m, xz, after_x(H))], [(h, yz, after_x(M))]);
+                y.run::<V, N, 1, 1>(after_y(H), [(m, xz, after_x(G))], [(g, yz, after_x(M))]);
+                stages.sweep_z::<N>(0);
+            }
+        }
+    }
+}
+
+/// Component `i` couples to itself by K along one axis, and to component `j` by λ Hᵢ Gⱼ + μ Gᵢ Hⱼ.
+pub struct ElasticBox<'a, V, const N: usize>(pub Operands<'a, V>);
 
 impl<V: Lanes, const N: usize> Kernel for ElasticBox<'_, V, N> {
     #[inline(always)]
-    fn run(self) {
-        let Operands { element, form, tables, geometry, coefficients, input, output, work } = self.0;
-        let (dimension, nodes, one) =
-            (element.dimension, element.lattice(form.cells).nodes(), V::splat(V::Real::from_f64(1.0)));
-        let work = work[..work_length(element, form.cells)].as_mut_ptr();
-        let (input, output) = (input.as_mut_ptr(), output.as_mut_ptr());
-        let component = |lattice: *mut V, c: usize| Field { first: lattice.wrapping_add(c), step: dimension };
-        let after_x = |matrix: usize, c: usize| Field { first: work.wrapping_add((4 * c + matrix) * nodes), step: 1 };
-        let after_y = |matrix: usize, c: usize| after_x(matrix, dimension + c);
-        let (m, k, g, h) = (&tables.mass, &tables.stiffness, &tables.mixed[0], &tables.mixed[1]);
-        let [x, y, z] = [0, 1, 2].map(|axis| Sweep { axis, cells: form.cells, dimension });
+    fn run(mut self) {
+        let (stages, Operands { element: Element { dimension, .. }, geometry, coefficients, .. }) =
+            (Stages::new(&mut self.0), self.0);
+        let ([m, k, g, h], y, one) = (stages.matrices, stages.sweeps[1], V::splat(V::Real::from_f64(1.0)));
+        let (after_x, after_y) =
+            (|matrix: usize, c: usize| stages.after_x(matrix, c), |matrix: usize, c: usize| stages.after_y(matrix, c));
 
         // The factors of ∂ᵢ ∂ⱼ: the volume over the two edges.
         let (mu, lambda) = (coefficients[0][0], coefficients[1][0]);
@@ -64,19 +163,15 @@ impl<V: Lanes, const N: usize> Kernel for ElasticBox<'_, V, N> {
             }
         }
 
-        // SAFETY: `cell::apply` checked the input and the output, and `work` was sized above; no sweep reads its target.
+        for c in 0..dimension {
+            stages.sweep_x::<N>(c, stiffness[c][0], None);
+        }
+        // SAFETY: `Stages` checked all lattices, and no sweep reads its target.
         unsafe {
-            for c in 0..dimension {
-                let u = component(input, c);
-                x.run::<V, N, 1, 0>(after_x(M, c), [(m, one, u)], []);
-                x.run::<V, N, 1, 0>(after_x(K, c), [(k, stiffness[c][0], u)], []);
-                x.run::<V, N, 0, 1>(after_x(G, c), [], [(g, one, u)]);
-                x.run::<V, N, 0, 1>(after_x(H, c), [], [(h, one, u)]);
-            }
             for (c, [with_g, with_h]) in [(0, [mu, lambda]), (1, [lambda, mu])] {
                 let own = [(m, one, after_x(K, c)), (k, stiffness[c][1], after_x(M, c))];
                 let other = [(h, with_g * xy, after_x(G, 1 - c)), (g, with_h * xy, after_x(H, 1 - c))];
-                y.run::<V, N, 2, 2>(if dimension == 2 { component(output, c) } else { after_y(M, c) }, own, other);
+                y.run::<V, N, 2, 2>(after_y(M, c), own, other);
             }
             if dimension == 2 {
                 return;
@@ -90,11 +185,7 @@ impl<V: Lanes, const N: usize> Kernel for ElasticBox<'_, V, N> {
             y.run::<V, N, 1, 1>(after_y(H, 2), [(m, lambda * xz, after_x(G, 0))], [(g, lambda * yz, after_x(M, 1))]);
             for c in 0..3 {
                 y.run::<V, N, 1, 0>(after_y(K, c), [(m, stiffness[c][2], after_x(M, c))], []);
-                let (even, odd) = (
-                    [(m, one, after_y(M, c)), (k, one, after_y(K, c))],
-                    [(g, one, after_y(G, c)), (h, one, after_y(H, c))],
-                );
-                z.run::<V, N, 2, 2>(component(output, c), even, odd);
+                stages.sweep_z::<N>(c);
             }
         }
     }

@@ -1,0 +1,99 @@
+use crate::support::*;
+use octoform::{Communicator, Summary};
+
+const CORNER: &str = "(x^2 + y^2)^(1/3) * sin(2/3 * (atan2(x - y, -x - y) + 3*pi/4))";
+
+fn cycles(ranks: usize, text: &str, settings: &[&str]) -> Vec<Summary> {
+    let folder = Folder::new();
+    let path = folder.write("case.toml", text);
+    Communicator::in_process(ranks, |comm| try_solve_on(comm, &path, settings).unwrap().1.cycles).remove(0)
+}
+
+fn l_shape() -> String {
+    format!(
+        "[mesh]\nshape = 'l-shape'\nrefine = 2\n[problem]\nexact = '{CORNER}'\n[[boundary]]\ndirichlet = '{CORNER}'\n[adapt]\ncycles = 12\nrefine_fraction = 0.15"
+    )
+}
+
+#[test]
+fn adaptivity_restores_the_rate_with_every_method() {
+    for method in METHODS {
+        let cycles = cycles(2, &l_shape(), &[method, "solver.subdomains=5"]);
+        let (a, b) = (&cycles[6], &cycles[11]);
+        let rate = -(b.h1_error.unwrap() / a.h1_error.unwrap()).ln() / (b.unknowns as f64 / a.unknowns as f64).ln();
+        assert!(rate > 0.95, "{method}: {rate}");
+        assert!(cycles.iter().all(|cycle| (4.0..12.0).contains(&(cycle.estimate.unwrap() / cycle.h1_error.unwrap()))));
+    }
+}
+
+#[test]
+fn refining_and_coarsening_do_not_depend_on_the_ranks() {
+    let text = std::fs::read_to_string(case("scrambled"))
+        .unwrap()
+        .replace("scrambled.msh", project("tests/cases/scrambled.msh").to_str().unwrap());
+    let settings = [
+        "problem.degree=2",
+        "adapt.cycles=3",
+        "adapt.coarsen_fraction=0.5",
+        "adapt.refine_fraction=0.03",
+        "solver.subdomains=6",
+    ];
+    let facts = |ranks| {
+        cycles(ranks, &text, &settings)
+            .iter()
+            .map(|c| (c.cells, c.energy.to_bits(), c.estimate.map(f64::to_bits)))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(facts(1), facts(4));
+    let coarsened =
+        cycles(1, &text, &[&settings[..], &["adapt.refine_fraction=0", "adapt.coarsen_fraction=1"]].concat());
+    assert!(coarsened[2].cells < coarsened[1].cells && coarsened[1].cells < coarsened[0].cells);
+}
+
+/// The jumps cancel only if all sides of a face are matched point by point.
+#[test]
+fn the_estimate_vanishes_for_a_solution_in_the_space() {
+    let mesh = format!(
+        "[mesh]\nfile = '{}'\n[[mesh.local]]\ncenter = 'x + y < 0.8'\ntimes = 2\n",
+        project("tests/cases/scrambled.msh").display()
+    );
+    let diffusion = "[problem]\ndegree = 3\nsource = '-2'\n[[boundary]]\ndirichlet = 'x^2 + y*z'
+        [[boundary]]\non = 'xmax'\nflux = 2\n[[boundary]]\non = 'ymax'\nrobin = 2\nflux = 'z + 2*(x^2 + z)'\n[adapt]";
+    let elasticity = "[problem]\nequation = 'elasticity'\ndegree = 3\nlambda = 1\nmu = 1\nsource = [0, -2, 0]
+        [[boundary]]\ndirichlet = ['x*y', 0, 0]\n[[boundary]]\non = 'zmax'\npressure = '-y'\n[adapt]";
+    for problem in [diffusion, elasticity] {
+        let summary =
+            &cycles(3, &format!("{mesh}{problem}"), &["solver.rtol=1e-12", "solver.subdomains=7", MULTIGRID])[0];
+        assert!(summary.estimate.unwrap() < 1e-8, "{:?}", summary.estimate);
+    }
+}
+
+/// For -u'' = 1 with linear elements of length a, the residual is 1 and the flux jumps by a at each inner vertex.
+#[test]
+fn the_estimate_matches_a_calculation_by_hand() {
+    let text = format!("{SQUARE}degree = 1\nsource = 1\n[[boundary]]\non = ['xmin', 'xmax']\ndirichlet = 0\n[adapt]");
+    let (a, h) = (1.0 / 16.0f64, 2f64.sqrt() / 16.0);
+    assert_close(
+        cycles(2, &text, &["solver.rtol=1e-13"])[0].estimate.unwrap(),
+        (h * h + 15.0 * h * a * a).sqrt(),
+        1e-9,
+        "estimate",
+    );
+}
+
+#[test]
+fn the_solution_is_carried_over_as_the_first_guess() {
+    let text = format!(
+        "{CUBE}source = -2\n[[boundary]]\ndirichlet = 'x^2 + y*z'\n[adapt]\ncycles = 3\nrefine_fraction = 0.05\ncoarsen_fraction = 0.8"
+    );
+    let cycles = cycles(3, &text, &["solver.subdomains=5", "solver.rtol=1e-6"]);
+    assert!(cycles[0].iterations > 5 && cycles[1].iterations <= 2 && cycles[2].iterations <= 2, "{cycles:?}");
+}
+
+#[test]
+fn the_stopping_rules_hold() {
+    let by_size = cycles(1, &l_shape(), &["adapt.max_unknowns=600"]);
+    assert!(by_size.iter().rev().skip(1).all(|cycle| cycle.unknowns < 600) && by_size.last().unwrap().unknowns >= 600);
+    let by_estimate = cycles(1, &l_shape(), &["adapt.tolerance=0.1"]);
+    assert_eq!(by_estimate.iter().position(|cycle| cycle.estimate.unwrap() <= 0.1), Some(by_estimate.len() - 1));
+}

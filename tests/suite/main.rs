@@ -1,0 +1,15 @@
+//! The library and the command, as their users meet them.
+
+mod adaptivity;
+mod command;
+mod decomposition;
+mod elasticity;
+mod library;
+mod mesh_files;
+mod mistakes;
+#[cfg(feature = "mpi")]
+mod mpirun;
+mod output;
+mod references;
+mod robustness;
+mod support;
