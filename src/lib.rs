@@ -22,19 +22,21 @@ mod timeline;
 mod vec3;
 
 pub use adapt::Estimate;
-pub use case::{Case, CaseSummary, Event};
+pub use case::{Case, CaseSummary, Comparison, Event, Run, RunOutcome};
 pub use comm::Communicator;
 pub use error::{Error, ErrorKind, Place, Result};
 pub use field::Field;
 pub use forest::{Forest, Leaf, LevelLoad, Mark, PartitionModel};
-pub use linalg::Status;
+pub use linalg::{KrylovMethod, Status};
 pub use mesh::{Group, Mesh, Quality, Selection};
 pub use operator::{Condition, Equation, Material, Problem};
 pub use precond::{
-    BddcOptions, CoarseMethod, CoarseSolve, Constraints, LocalSolve, MultigridOptions, Precision, Scaling, Smoother,
+    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, FetiOptions, FetiPreconditioner, LocalSolve,
+    MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother,
 };
 pub use solver::{
-    Benchmark, ErrorNorms, KrylovMethod, Load, Method, Reaction, Solution, Solver, SolverOptions, Summary, benchmark,
+    Benchmark, ErrorNorms, Load, Method, Plan, PlannedLevel, Rates, Reaction, Solution, Solver, SolverOptions, Summary,
+    benchmark,
 };
 
 /// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.

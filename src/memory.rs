@@ -13,6 +13,18 @@ pub fn peak() -> u64 {
     kibibytes("/proc/self/status", "VmHWM:").unwrap_or(0)
 }
 
+/// Gives freed memory back to the system and starts a new [`peak`] from what is left, which is returned.
+pub fn reset_peak() -> u64 {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `malloc_trim` only releases pages that hold no allocation.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+    // Where the system refuses this, peaks stay those of the whole process.
+    std::fs::write("/proc/self/clear_refs", "5").ok();
+    kibibytes("/proc/self/status", "VmRSS:").unwrap_or(0)
+}
+
 /// The tightest limit of this process's control group and those above it.
 fn control_group_limit() -> Option<u64> {
     let membership = std::fs::read_to_string("/proc/self/cgroup").ok()?;

@@ -51,6 +51,10 @@ pub struct Event {
 }
 
 impl Event {
+    pub fn is(&self, phase: Phase, level: usize) -> bool {
+        (self.phase, usize::from(self.level)) == (phase as u16, level)
+    }
+
     pub fn name(&self) -> &'static str {
         NAMES[usize::from(self.phase)]
     }

@@ -6,8 +6,9 @@
 
 use crate::forest::{Cell, Forest};
 use crate::mesh::{Connectivity, Entity, Site};
+use crate::operator::Rule;
 use bytemuck::{Pod, Zeroable};
-use octoform_kernels::basis::{Lagrange, Quadrature};
+use octoform_kernels::basis::Lagrange;
 use octoform_kernels::{Element, LineMatrix, TensorProduct};
 use std::collections::BTreeMap;
 
@@ -49,21 +50,26 @@ pub struct LeafFace {
     pub diameter: f64,
 }
 
-/// Sides that wait for their partners. Each is a [`Side`], then the flux components and the area at each point.
+/// Sides that wait for their partners. Each is a [`Side`], then at each point the flux components and the
+/// area, both for a unit of the reference face. So the fluxes are polynomials, even on a warped face.
 pub struct Faces {
     element: Element,
-    /// The points along each of a face's axes.
-    points: usize,
+    rule: &'static Rule,
     words: Vec<f64>,
 }
 
 impl Faces {
     pub fn new(element: Element) -> Self {
-        Self { element, points: element.degree + 1 + extra_points(element.degree), words: Vec::new() }
+        Self { element, rule: Rule::of(element.degree, 0, extra_points(element.degree)), words: Vec::new() }
     }
 
     fn record_length(&self) -> usize {
-        SIDE_WORDS + (self.element.components + 1) * self.points.pow(self.element.dimension as u32 - 1)
+        SIDE_WORDS + (self.element.components + 1) * self.rule.points.len().pow(self.element.dimension as u32 - 1)
+    }
+
+    fn weight(&self, point: usize) -> f64 {
+        let (weights, n) = (&self.rule.weights, self.rule.weights.len());
+        weights[point % n] * if self.element.dimension == 3 { weights[point / n] } else { 1.0 }
     }
 
     fn side(record: &[f64]) -> Side {
@@ -82,7 +88,7 @@ impl Faces {
         side: LeafFace,
         point: impl Fn([usize; 2]) -> (&'a [f64], f64),
     ) {
-        let (dimension, entity, n) = (self.element.dimension, Entity::face(side.face), self.points);
+        let (dimension, entity, n) = (self.element.dimension, Entity::face(side.face), self.rule.points.len());
         let own = side.cell.site(entity);
         let seen = connectivity.canonical(own);
         // Where a small step along each of the face's axes leads in the common frame.
@@ -112,26 +118,28 @@ impl Faces {
             let common = [index % n, index / n];
             let (flux, area) =
                 point([0, 1].map(|j| if steps[j].1 { n - 1 - common[order[j]] } else { common[order[j]] }));
-            self.words.extend_from_slice(flux);
-            self.words.push(area);
+            let stretch = area / self.weight(index);
+            self.words.extend(flux.iter().map(|flux| flux * stretch).chain([stretch]));
         }
     }
 
     /// Gives each side of every complete face its term, and keeps the other sides.
     fn settle(&mut self, mut give: impl FnMut(Side, f64)) {
         let (axes, width) = (self.element.dimension - 1, self.element.components + 1);
-        let gauss = Quadrature::gauss(self.points).points;
+        let gauss = self.rule.points.clone();
         let basis = Lagrange { nodes: gauss.clone() };
-        let halves = [0.0, 0.5]
-            .map(|start| LineMatrix::from_fn(gauss.len(), gauss.len(), |q, i| basis.value(i, start + 0.5 * gauss[q])));
+        let halves = [0.0, 0.5].map(|start| {
+            LineMatrix::from_fn(gauss.len(), gauss.len(), |q, i| 0.5 * basis.value(i, start + 0.5 * gauss[q]))
+        });
         let mut records: Vec<(Side, &[f64])> =
             self.words.chunks(self.record_length()).map(|record| (Self::side(record), record)).collect();
         records.sort_by_key(|(side, _)| (side.center, side.quarter));
         let (mut open, mut product) = (Vec::new(), TensorProduct::default());
         let jump = |own: &[f64], other: &[f64]| -> f64 {
-            let square =
-                |(a, b): (&[f64], &[f64])| a[width - 1] * (0..width - 1).map(|c| (a[c] + b[c]).powi(2)).sum::<f64>();
-            own[SIDE_WORDS..].chunks(width).zip(other.chunks(width)).map(square).sum()
+            let square = |(q, (a, b)): (usize, (&[f64], &[f64]))| {
+                self.weight(q) / a[width - 1] * (0..width - 1).map(|c| (a[c] + b[c]).powi(2)).sum::<f64>()
+            };
+            own[SIDE_WORDS..].chunks(width).zip(other.chunks(width)).enumerate().map(square).sum()
         };
         for face in records.chunk_by(|a, b| a.0.center == b.0.center) {
             match face {

@@ -5,13 +5,13 @@ use crate::{Error, Result, text};
 use std::path::Path;
 use toml::de::{DeTable, DeValue};
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Item {
     pub value: Value,
     pub place: Place,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub enum Value {
     Text(String),
     Integer(i64),
@@ -74,6 +74,14 @@ impl Item {
         }
         *item = Item { value, place };
         Ok(())
+    }
+
+    /// Removes the item at the end of a path of keys, if there is one.
+    pub fn remove(&mut self, path: &[&str]) {
+        if let (Value::Table(entries), [first, rest @ ..]) = (&mut self.value, path) {
+            entries.retain(|(key, _)| key != first || !rest.is_empty());
+            entries.iter_mut().filter(|(key, _)| key == first).for_each(|(_, item)| item.remove(rest));
+        }
     }
 
     /// The item under a dotted key.

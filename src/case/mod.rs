@@ -1,12 +1,16 @@
 //! Case files: a mesh, a problem and a solver in TOML.
 
+mod compare;
 mod document;
 mod read;
 mod run;
 mod section;
 
 use crate::forest::Probe;
-use crate::{Communicator, ErrorKind, Field, Forest, Mesh, Problem, Result, SolverOptions, text};
+use crate::operator::Model;
+use crate::solver::Scale;
+use crate::{Communicator, ErrorKind, Field, Forest, Mesh, Plan, Problem, Result, SolverOptions, text};
+pub use compare::{Comparison, Run, RunOutcome};
 use document::Item;
 pub use run::{CaseSummary, Event};
 use std::path::{Path, PathBuf};
@@ -16,6 +20,7 @@ const LARGEST_FILE: u64 = 16 << 20;
 /// A case file that has been read and checked.
 #[derive(Clone, Debug)]
 pub struct Case {
+    document: Item,
     mesh: Mesh,
     refine: usize,
     local: Vec<LocalRefinement>,
@@ -71,6 +76,22 @@ impl Case {
     /// The file that [`solve`](Self::solve) writes, if any.
     pub fn output(&self) -> Option<&Path> {
         self.output.as_deref()
+    }
+
+    /// Predicts how BDDC would run on so many cores. The effect of local refinement is taken from a coarser copy of the
+    /// mesh, and adaptation is left out. Measures this machine first, which takes a second or two.
+    pub fn plan(&self, cores: usize) -> Result<Plan> {
+        const SMALL_MESH: f64 = 300_000.0;
+        let (element, growth) = (Model::new(&self.mesh, &self.problem)?.element, |levels: usize| {
+            2f64.powi((levels * self.mesh.dimension()) as i32)
+        });
+        let refine = (1..=self.refine)
+            .take_while(|&refine| self.mesh.trees() as f64 * growth(refine) <= SMALL_MESH)
+            .last()
+            .unwrap_or(0);
+        let cells = Self { refine, ..self.clone() }.forest(&Communicator::serial())?.cells() as f64
+            * growth(self.refine - refine);
+        Plan::new(Scale { element, cells, trees: self.mesh.trees(), ranks: cores, threads: 1 }, &self.options)
     }
 
     /// The mesh with its uniform and local refinements. Collective.

@@ -5,25 +5,24 @@ use super::section::{Entry, Section};
 use super::{Adaptation, Case, LocalRefinement};
 use crate::forest::{MAX_LEVEL, Probe};
 use crate::{
-    BddcOptions, CoarseMethod, CoarseSolve, Condition, Constraints, Equation, Error, KrylovMethod, LocalSolve,
-    Material, Mesh, Method, MultigridOptions, Precision, Problem, Result, Scaling, Selection, Smoother, SolverOptions,
+    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Condition, Constraints, Equation, Error, FetiOptions,
+    FetiPreconditioner, KrylovMethod, LocalSolve, Material, Mesh, Method, MultigridOptions, Precision, Problem, Result,
+    Scaling, SchwarzOptions, Selection, Smoother, SolverOptions,
 };
 use octoform_kernels::MAX_DEGREE;
 use std::path::{Path, PathBuf};
 
+const TABLES: [&str; 7] = ["mesh", "problem", "region", "boundary", "solver", "adapt", "output"];
 const MATERIAL_KEYS: [&str; 7] = ["coefficient", "reaction", "source", "young", "poisson", "lambda", "mu"];
 const BOX_KEYS: [&str; 4] = ["lower", "upper", "trees", "periodic"];
 const MOST_CYCLES: usize = 1000;
 
 pub fn case(document: &Item, path: &Path) -> Result<Case> {
-    let root = Section::root(document, &["mesh", "problem", "region", "boundary", "solver", "adapt", "output"])?;
+    let root = Section::root(document, &TABLES)?;
     let mesh_section = root.section("mesh", &[&["shape", "file", "refine", "local"], &BOX_KEYS[..]].concat())?;
     let problem_section =
         root.section("problem", &[&["equation", "element", "degree", "exact"], &MATERIAL_KEYS[..]].concat())?;
-    let (problem, options) = (problem(&root, &problem_section)?, solver(&root)?);
-    if let Some((key, message)) = options.fault() {
-        return Err(Error::input(message).at(document.find(key).map(|item| item.place.clone())));
-    }
+    let (problem, options) = (problem(&root, &problem_section)?, options(document)?);
     let default_output = Path::new(path.file_name().unwrap_or_default()).with_extension("vtkhdf");
     let output = root
         .section("output", &["file"])?
@@ -38,6 +37,7 @@ pub fn case(document: &Item, path: &Path) -> Result<Case> {
         output: Some(output).filter(|path| !path.as_os_str().is_empty()),
         mesh: mesh(&mesh_section, path)?,
         trace: None,
+        document: document.clone(),
         problem,
         options,
     })
@@ -141,18 +141,79 @@ fn condition(section: &Section<'_>) -> Result<Condition> {
     }
 }
 
-fn solver(root: &Section<'_>) -> Result<SolverOptions> {
-    let section =
-        root.section("solver", &["method", "krylov", "rtol", "max_iterations", "subdomains", "multigrid", "bddc"])?;
-    let mut options =
-        SolverOptions { multigrid: multigrid(&section)?, bddc: bddc(&section)?, ..SolverOptions::default() };
-    let methods = [("bddc", Method::Bddc), ("multigrid", Method::Multigrid), ("direct", Method::Direct)];
-    let iterations = [("cg", KrylovMethod::Cg), ("flexible-cg", KrylovMethod::FlexibleCg)];
+pub fn options(document: &Item) -> Result<SolverOptions> {
+    let keys = [
+        "method",
+        "krylov",
+        "rtol",
+        "max_iterations",
+        "restart",
+        "subdomains",
+        "memory_limit",
+        "multigrid",
+        "bddc",
+        "schwarz",
+        "feti",
+    ];
+    let section = Section::root(document, &TABLES)?.section("solver", &keys)?;
+    let (schwarz, feti) = (schwarz(&section)?, feti(&section)?);
+    let mut options = SolverOptions {
+        multigrid: multigrid(&section)?,
+        bddc: bddc(&section)?,
+        schwarz,
+        feti,
+        ..SolverOptions::default()
+    };
+    let methods = [
+        ("bddc", Method::Bddc),
+        ("multigrid", Method::Multigrid),
+        ("schwarz", Method::Schwarz),
+        ("feti", Method::Feti),
+        ("direct", Method::Direct),
+    ];
+    let iterations = [
+        ("cg", KrylovMethod::Cg),
+        ("flexible-cg", KrylovMethod::FlexibleCg),
+        ("pipelined-cg", KrylovMethod::PipelinedCg),
+        ("gmres", KrylovMethod::Gmres),
+        ("fgmres", KrylovMethod::Fgmres),
+        ("pipelined-gmres", KrylovMethod::PipelinedGmres),
+    ];
     section.update("method", &mut options.method, |entry| entry.choice(&methods))?;
     section.update("krylov", &mut options.krylov, |entry| entry.choice(&iterations))?;
     section.update("rtol", &mut options.rtol, Entry::number)?;
     section.update("max_iterations", &mut options.max_iterations, Entry::positive_count)?;
     section.update("subdomains", &mut options.subdomains, Entry::positive_count)?;
+    section.update("restart", &mut options.restart, Entry::positive_count)?;
+    section.update("memory_limit", &mut options.memory_limit, Entry::bytes)?;
+    match options.fault() {
+        Some((key, message)) => Err(Error::input(message).at(document.find(key).map(|item| item.place.clone()))),
+        None => Ok(options),
+    }
+}
+
+fn schwarz(solver: &Section<'_>) -> Result<SchwarzOptions> {
+    let (section, mut options) = (
+        solver.section("schwarz", &["overlap", "coarse", "vectors", "threshold", "masters"])?,
+        SchwarzOptions::default(),
+    );
+    let spaces = [("geneo", CoarseSpace::Geneo), ("kernel", CoarseSpace::Kernel), ("none", CoarseSpace::None)];
+    section.update("overlap", &mut options.overlap, |entry| entry.count_in(0..=usize::MAX))?;
+    section.update("coarse", &mut options.coarse, |entry| entry.choice(&spaces))?;
+    section.update("vectors", &mut options.vectors, Entry::positive_count)?;
+    // A count alone means that count.
+    options.threshold = section
+        .read("threshold", Entry::number)?
+        .unwrap_or(section.get("vectors").map_or(options.threshold, |_| f64::INFINITY));
+    section.update("masters", &mut options.masters, Entry::positive_count)?;
+    Ok(options)
+}
+
+fn feti(solver: &Section<'_>) -> Result<FetiOptions> {
+    let (section, mut options) = (solver.section("feti", &["preconditioner", "clusters"])?, FetiOptions::default());
+    let kinds = [("dirichlet", FetiPreconditioner::Dirichlet), ("lumped", FetiPreconditioner::Lumped)];
+    section.update("preconditioner", &mut options.preconditioner, |entry| entry.choice(&kinds))?;
+    section.update("clusters", &mut options.clusters, Entry::positive_count)?;
     Ok(options)
 }
 
@@ -181,6 +242,7 @@ fn bddc(solver: &Section<'_>) -> Result<BddcOptions> {
         "basis",
         "coarse",
         "scaling",
+        "adaptive_threshold",
         "coarse_subdomains",
         "coarse_ranks",
         "overlap",
@@ -205,9 +267,11 @@ fn bddc(solver: &Section<'_>) -> Result<BddcOptions> {
     let constraints =
         [("c", Constraints::Corners), ("ce", Constraints::CornersEdges), ("cef", Constraints::CornersEdgesFaces)];
     section.update("constraints", &mut options.constraints, |entry| entry.choice(&constraints))?;
-    section.update("scaling", &mut options.scaling, |entry| {
-        entry.choice(&[("multiplicity", Scaling::Multiplicity), ("stiffness", Scaling::Stiffness)])
-    })?;
+    section.update("adaptive_threshold", &mut options.adaptive_threshold, Entry::number)?;
+    let scalings =
+        [("multiplicity", Scaling::Multiplicity), ("stiffness", Scaling::Stiffness), ("deluxe", Scaling::Deluxe)];
+    let usual = options.adaptive_threshold.map_or(options.scaling, |_| Scaling::Deluxe);
+    options.scaling = section.read("scaling", |entry| entry.choice(&scalings))?.unwrap_or(usual);
     section.update("coarse_subdomains", &mut options.coarse_subdomains, |entry| entry.each(Entry::positive_count))?;
     section.update("coarse_ranks", &mut options.coarse_ranks, |entry| entry.each(Entry::positive_count))?;
     section.update("overlap", &mut options.overlap, Entry::flag)?;

@@ -92,18 +92,23 @@ impl Case {
     ) -> Result<Step> {
         observe(Event::SettingUp(forest.cells()));
         let before_solver = start.elapsed().as_secs_f64();
-        let solver = Solver::with_timeline(forest, &self.problem, &self.options, timeline.clone())?;
+        let solver = Solver::with_timeline(forest, &self.problem, &self.options, timeline.clone(), guess)?;
         let load = guess.into_iter().fold(Load::new(), Load::starting_from);
         let mut solution =
             solver.solve_observed(&load, |iteration, residual| observe(Event::Iteration(iteration, residual)))?;
         drop(solver);
         solution.summary.setup_seconds += before_solver;
-        if let Some(errors) = self.exact.as_ref().map(|exact| solution.errors(exact)).transpose()? {
-            (solution.summary.l2_error, solution.summary.h1_error) = (Some(errors.l2), Some(errors.h1));
-        }
+        self.measure_errors(&mut solution)?;
         let estimate = self.adaptation.as_ref().map(|_| solution.estimate()).transpose()?;
         solution.summary.estimate = estimate.as_ref().map(Estimate::total);
         Ok(Step { solution, estimate })
+    }
+
+    pub(super) fn measure_errors(&self, solution: &mut Solution) -> Result<()> {
+        if let Some(errors) = self.exact.as_ref().map(|exact| solution.errors(exact)).transpose()? {
+            (solution.summary.l2_error, solution.summary.h1_error) = (Some(errors.l2), Some(errors.h1));
+        }
+        Ok(())
     }
 }
 

@@ -140,6 +140,26 @@ impl<'a> Entry<'a> {
         self.count_in(1..=usize::MAX)
     }
 
+    /// A number of bytes, or text such as `"1.5 GiB"` or `"800MB"`.
+    pub fn bytes(&self) -> Result<u64> {
+        let with_unit = || {
+            let text = self.text().ok()?.trim().to_lowercase();
+            let (digits, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+            let (prefix, base): (_, f64) =
+                unit.strip_suffix("ib").map_or((unit.trim_end_matches('b'), 1000.0), |prefix| (prefix, 1024.0));
+            Some(
+                digits.trim().parse::<f64>().ok()?
+                    * base.powi(["", "k", "m", "g", "t"].iter().position(|&known| known == prefix)? as i32),
+            )
+        };
+        self.number()
+            .ok()
+            .or_else(with_unit)
+            .filter(|&bytes| bytes >= 1.0)
+            .map(|bytes| bytes as u64)
+            .ok_or_else(|| self.must_be("a size such as \"1GiB\""))
+    }
+
     /// One of the named choices, in any capitals.
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
         let chosen =

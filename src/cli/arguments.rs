@@ -32,6 +32,24 @@ pub enum Command {
         #[arg(long, value_name = "FILE")]
         trace: Option<PathBuf>,
     },
+    /// Solve a case with several methods, and compare them
+    Compare {
+        #[command(flatten)]
+        case: CaseArguments,
+        /// Methods, with commas between them: bddc-exact, bddc-multigrid, bddc-adaptive, bddc, multigrid, schwarz, feti,
+        /// feti-hybrid or direct. Settings under `solver` may follow a name, each after a colon, as in
+        /// bddc-multigrid:bddc.dirichlet=1e-4 [default: bddc-exact,bddc-multigrid,multigrid]
+        #[arg(long, value_name = "LIST")]
+        methods: Option<String>,
+    },
+    /// Predict the levels, rank groups, time and memory of BDDC on any number of cores
+    Plan {
+        #[command(flatten)]
+        case: CaseArguments,
+        /// The number of cores, with one rank on each
+        #[arg(long, value_name = "N")]
+        cores: NonZeroUsize,
+    },
     /// Time the product with a case's operator
     Bench {
         #[command(flatten)]

@@ -9,7 +9,7 @@ mod readable;
 
 use arguments::{Arguments, CaseArguments, Command};
 use clap::Parser;
-use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, Status};
+use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, RunOutcome, Status};
 use progress::Progress;
 use serde::Serialize;
 use std::io::Write;
@@ -90,6 +90,11 @@ fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Rep
         Command::Solve { case, trace } => {
             solve(&trace.iter().fold(read_case(case, comm)?, Case::with_trace), comm, start)
         }
+        Command::Compare { case, methods } => compare(&read_case(case, comm)?, methods.as_deref(), comm),
+        Command::Plan { case, cores } => {
+            let plan = comm.agree(read_case(case, comm)?.plan(cores.get()))?;
+            Ok(Report::new(&plan, readable::plan(&plan)))
+        }
         Command::Bench { case } => {
             let case = read_case(case, comm)?;
             let benchmark = octoform::benchmark(&case.forest(comm)?, case.problem(), case.options())?;
@@ -130,4 +135,29 @@ fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Report> {
         status: if converged { 0 } else { NOT_CONVERGED },
         ..Report::new(&summary, text)
     })
+}
+
+fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<Report> {
+    // A comma inside brackets belongs to a setting's list.
+    let mut depth = 0;
+    let separates = |c: char| {
+        depth += i32::from(c == '[') - i32::from(c == ']');
+        c == ',' && depth == 0
+    };
+    let methods: Vec<&str> =
+        methods.map_or(Case::DEFAULT_METHODS.to_vec(), |list| list.split(separates).map(str::trim).collect());
+    let progress = Progress::new(comm, case.options().rtol);
+    let comparison = case.compare(comm, &methods, |event| progress.show(event))?;
+    let (mut notes, mut status) = (Vec::new(), NO_RESOURCES);
+    for run in &comparison.runs {
+        match &run.outcome {
+            RunOutcome::Ran { summary, .. } => {
+                notes.extend(summary.notes.iter().map(|note| format!("{}: {note}", run.name)));
+                status = status.min(if summary.status == Status::Converged { 0 } else { NOT_CONVERGED });
+            }
+            RunOutcome::Refused { message, .. } => notes.push(format!("{}: {message}", run.name)),
+            _ => {}
+        }
+    }
+    Ok(Report { notes, status, ..Report::new(&comparison, readable::comparison(&comparison)) })
 }

@@ -1,7 +1,10 @@
 //! Reports for people.
 
 use indicatif::{HumanBytes, HumanCount};
-use octoform::{Benchmark, Case, Equation, Error, LocalSolve, Mesh, Method, PartitionModel, Status, Summary};
+use octoform::{
+    Benchmark, Case, Comparison, Equation, Error, LocalSolve, Mesh, Method, PartitionModel, Plan, RunOutcome, Status,
+    Summary,
+};
 use serde::Serialize;
 use std::path::Path;
 
@@ -186,4 +189,74 @@ pub fn mesh(mesh: &Mesh) -> String {
         (label, format!("{}: {}", group.label(), counted(group.size, member)))
     }));
     labelled(rows)
+}
+
+pub fn comparison(comparison: &Comparison) -> String {
+    let mut rows =
+        vec![["method", "iterations", "condition", "set-up", "solve", "peak", "difference"].map(String::from).to_vec()];
+    for run in &comparison.runs {
+        rows.push(match &run.outcome {
+            RunOutcome::Ran { summary, difference, .. } => vec![
+                run.name.clone(),
+                if summary.status == Status::Converged {
+                    summary.iterations.to_string()
+                } else {
+                    "not converged".into()
+                },
+                summary.condition.map_or("-".into(), |condition| {
+                    if condition < 1e4 { format!("{condition:.2}") } else { format!("{condition:.1e}") }
+                }),
+                format!("{:.2} s", summary.setup_seconds),
+                format!("{:.2} s", summary.solve_seconds),
+                HumanBytes(summary.peak_bytes).to_string(),
+                difference.map_or("-".into(), |difference| format!("{difference:.1e}")),
+            ],
+            RunOutcome::Refused { status, .. } => vec![run.name.clone(), (*status).into()],
+            _ => vec![run.name.clone()],
+        });
+    }
+    table(&rows)
+}
+
+pub fn plan(plan: &Plan) -> String {
+    let mut rows = vec![["level", "subdomains", "ratio", "ranks", "unknowns"].map(String::from).to_vec()];
+    rows.extend(plan.levels.iter().zip(1..).map(|(level, number)| {
+        let ranks = if level.ranks == 0 { "shared".into() } else { count(level.ranks as u64) };
+        vec![
+            count(number),
+            count(level.subdomains as u64),
+            format!("{:.0}", level.coarsening_ratio),
+            ranks,
+            format!("{:.2e}", level.unknowns),
+        ]
+    }));
+    let overlap = match plan.overlap_limit_cores {
+        0 => "the Neumann solves are too short to hide the coarse work".into(),
+        cores => format!(
+            "at this load, {} levels hide the coarse work up to about {} cores",
+            plan.levels.len(),
+            count(cores as u64)
+        ),
+    };
+    let (setup, solve, wait) =
+        (plan.predicted_setup_seconds, plan.predicted_solve_seconds, plan.predicted_coarse_wait_seconds);
+    let predictions = labelled(vec![
+        (
+            "time",
+            format!(
+                "set-up {setup:.2} s, solve {solve:.2} s in {} iterations, of which {wait:.2} s waiting",
+                plan.predicted_iterations
+            ),
+        ),
+        ("memory", format!("{} on a rank of the fine level", HumanBytes(plan.predicted_peak_bytes as u64))),
+        ("overlap", overlap),
+    ]);
+    let settings = format!(
+        "[solver]\nsubdomains = {}\n[solver.bddc]\ncoarse_subdomains = {:?}\ncoarse_ranks = {:?}",
+        plan.levels[0].subdomains, plan.coarse_subdomains, plan.coarse_ranks
+    );
+    format!(
+        "{}\nPredictions, from rates measured on this machine and an assumed network:\n{predictions}\n{settings}",
+        table(&rows)
+    )
 }

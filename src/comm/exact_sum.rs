@@ -3,6 +3,7 @@
 use super::{Communicator, Reduction};
 use crate::pool::lock;
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
+use rayon::prelude::*;
 use std::sync::Mutex;
 
 /// `K` sums that threads and ranks add to. The totals have the same bits whoever adds which term, and when.
@@ -25,6 +26,43 @@ impl<const K: usize> Tally<K> {
         sums.iter_mut().for_each(ExactSum::carry);
         comm.reduce(Reduction::Sum, cast_slice_mut(&mut sums));
         sums.map(ExactSum::value)
+    }
+}
+
+/// Any number of sums with a term from each subdomain, for one reduction that may run behind other work.
+#[derive(Default)]
+pub struct Sums {
+    /// For each subdomain, its term of each sum.
+    pub terms: Vec<Vec<f64>>,
+    pub totals: Vec<f64>,
+    exact: Vec<ExactSum>,
+}
+
+impl Sums {
+    /// Has `terms` write each subdomain's terms of `count` sums.
+    pub fn fill(&mut self, subdomains: usize, count: usize, terms: impl Fn(usize, &mut [f64]) + Sync) {
+        self.terms.resize_with(subdomains, Vec::new);
+        self.totals.resize(count, 0.0);
+        self.terms.par_iter_mut().enumerate().for_each(|(i, own)| {
+            own.resize(count, 0.0);
+            terms(i, own);
+        });
+    }
+
+    /// The totals. Collective.
+    pub fn reduce_while(&mut self, comm: &Communicator, meanwhile: impl FnOnce()) -> &[f64] {
+        self.exact.clear();
+        self.exact.resize(self.totals.len(), ExactSum::ZERO);
+        self.terms.iter().for_each(|terms| self.exact.iter_mut().zip(terms).for_each(|(sum, &term)| sum.add(term)));
+        self.exact.iter_mut().for_each(ExactSum::carry);
+        let mut meanwhile = Some(meanwhile);
+        let mut once = || meanwhile.take().into_iter().for_each(|work| work());
+        match &comm.transport {
+            Some(transport) => transport.sum_while(cast_slice_mut(&mut self.exact), &mut once),
+            None => once(),
+        }
+        self.totals.iter_mut().zip(&self.exact).for_each(|(total, sum)| *total = sum.value());
+        &self.totals
     }
 }
 

@@ -76,6 +76,8 @@ impl Threads {
     }
 
     fn send(&self, to: usize, channel: Channel, bytes: Vec<u8>) {
+        #[cfg(test)]
+        Traffic::count(channel, bytes.len());
         lock(&self.mailboxes[to].state).queues.entry(self.address(channel, self.rank)).or_default().push_back(bytes);
         self.mailboxes[to].arrival.notify_all();
     }
@@ -98,6 +100,8 @@ impl Threads {
 
     /// Combines all ranks' bytes up a binary tree, and hands the result back down.
     fn combine(&self, mut bytes: Vec<u8>, merge: impl Fn(&mut Vec<u8>, &[u8])) -> Vec<u8> {
+        #[cfg(test)]
+        TRAFFIC.with_borrow_mut(|traffic| traffic.collectives += 1);
         let children = || [2 * self.rank + 1, 2 * self.rank + 2].into_iter().filter(|&child| child < self.size());
         children().for_each(|child| merge(&mut bytes, &self.receive(child, Channel::Collective)));
         if self.rank > 0 {
@@ -134,6 +138,11 @@ impl Transport for Threads {
             *mine = pairs.map(merge).flat_map(i64::to_ne_bytes).collect();
         });
         cast_slice_mut(values).copy_from_slice(&reduced);
+    }
+
+    fn sum_while(&self, values: &mut [i64], meanwhile: &mut dyn FnMut()) {
+        meanwhile();
+        self.reduce(Reduction::Sum, values);
     }
 
     fn all_gather(&self, mine: &[u8], all: &mut [u8]) {
@@ -181,5 +190,35 @@ impl Transport for Threads {
 
     fn ranks_on_machine(&self) -> usize {
         self.size()
+    }
+}
+
+/// What a rank has sent to single other ranks, and how many collective calls it has made.
+#[cfg(test)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traffic {
+    pub messages: usize,
+    pub bytes: usize,
+    pub collectives: usize,
+}
+
+#[cfg(test)]
+thread_local! {
+    static TRAFFIC: std::cell::RefCell<Traffic> = std::cell::RefCell::default();
+}
+
+#[cfg(test)]
+impl Traffic {
+    fn count(channel: Channel, bytes: usize) {
+        if channel != Channel::Collective {
+            TRAFFIC.with_borrow_mut(|traffic| {
+                (traffic.messages, traffic.bytes) = (traffic.messages + 1, traffic.bytes + bytes)
+            });
+        }
+    }
+
+    /// This rank's traffic since the last call.
+    pub fn take() -> Self {
+        TRAFFIC.take()
     }
 }

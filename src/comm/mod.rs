@@ -7,7 +7,9 @@ mod mpi;
 
 use crate::{Error, Result};
 use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_collect_to_vec};
-pub(crate) use exact_sum::Tally;
+pub(crate) use exact_sum::{Sums, Tally};
+#[cfg(test)]
+pub(crate) use in_process::Traffic;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -47,6 +49,8 @@ trait Transport: Send + Sync {
     fn rank(&self) -> usize;
     fn size(&self) -> usize;
     fn reduce(&self, reduction: Reduction, values: &mut [i64]);
+    /// Starts a sum, calls `meanwhile`, and waits for the sum.
+    fn sum_while(&self, values: &mut [i64], meanwhile: &mut dyn FnMut());
     /// Every rank gives the same number of bytes.
     fn all_gather(&self, mine: &[u8], all: &mut [u8]);
     fn broadcast(&self, root: usize, data: &mut [u8]);
@@ -58,6 +62,11 @@ trait Transport: Send + Sync {
     fn tail(&self, first: usize) -> Option<Communicator>;
     /// The number of ranks that share this machine.
     fn ranks_on_machine(&self) -> usize;
+
+    #[cfg(feature = "mpio")]
+    fn mpi_handle(&self) -> Option<::mpi::ffi::MPI_Comm> {
+        None
+    }
 }
 
 impl Communicator {
@@ -91,6 +100,12 @@ impl Communicator {
 
     pub(crate) fn ranks_on_machine(&self) -> usize {
         self.transport.as_ref().map_or(1, |transport| transport.ranks_on_machine())
+    }
+
+    /// The MPI communicator, if there is one with several ranks.
+    #[cfg(feature = "mpio")]
+    pub(crate) fn mpi_handle(&self) -> Option<::mpi::ffi::MPI_Comm> {
+        self.transport.as_ref()?.mpi_handle()
     }
 
     /// The communicator of the ranks from `first` on, for those among them. Collective.

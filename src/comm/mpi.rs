@@ -31,6 +31,7 @@ impl Communicator {
             thread: std::thread::current().id(),
             odd_round: AtomicBool::new(false),
             requests: Pool::default(),
+            terms: Pool::default(),
         })
     }
 }
@@ -43,6 +44,7 @@ struct Mpi {
     on_machine: usize,
     odd_round: AtomicBool,
     requests: Pool<Vec<ffi::MPI_Request>>,
+    terms: Pool<Vec<i64>>,
 }
 
 // SAFETY: MPI's handles are reached only through `handle` and `drop`, which both keep to the thread that made them.
@@ -86,6 +88,21 @@ impl Transport for Mpi {
             mine[..chunk.len()].copy_from_slice(chunk);
             self.handle().all_reduce_into(&mine[..chunk.len()], chunk, operation);
         }
+    }
+
+    fn sum_while(&self, values: &mut [i64], meanwhile: &mut dyn FnMut()) {
+        self.terms.with(|mine| {
+            values.clone_into(mine);
+            mpi::request::scope(|scope| {
+                let _sum = mpi::request::WaitGuard::from(self.handle().immediate_all_reduce_into(
+                    scope,
+                    &mine[..],
+                    values,
+                    SystemOperation::sum(),
+                ));
+                meanwhile();
+            });
+        });
     }
 
     fn all_gather(&self, mine: &[u8], all: &mut [u8]) {
@@ -164,6 +181,11 @@ impl Transport for Mpi {
 
     fn ranks_on_machine(&self) -> usize {
         self.on_machine
+    }
+
+    #[cfg(feature = "mpio")]
+    fn mpi_handle(&self) -> Option<ffi::MPI_Comm> {
+        Some(self.handle().as_raw())
     }
 }
 

@@ -51,12 +51,13 @@ impl Model<'_> {
     }
 
     fn adapt(&mut self, seed: u64) {
-        for cell in self.leaves.clone() {
+        let before = self.leaves.clone();
+        for &cell in &before {
             let siblings: Vec<Cell> = cell.parent().children(cell.parent().all_children()).collect();
             if random_mark(cell, seed) == Mark::Refine {
                 self.split(cell);
             } else if cell.level() > 0
-                && siblings.iter().all(|c| self.leaves.contains(c) && random_mark(*c, seed) == Mark::Coarsen)
+                && siblings.iter().all(|c| before.contains(c) && random_mark(*c, seed) == Mark::Coarsen)
             {
                 self.leaves.retain(|leaf| !siblings.contains(leaf));
                 self.leaves.insert(cell.parent());

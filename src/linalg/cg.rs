@@ -1,128 +1,127 @@
-//! The conjugate gradient method.
+//! The conjugate gradient method: plain, flexible and pipelined.
 
-use super::{LinearOperator, Preconditioner, Tridiagonal, add_scaled, dot};
-use crate::space::{Sharing, Vector};
-use octoform_kernels::Simd;
+use super::krylov::{Krylov, KrylovWork, Outcome, Status, Target};
+use super::{Tridiagonal, add_scaled, dot};
+use crate::space::Vector;
 use rayon::prelude::*;
-use serde::Serialize;
 
-/// How an iteration ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub enum Status {
-    /// The residual fell below the tolerance.
-    #[serde(rename = "converged")]
-    Converged,
-    /// The iterations ran out first.
-    #[serde(rename = "reached max_iterations")]
-    IterationLimit,
-    /// The matrix or the preconditioner turned out not to be positive definite, or a value was not finite.
-    #[serde(rename = "broke down")]
-    Breakdown,
-    /// The iteration's own residual fell below the tolerance, but rounding left the true one far above it.
-    #[serde(rename = "stagnated")]
-    Stagnated,
-}
+/// Pipelined recurrences drift by the preconditioner's rounding, which in single precision soon matters. They start
+/// afresh whenever the residual has fallen by this much.
+const REFRESH_AFTER: f64 = 1e-4;
 
-pub struct Outcome {
-    pub status: Status,
-    pub iterations: usize,
-}
-
-/// A Krylov iteration, ready to run.
+/// The last step's rᵀz and step length.
 #[derive(Clone, Copy)]
-pub struct Krylov<'a> {
-    pub operator: &'a dyn LinearOperator,
-    pub preconditioner: &'a dyn Preconditioner,
-    pub simd: Simd,
-    /// The iteration stops when the residual's norm has fallen to this.
-    pub tolerance: f64,
-    pub max_iterations: usize,
+struct Step {
+    rho: f64,
+    alpha: f64,
 }
 
-/// Vectors that keep their memory from one solve to the next.
-#[derive(Default)]
-pub struct KrylovWork {
-    vectors: Vec<Vector>,
-    /// The Lanczos matrix of the last conjugate gradient solve.
-    pub lanczos: Tridiagonal,
-}
+impl Step {
+    const NONE: Self = Self { rho: f64::INFINITY, alpha: f64::INFINITY };
 
-impl KrylovWork {
-    /// Lends `count` vectors that are zero beyond their free entries.
-    fn vectors(&mut self, sharing: &Sharing, count: usize) -> &mut [Vector] {
-        self.vectors.resize_with(count.max(self.vectors.len()), Vector::new);
-        for vector in &mut self.vectors[..count] {
-            vector.resize_with(sharing.layouts().len(), Vec::new);
-            for (array, layout) in vector.iter_mut().zip(sharing.layouts()) {
-                if array.capacity() < layout.length {
-                    *array = vec![0.0; layout.length];
-                } else {
-                    array.truncate(layout.free);
-                    array.resize(layout.length, 0.0);
-                }
-            }
-        }
-        &mut self.vectors[..count]
+    fn is_sound(self) -> bool {
+        self.rho > 0.0 && self.alpha > 0.0 && self.alpha.is_finite()
+    }
+
+    fn record(self, last: Self, lanczos: &mut Tridiagonal) {
+        let beta = self.rho / last.rho;
+        lanczos.push(1.0 / self.alpha + beta / last.alpha, beta / last.alpha.powi(2));
     }
 }
 
 impl Krylov<'_> {
-    /// The inner product of two vectors' free entries. Collective.
-    pub fn dot(&self, a: &Vector, b: &Vector) -> f64 {
-        super::inner_product(self.simd, self.operator.sharing(), a, b)
-    }
-
-    /// Adds `scale` A⁻¹ `r` to `x`, and leaves the last residual in `r`. `observe` gets each residual norm.
-    ///
-    /// The flexible form tolerates a preconditioner that varies, for one more vector. Collective.
-    pub fn conjugate_gradients(
+    /// With a third vector this is the flexible form, which keeps the last product for its β.
+    pub(super) fn conjugate_gradients(
         &self,
-        flexible: bool,
-        (x, scale): (&mut Vector, f64),
+        (x, scale): Target<'_>,
         r: &mut Vector,
         work: &mut KrylovWork,
-        mut observe: impl FnMut(f64),
+        observe: &mut dyn FnMut(usize, f64),
     ) -> Outcome {
-        let (sharing, simd) = (self.operator.sharing(), self.simd);
-        let mut lanczos = std::mem::take(&mut work.lanczos);
-        lanczos.clear();
-        let [p, q, extra @ ..] = work.vectors(sharing, 2 + usize::from(flexible)) else {
-            unreachable!("two were asked for")
-        };
-        let (mut norm, mut iterations) = (self.dot(r, r).sqrt(), 0);
-        let (mut last_rho, mut last_alpha) = (f64::INFINITY, f64::INFINITY);
-        let status = loop {
-            observe(norm);
-            if norm <= self.tolerance {
-                break Status::Converged;
-            } else if iterations == self.max_iterations {
-                break Status::IterationLimit;
+        let (sharing, simd) = (self.operator.sharing(), self.iteration.simd);
+        let [p, q, flexible @ ..] = &mut work.vectors[..] else { unreachable!("conjugate gradients have two vectors") };
+        let (mut norm, mut last) = (self.dot(r, r).sqrt(), Step::NONE);
+        for iterations in 0.. {
+            let mut precondition = |r: &Vector| {
+                let z = flexible.first_mut().unwrap_or(q);
+                self.preconditioner.apply(r, z);
+                let terms = |i: usize| [self.term(i, r, z), self.carried.map_or(0.0, |_| self.norm_term(i, r, z))];
+                sharing.total((0..r.len()).into_par_iter().map(terms))
+            };
+            let early = self.carried.map(|_| precondition(r));
+            norm = early.map_or(norm, |[_, square]| square.sqrt());
+            observe(iterations, norm);
+            if let Some(outcome) = self.iteration.verdict(norm, iterations) {
+                return outcome;
             }
-            // Plain CG is done with the last product by now, and lends its memory.
-            self.preconditioner.apply(r, extra.first_mut().unwrap_or(q));
-            let z = extra.first().unwrap_or(q);
-            let rho = self.dot(r, z);
+            let [rho, _] = early.unwrap_or_else(|| precondition(r));
             let beta =
-                if flexible && iterations > 0 { -last_alpha * self.dot(z, q) / last_rho } else { rho / last_rho };
-            (&mut *p, z, sharing.layouts()).into_par_iter().for_each(|(p, z, layout)| match iterations {
-                0 => p[..layout.free].copy_from_slice(&z[..layout.free]),
-                _ => simd.vectorize(|| p[..layout.free].iter_mut().zip(z).for_each(|(p, z)| *p = z + beta * *p)),
-            });
-            let alpha = rho / self.operator.apply_with_energy(p, q);
-            if !(rho > 0.0 && alpha > 0.0 && alpha.is_finite()) {
-                break Status::Breakdown;
+                flexible.first().filter(|_| iterations > 0).map_or(rho, |z| -last.alpha * self.dot(z, q)) / last.rho;
+            self.scale_and_add(p, beta, flexible.first().unwrap_or(q));
+            let step = Step { rho, alpha: rho / self.operator.apply_with_energy(p, q) };
+            if !step.is_sound() {
+                return Outcome { status: Status::Breakdown, iterations };
             }
-            let blocks = (&mut *x, &mut *r, &*p, &*q, sharing.layouts()).into_par_iter();
-            let [norm_squared] = sharing.total(blocks.map(|(x, r, p, q, layout)| {
-                add_scaled(simd, &mut x[..layout.free], scale * alpha, p);
-                add_scaled(simd, &mut r[..layout.free], -alpha, q);
-                [dot(simd, &r[..layout.owned], r)]
-            }));
-            lanczos.push(1.0 / alpha + rho / last_rho / last_alpha, rho / last_rho / last_alpha.powi(2));
-            (norm, last_rho, last_alpha, iterations) = (norm_squared.sqrt(), rho, alpha, iterations + 1);
+            let [square] = sharing.total((&mut *x, &mut *r, &*p, &*q, sharing.layouts()).into_par_iter().map(
+                |(x, r, p, q, layout)| {
+                    add_scaled(simd, &mut x[..layout.free], scale * step.alpha, p);
+                    add_scaled(simd, &mut r[..layout.free], -step.alpha, q);
+                    [dot(simd, &r[..layout.owned], r)]
+                },
+            ));
+            step.record(last, &mut work.lanczos);
+            (norm, last) = (square.sqrt(), step);
+        }
+        unreachable!("the iteration limit ends the loop")
+    }
+
+    /// The method of Ghysels and Vanroose. With M the preconditioner, u = M r, w = A u, m = M w and n = A m; and for the
+    /// direction p, s = A p, q = M s and z = A q.
+    pub(super) fn pipelined_conjugate_gradients(
+        &self,
+        (x, scale): Target<'_>,
+        r: &mut Vector,
+        KrylovWork { vectors, sums, lanczos }: &mut KrylovWork,
+        observe: &mut dyn FnMut(usize, f64),
+    ) -> Outcome {
+        let [u, w, m, n, p, s, q, z] = &mut vectors[..] else { unreachable!("the pipelined method has eight vectors") };
+        let both = |input: &Vector, preconditioned: &mut Vector, product: &mut Vector| {
+            self.preconditioner.apply(input, preconditioned);
+            self.operator.apply(preconditioned, product);
         };
-        work.lanczos = lanczos;
-        Outcome { status, iterations }
+        let (mut last, mut norm_when_fresh) = (Step::NONE, None);
+        both(r, u, w);
+        for iterations in 0.. {
+            sums.fill(r.len(), 3, |i, terms| {
+                terms.copy_from_slice(&[self.term(i, r, u), self.term(i, w, u), self.norm_term(i, r, u)])
+            });
+            let &[rho, delta, square] = sums.reduce_while(self.operator.sharing().comm(), || both(w, m, n)) else {
+                unreachable!("three were filled")
+            };
+            let (norm, beta) = (square.sqrt(), rho / last.rho);
+            observe(iterations, norm);
+            let step = Step { rho, alpha: rho / (delta - beta * rho / last.alpha) };
+            if let Some(outcome) = self.iteration.verdict(norm, iterations) {
+                return outcome;
+            } else if !step.is_sound() {
+                return Outcome { status: Status::Breakdown, iterations };
+            }
+            [(&mut *p, &*u), (s, w), (q, m), (z, n)]
+                .into_iter()
+                .for_each(|(direction, new)| self.scale_and_add(direction, beta, new));
+            self.add_scaled(x, scale * step.alpha, p);
+            [(&mut *r, &*s), (u, q), (w, z)]
+                .into_iter()
+                .for_each(|(vector, direction)| self.add_scaled(vector, -step.alpha, direction));
+            if norm < REFRESH_AFTER * *norm_when_fresh.get_or_insert(norm) {
+                self.operator.apply(p, s);
+                both(s, q, z);
+                both(r, u, w);
+                norm_when_fresh = None;
+            }
+            step.record(last, lanczos);
+            last = step;
+        }
+        unreachable!("the iteration limit ends the loop")
     }
 }

@@ -104,6 +104,29 @@ impl Cholesky {
     }
 }
 
+/// An assembled sum of element matrices, each of whose rows some element has.
+pub struct SymmetricMatrix(SparseColMat<u64, f64>);
+
+impl SymmetricMatrix {
+    pub fn new(size: usize, elements: &[ElementMatrix]) -> Self {
+        Self(assemble_upper(size, elements, &(0..size as u32).collect::<Vec<_>>(), 0.0))
+    }
+
+    pub fn times(&self, columns: &Mat<f64>) -> Mat<f64> {
+        let mut images = Mat::zeros(columns.nrows(), columns.ncols());
+        for j in 0..columns.ncols() {
+            let (x, y) = (columns.col_as_slice(j), images.col_as_slice_mut(j));
+            for column in 0..x.len() {
+                for (row, entry) in self.0.row_idx_of_col(column).zip(self.0.val_of_col(column)) {
+                    y[row] += entry * x[column];
+                    y[column] += if row == column { 0.0 } else { entry * x[row] };
+                }
+            }
+        }
+        images
+    }
+}
+
 fn out_of_memory(unknowns: usize) -> Error {
     let remedy = "use multigrid solves, or more subdomains";
     Error::new(

@@ -4,16 +4,24 @@ mod cg;
 mod cholesky;
 mod dense;
 mod dissection;
+mod eigen;
+mod gmres;
 mod kernel;
+mod krylov;
 mod tridiagonal;
 
-use crate::comm::Tally;
+use crate::Communicator;
+use crate::comm::{Sums, Tally};
 use crate::space::{Sharing, Vector};
-pub use cg::{Krylov, KrylovWork, Outcome, Status};
-pub use cholesky::Cholesky;
-pub use dense::{column, column_mut, inverse, orthonormal_basis, product, pseudo_inverse, symmetric_eigen};
+pub use cholesky::{Cholesky, SymmetricMatrix};
+pub use dense::{
+    column, column_mut, definite_inverse, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse,
+    symmetric_eigen,
+};
+pub use eigen::Pencil;
 use faer::Mat;
 pub use kernel::{Kernel, pins};
+pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Outcome, Status, Target};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -42,8 +50,13 @@ pub trait LinearOperator: Sync {
 
 /// An approximate inverse of a [`LinearOperator`].
 pub trait Preconditioner: Send + Sync {
-    /// Sets the free entries of `z` from those of `r`, and may change its others. Collective.
+    /// Sets the free entries of `z` from those of `r`, and its held entries to zero. Collective.
     fn apply(&self, r: &Vector, z: &mut Vector);
+
+    /// The same, while the terms of `sums` are added up. Returns their totals.
+    fn apply_and_sum<'a>(&self, comm: &Communicator, r: &Vector, z: &mut Vector, sums: &'a mut Sums) -> &'a [f64] {
+        sums.reduce_while(comm, || self.apply(r, z))
+    }
 }
 
 /// A small symmetric matrix, and the unknowns that it couples. Equal cells share their matrix.
@@ -92,4 +105,10 @@ pub fn add_scaled_vector(simd: Simd, sharing: &Sharing, y: &mut Vector, factor: 
     (y, x, sharing.layouts())
         .into_par_iter()
         .for_each(|(y, x, layout)| add_scaled(simd, &mut y[..layout.free], factor, x));
+}
+
+/// A fixed number between -1 and 1 that looks random.
+pub fn noise(series: u32, index: usize) -> f64 {
+    let mixed = (u64::from(series) << 32 | (index as u64 + 1)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    f64::from(((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as i32) / f64::from(i32::MAX)
 }

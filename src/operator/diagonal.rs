@@ -15,10 +15,14 @@ impl Form {
     /// This subdomain's part of the approximate operator's diagonal. At the masters of hanging nodes it leaves out the couplings among those,
     /// which is close enough for smoothing and scaling.
     pub fn diagonal(&self, simd: Simd) -> Vec<f64> {
+        self.diagonal_to(Fidelity::Approximate, simd)
+    }
+
+    pub(super) fn diagonal_to(&self, fidelity: Fidelity, simd: Simd) -> Vec<f64> {
         let (numbering, element) = (&*self.numbering, self.numbering.element);
         let mut diagonal = vec![0.0; numbering.layout.length];
         let (mut last, mut work) = (PatchCache::default(), Work::default());
-        for integral in self.integrals_to(Fidelity::Approximate) {
+        for integral in self.integrals_to(fidelity) {
             let (index, patch, map, coefficients) =
                 (integral.index, integral.patch, &integral.map, integral.coefficients());
             let rule = Rule::of(element.degree, patch.depth, 0);

@@ -110,7 +110,7 @@ fn the_diagonal_matches_the_assembled_matrix() {
             let form = &discretize(&forest, &problem, 1).1[0];
             let mut expected = vec![0.0; form.numbering.layout.length];
             form.elements().iter().for_each(|element| element.add_diagonal(&mut expected));
-            for (got, expected) in form.diagonal(Simd::best()).into_iter().zip(expected) {
+            for (got, expected) in form.diagonal_to(Fidelity::Exact, Simd::best()).into_iter().zip(expected) {
                 assert!((got - expected).abs() <= 1e-12 * expected, "{got} against {expected}");
             }
         }

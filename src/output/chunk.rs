@@ -87,6 +87,10 @@ impl<'a> Contents<'a> {
 }
 
 impl Chunk {
+    pub fn empty(contents: &Contents<'_>) -> Self {
+        Self { point_values: vec![Vec::new(); contents.point_arrays.len()], ..Self::default() }
+    }
+
     pub fn encode(&self) -> Vec<f64> {
         let offsets = [self.first_point, self.first_cell];
         let fixed = [
@@ -245,9 +249,8 @@ impl Iterator for Chunks<'_> {
     type Item = Result<Chunk>;
 
     fn next(&mut self) -> Option<Result<Chunk>> {
-        let point_values = vec![Vec::new(); self.contents.point_arrays.len()];
         let mut chunk =
-            Chunk { first_point: self.next_point, first_cell: self.next_cell, point_values, ..Chunk::default() };
+            Chunk { first_point: self.next_point, first_cell: self.next_cell, ..Chunk::empty(self.contents) };
         let numberings = &self.contents.solution.discretization.space.numberings;
         while let Some(numbering) = numberings.get(self.subdomain).filter(|_| chunk.connectivity.len() < CHUNK_NODES) {
             if self.patch == 0 && self.contents.shares_points {

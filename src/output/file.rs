@@ -5,13 +5,13 @@ use super::vtk_order;
 use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File, Group, H5Type, Result};
 use ndarray::{ArrayView2, s};
-use std::path::Path;
 
 /// The version of what stands under `/Octoform`.
 const FORMAT_VERSION: u32 = 1;
 
 pub struct VtkFile {
     file: File,
+    is_parallel: bool,
     nodes_per_cell: usize,
     cell_type: u8,
     point_arrays: Vec<Dataset>,
@@ -47,9 +47,10 @@ fn text_attribute<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> 
 }
 
 impl VtkFile {
-    pub fn create(path: &Path, contents: &Contents<'_>) -> Result<Self> {
+    /// Lays out an empty file. If it `is_parallel`, all ranks have it open and make every call together.
+    pub fn new(file: File, contents: &Contents<'_>, is_parallel: bool) -> Result<Self> {
         let Contents { element, points, cells, .. } = *contents;
-        let (file, nodes_per_cell) = (File::create(path)?, element.lattice(1).nodes());
+        let nodes_per_cell = element.lattice(1).nodes();
         let (root, own) = (file.create_group("VTKHDF")?, file.create_group("Octoform")?);
         root.new_attr_builder().with_data(&[1i64, 0]).create("Version")?;
         text_attribute(&root, "Type", b"UnstructuredGrid")?;
@@ -89,6 +90,7 @@ impl VtkFile {
             estimates: contents.has_estimate().then(|| dataset::<f64>(&cell_data, "estimate", cells, 1)).transpose()?,
             cells: dataset::<u32>(&own, "Cells", cells, 4)?,
             file,
+            is_parallel,
         })
     }
 
@@ -97,18 +99,26 @@ impl VtkFile {
         self.point_arrays
             .iter()
             .zip(&chunk.point_values)
-            .try_for_each(|(dataset, values)| write_rows(dataset, chunk.first_point, values))?;
-        write_rows(&self.connectivity, first * nodes, &chunk.connectivity)?;
-        write_rows(
+            .try_for_each(|(dataset, values)| self.put(dataset, chunk.first_point, values))?;
+        self.put(&self.connectivity, first * nodes, &chunk.connectivity)?;
+        self.put(
             &self.offsets,
             first + 1,
             &(1..=count as u64).map(|i| ((first + i) * nodes) as i64).collect::<Vec<_>>(),
         )?;
-        write_rows(&self.types, first, &vec![self.cell_type; count])?;
-        write_rows(&self.levels, first, &chunk.cells.iter().map(|cell| cell.level() as i32).collect::<Vec<_>>())?;
-        write_rows(&self.subdomains, first, &chunk.subdomains)?;
-        self.estimates.iter().try_for_each(|dataset| write_rows(dataset, first, &chunk.estimates))?;
-        write_rows(&self.cells, first, bytemuck::cast_slice::<_, u32>(&chunk.cells))
+        self.put(&self.types, first, &vec![self.cell_type; count])?;
+        self.put(&self.levels, first, &chunk.cells.iter().map(|cell| cell.level() as i32).collect::<Vec<_>>())?;
+        self.put(&self.subdomains, first, &chunk.subdomains)?;
+        self.estimates.iter().try_for_each(|dataset| self.put(dataset, first, &chunk.estimates))?;
+        self.put(&self.cells, first, bytemuck::cast_slice::<_, u32>(&chunk.cells))
+    }
+
+    fn put<T: H5Type>(&self, dataset: &Dataset, first: u64, values: &[T]) -> Result<()> {
+        match self.is_parallel {
+            #[cfg(feature = "mpio")]
+            true => super::parallel::write_rows(dataset, first as usize, values),
+            _ => write_rows(dataset, first, values),
+        }
     }
 
     /// HDF5 holds data back until it is flushed, so a full disk may show only here.

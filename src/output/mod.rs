@@ -4,6 +4,8 @@
 
 mod chunk;
 mod file;
+#[cfg(feature = "mpio")]
+mod parallel;
 mod vtk_order;
 
 use crate::atomic_file::AtomicFile;
@@ -23,10 +25,19 @@ impl Solution {
             return Err(Error::input("the estimate belongs to another solution"));
         }
         let contents = Contents::new(self, estimate);
+        #[cfg(feature = "mpio")]
+        if let Some(ranks) = comm.mpi_handle() {
+            return parallel::write(comm, ranks, path, &contents);
+        }
         let failure = |cause: hdf5::Error| Error::cannot_write(path, file::plain_cause(&cause));
         let open = || {
             let target = AtomicFile::create(path)?;
-            Ok((VtkFile::create(target.temporary_path(), &contents).map_err(failure)?, target))
+            Ok((
+                hdf5::File::create(target.temporary_path())
+                    .and_then(|file| VtkFile::new(file, &contents, false))
+                    .map_err(failure)?,
+                target,
+            ))
         };
         let opened = comm.agree((comm.rank() == 0).then(open).transpose())?;
 

@@ -22,6 +22,7 @@ pub struct MeshSubproblem<'a, T: Real> {
     discretization: &'a Discretization,
     index: usize,
     form: &'a Form,
+    layout: Layout,
     diagonal: Vec<f64>,
     motions: Motions,
     smoothing: Smoothing,
@@ -46,12 +47,18 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
             discretization,
             index,
             form,
+            layout: form.numbering.layout,
             diagonal: form.diagonal(discretization.simd),
             motions,
             smoothing,
             workspaces,
             levels: OnceLock::new(),
         }
+    }
+
+    /// The same with its held entries set free and counted as shared. Only for factorisations.
+    pub fn floating(self) -> Self {
+        Self { layout: Layout { free: self.layout.held, ..self.layout }, ..self }
     }
 
     fn levels(&self) -> Result<&Levels<T>> {
@@ -74,17 +81,17 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
         self.levels.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
-    fn pins(&self, numbering: &Numbering, diagonal: &[f64], kernel: &Kernel) -> Vec<usize> {
+    fn pins(&self, numbering: &Numbering, free: usize, diagonal: &[f64], kernel: &Kernel) -> Vec<usize> {
         if kernel.len() == 0 {
             return Vec::new();
         }
-        pins(product(self.motions.at(&self.form.mesh, numbering, 0..numbering.layout.free), &kernel.weights), diagonal)
+        pins(product(self.motions.at(&self.form.mesh, numbering, 0..free), &kernel.weights), diagonal)
     }
 
     fn factorization(&self, side: Side<'_>) -> Result<Cholesky> {
         let (layout, elements) = (self.layout(), self.form.elements());
         let Side::Neumann(kernel) = side else { return Cholesky::new(layout.inner, &elements, |_| true) };
-        let pins = self.pins(&self.form.numbering, &self.diagonal, kernel);
+        let pins = self.pins(&self.form.numbering, layout.free, &self.diagonal, kernel);
         Cholesky::new(layout.free, &elements, |i| !pins.contains(&i))
     }
 
@@ -98,7 +105,7 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
             Side::Neumann(kernel) => {
                 let mut diagonal = vec![0.0; numbering.layout.length];
                 elements.iter().for_each(|element| element.add_diagonal(&mut diagonal));
-                let pins = self.pins(numbering, &diagonal, kernel);
+                let pins = self.pins(numbering, numbering.layout.free, &diagonal, kernel);
                 (
                     suited(if self.layout().shared().is_empty() { Purpose::Whole } else { Purpose::Neumann }),
                     (0..numbering.layout.free).map(|i| pins.contains(&i)).collect(),
@@ -116,7 +123,7 @@ impl<T: Real> Subproblem for MeshSubproblem<'_, T> {
     }
 
     fn layout(&self) -> Layout {
-        self.form.numbering.layout
+        self.layout
     }
 
     fn product(&self) -> Arc<dyn LocalProduct> {

@@ -1,9 +1,12 @@
 //! Preconditioners, and how they are put together for a discretised problem.
 
 mod bddc;
+mod coarse_functions;
+mod feti;
 mod mesh_subproblem;
 mod multigrid;
 mod options;
+mod schwarz;
 
 use crate::Result;
 use crate::linalg::{ElementMatrix, Preconditioner};
@@ -11,15 +14,18 @@ use crate::operator::{Discretization, Form, Motions};
 use crate::space::{Setting, Space, Vector};
 use crate::timeline::{Phase, Timeline};
 use bddc::{Bddc, CoarseLevel, Contribution, Level};
+pub(crate) use feti::Feti;
 use mesh_subproblem::MeshSubproblem;
 pub use multigrid::Smoother;
 pub(crate) use multigrid::Smoothing;
 use multigrid::{Coarsest, CoarsestSolver, Cycle, Hierarchy, Top};
 use octoform_kernels::Real;
 pub use options::{
-    BddcOptions, CoarseMethod, CoarseSolve, Constraints, LocalSolve, MultigridOptions, Precision, Scaling,
+    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, FetiOptions, FetiPreconditioner, LocalSolve,
+    MultigridOptions, Precision, Scaling, SchwarzOptions,
 };
 use rayon::prelude::*;
+use schwarz::{CarryingSchwarz, Schwarz};
 use std::sync::Arc;
 
 /// The global cycle ends on a level of at most this many nodes, unless the trees have more.
@@ -42,7 +48,7 @@ pub(crate) struct Ingredients<'a> {
 /// A preconditioner, with the sizes of its coarser levels as far as this rank knows them.
 pub(crate) type Built = (Box<dyn Preconditioner>, Vec<u64>);
 
-impl Ingredients<'_> {
+impl<'a> Ingredients<'a> {
     fn level(self, options: BddcOptions, coarser_pieces: Vec<usize>, coarser_ranks: Vec<usize>) -> Level {
         let Discretization { forest, model, simd, .. } = self.discretization;
         Level {
@@ -50,6 +56,9 @@ impl Ingredients<'_> {
             pieces: forest.cuts().pieces(),
             is_here: forest.communicator().rank() + coarser_ranks.iter().sum::<usize>() < forest.communicator().size(),
             coarser_pieces,
+            last_pieces: 1,
+            is_direct: false,
+            stiffening: 0.0,
             coarser_ranks,
             options,
             element: model.element,
@@ -69,11 +78,38 @@ impl Ingredients<'_> {
     }
 
     fn bddc_in<T: Real>(self, level: Level) -> Result<Bddc> {
+        Bddc::new(level, &self.discretization.space.sharing, &self.subproblems::<T>())
+    }
+
+    fn subproblems<T: Real>(self) -> Vec<MeshSubproblem<'a, T>> {
         let workspaces = Arc::default();
         let subproblem =
-            |(i, form)| MeshSubproblem::<T>::new(self.discretization, i, form, self.smoothing, Arc::clone(&workspaces));
-        let subproblems: Vec<_> = self.forms.par_iter().enumerate().map(subproblem).collect();
-        Bddc::new(level, &self.discretization.space.sharing, &subproblems)
+            |(i, form)| MeshSubproblem::new(self.discretization, i, form, self.smoothing, Arc::clone(&workspaces));
+        self.forms.par_iter().enumerate().map(subproblem).collect()
+    }
+
+    /// `sums` is how many a pipelined method would like to have carried. Collective.
+    pub fn schwarz(self, options: &SchwarzOptions, sums: Option<usize>) -> Result<Built> {
+        let pieces = self.discretization.forest.cuts().pieces();
+        let masters = options.masters.unwrap_or(pieces.div_ceil(1024));
+        let level = self.level(BddcOptions::default(), Vec::from_iter((masters > 1).then_some(masters)), Vec::new());
+        // A rank without a subdomain gets no coarse solution, and so no totals.
+        let room = sums.filter(|_| options.coarse != CoarseSpace::None && pieces >= self.discretization.comm().size());
+        let level = Level { is_direct: true, stiffening: 1e-10, ..level };
+        let schwarz = Schwarz::new(self.discretization, self.forms, options, &level, room.unwrap_or(0))?;
+        let sizes = schwarz.coarse_unknowns().into_iter().map(|size| size - room.unwrap_or(0) as u64).collect();
+        Ok((if room.is_some() { Box::new(CarryingSchwarz(schwarz)) } else { Box::new(schwarz) }, sizes))
+    }
+
+    /// Collective.
+    pub fn feti(self, options: &FetiOptions) -> Result<Feti> {
+        let subproblems: Vec<_> = self.subproblems::<f64>().into_iter().map(MeshSubproblem::floating).collect();
+        Feti::new(
+            self.discretization,
+            &subproblems,
+            options,
+            &self.level(BddcOptions::default(), Vec::new(), Vec::new()),
+        )
     }
 
     /// Collective.

@@ -52,6 +52,8 @@ pub struct BddcOptions {
     pub constraints: Constraints,
     /// How the subdomains' values on an interface are averaged.
     pub scaling: Scaling,
+    /// Adds the constraints whose eigenvalue on a face or an edge is above this bound. Needs deluxe scaling.
+    pub adaptive_threshold: Option<f64>,
     /// The solves that extend interface values into a subdomain.
     pub dirichlet: LocalSolve,
     /// The solves of the fine correction.
@@ -81,6 +83,7 @@ impl BddcOptions {
         Self {
             constraints: Constraints::CornersEdgesFaces,
             scaling: Scaling::Stiffness,
+            adaptive_threshold: None,
             dirichlet: local,
             neumann: local,
             basis: local,
@@ -122,6 +125,8 @@ pub enum Scaling {
     Multiplicity,
     /// In proportion to the subdomains' diagonal entries, which follows jumps between them.
     Stiffness,
+    /// By the subdomains' Schur complements on each face and edge, which follows any jumps along them too.
+    Deluxe,
 }
 
 /// How a subdomain's problem is solved.
@@ -146,4 +151,59 @@ pub enum CoarseSolve {
     Exact,
     /// By conjugate gradients with the next level, to this relative residual.
     Tolerance(f64),
+}
+
+/// Options of the overlapping Schwarz method.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SchwarzOptions {
+    /// The layers of cells that are added to each subdomain; 1 by default.
+    pub overlap: usize,
+    /// The coarse space; GenEO by default.
+    pub coarse: CoarseSpace,
+    /// The most eigenvectors that a subdomain gives to GenEO; 30 by default.
+    pub vectors: usize,
+    /// GenEO takes the eigenvectors whose eigenvalue is at most this; 0.2 by default.
+    pub threshold: f64,
+    /// The ranks that hold the coarse operator; by default one for every 1024 subdomains.
+    pub masters: Option<usize>,
+}
+
+impl Default for SchwarzOptions {
+    fn default() -> Self {
+        Self { overlap: 1, coarse: CoarseSpace::Geneo, vectors: 30, threshold: 0.2, masters: None }
+    }
+}
+
+/// The coarse spaces of the Schwarz method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CoarseSpace {
+    /// Eigenvectors of each overlapping subdomain.
+    Geneo,
+    /// Each subdomain's constants or rigid motions.
+    Kernel,
+    /// None: the one-level method.
+    None,
+}
+
+/// Options of Total FETI.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FetiOptions {
+    /// The preconditioner of the dual problem.
+    pub preconditioner: FetiPreconditioner,
+    /// Joins the pieces into so many clusters, each with one kernel: the hybrid method.
+    pub clusters: Option<usize>,
+}
+
+/// The preconditioners of FETI.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FetiPreconditioner {
+    /// The subdomains' Schur complements.
+    #[default]
+    Dirichlet,
+    /// Their interface blocks, which need no second factorisation but more iterations.
+    Lumped,
 }

@@ -1,8 +1,9 @@
 //! The choices that are made for a caller who leaves them open.
 
+use super::masking::{self, Masking, Rates};
 use super::{Method, SolverOptions};
 use crate::operator::Form;
-use crate::precond::{LocalSolve, Precision, Smoothing};
+use crate::precond::{CoarseSolve, LocalSolve, Precision, Smoothing};
 use crate::{Communicator, Error, Result};
 use octoform_kernels::{Element, Simd};
 use rayon::prelude::*;
@@ -53,19 +54,45 @@ impl Scale {
 
     /// Subdomains that stay in cache, or whose factors stay small, and enough of them for all workers.
     fn pieces(self, options: &SolverOptions, fine_ranks: usize) -> usize {
-        let is_factorized = options.method == Method::Bddc && options.bddc.local_solves().contains(&LocalSolve::Exact);
+        let is_factorized = matches!(options.method, Method::Schwarz | Method::Feti)
+            || options.method == Method::Bddc && options.bddc.local_solves().contains(&LocalSolve::Exact);
         let largest = if is_factorized { [40_000.0, 8_000.0][self.element.dimension - 2] } else { 300_000.0 };
         let for_size = (self.unknowns() / largest).max(self.trees as f64 / 2000.0).ceil() as usize;
         // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and threads.
         let for_workers = (fine_ranks * self.threads).max(8).min((self.unknowns() / 2000.0) as usize).max(fine_ranks);
         // On a uniform mesh a power of two cuts along the octree, which gives the smallest interfaces.
         let workers = if for_workers > fine_ranks * self.threads { fine_ranks * self.threads } else { for_workers };
-        for_size.max(for_workers).next_power_of_two().next_multiple_of(workers)
+        let wanted = for_size.max(for_workers);
+        if workers.is_power_of_two() { wanted.next_power_of_two() } else { wanted.next_multiple_of(workers) }
     }
 
     pub fn decomposition(self, options: &SolverOptions) -> Result<Decomposition> {
-        let coarser_ranks =
-            options.bddc.coarse_ranks.clone().filter(|_| options.method == Method::Bddc).unwrap_or_default();
+        self.decomposition_at(options, Rates::typical(self.element, &options.bddc))
+    }
+
+    /// The levels depend on the number of pieces alone, and the ranks on the masking model too.
+    pub fn decomposition_at(self, options: &SolverOptions, rates: Rates) -> Result<Decomposition> {
+        let (bddc, pieces) =
+            (&options.bddc, |fine_ranks: usize| options.subdomains.unwrap_or_else(|| self.pieces(options, fine_ranks)));
+        if options.method != Method::Bddc {
+            return Ok(Decomposition {
+                pieces: pieces(self.ranks),
+                fine_ranks: self.ranks,
+                coarser_pieces: Vec::new(),
+                coarser_ranks: Vec::new(),
+            });
+        }
+        let levels = bddc
+            .coarse_ranks
+            .as_ref()
+            .and_then(|ranks| ranks.len().checked_sub(1))
+            .or((bddc.coarse == CoarseSolve::Exact).then_some(0));
+        let coarser_pieces = bddc
+            .coarse_subdomains
+            .clone()
+            .unwrap_or_else(|| masking::coarser_pieces(pieces(self.ranks).min(self.cells as usize), levels));
+        let model = Masking { scale: self, rates, rtol: options.rtol, coarser_pieces: &coarser_pieces };
+        let coarser_ranks = bddc.coarse_ranks.clone().unwrap_or_else(|| model.best_ranks(pieces));
         let dedicated = coarser_ranks.iter().fold(0, |sum: usize, &ranks| sum.saturating_add(ranks));
         if dedicated >= self.ranks {
             return Err(Error::input(format!(
@@ -74,9 +101,7 @@ impl Scale {
             )));
         }
         let fine_ranks = self.ranks - dedicated;
-        let pieces = options.subdomains.unwrap_or_else(|| self.pieces(options, fine_ranks));
-        let coarser_pieces = options.bddc.coarse_subdomains.clone().unwrap_or_default();
-        Ok(Decomposition { pieces, fine_ranks, coarser_pieces, coarser_ranks })
+        Ok(Decomposition { pieces: pieces(fine_ranks), fine_ranks, coarser_pieces, coarser_ranks })
     }
 }
 

@@ -1,25 +1,32 @@
 //! From a forest and a problem to a solution.
 
 mod defaults;
+mod footprint;
 mod load;
+mod masking;
 mod null_space;
 mod options;
+mod plan;
 mod solution;
 mod summary;
 mod supports;
 mod transfer;
 
 use crate::forest::{Grouping, first_error};
-use crate::linalg::{Krylov, KrylovWork, LinearOperator, Outcome, Preconditioner};
+use crate::linalg::{Iteration, Krylov, KrylovMethod, KrylovWork, LinearOperator, Outcome, Preconditioner};
 use crate::operator::{Data, Discretization, Form, Model};
-use crate::precond::Ingredients;
+use crate::precond::{Built, Feti, Ingredients, Precision};
 use crate::space::Vector;
 use crate::timeline::{Phase, Timeline};
 use crate::{Forest, Problem, Result, Status, memory, text};
-use defaults::{Decomposition, Scale};
+use defaults::Decomposition;
+pub(crate) use defaults::Scale;
+use footprint::{Footprint, Sizes};
 pub use load::Load;
+pub use masking::Rates;
 use null_space::NullSpace;
-pub use options::{KrylovMethod, Method, SolverOptions};
+pub use options::{Method, SolverOptions};
+pub use plan::{Plan, PlannedLevel};
 use rayon::prelude::*;
 pub use solution::{ErrorNorms, Solution};
 use std::sync::Arc;
@@ -31,19 +38,52 @@ pub use summary::{Benchmark, Reaction, Summary};
 /// It works on the threads of the current `rayon` pool.
 pub struct Solver {
     discretization: Arc<Discretization>,
-    preconditioner: Box<dyn Preconditioner>,
+    engine: Engine,
     null_space: NullSpace,
     options: SolverOptions,
+    /// Whether the material differs by orders of magnitude within some subdomain.
+    has_jumps: bool,
     timeline: Arc<Timeline>,
     /// What all solves have in common.
     summary: Summary,
+}
+
+enum Engine {
+    Preconditioned(Box<dyn Preconditioner>),
+    /// Iterates on a problem of its own.
+    Feti(Box<Feti>),
+}
+
+impl Engine {
+    /// Also returns the sizes of the coarser levels, as far as this rank knows them. Collective.
+    fn new(
+        ingredients: Ingredients<'_>,
+        options: &SolverOptions,
+        decomposition: &Decomposition,
+    ) -> Result<(Self, Vec<u64>)> {
+        let preconditioned = |(preconditioner, sizes): Built| (Self::Preconditioned(preconditioner), sizes);
+        let sums = (options.krylov_method() == KrylovMethod::PipelinedGmres).then_some(options.restart + 1);
+        match options.method {
+            Method::Bddc => ingredients
+                .bddc(&options.bddc, &decomposition.coarser_pieces, &decomposition.coarser_ranks)
+                .map(preconditioned),
+            Method::Multigrid => ingredients.multigrid(options.multigrid.coarse).map(preconditioned),
+            Method::Schwarz => ingredients.schwarz(&options.schwarz, sums).map(preconditioned),
+            Method::Direct => ingredients.direct().map(preconditioned),
+            Method::Feti => {
+                let feti = ingredients.feti(&options.feti)?;
+                let sizes = feti.coarse_unknowns();
+                Ok((Self::Feti(Box::new(feti)), sizes))
+            }
+        }
+    }
 }
 
 fn discretize(
     forest: &Forest,
     problem: &Problem,
     options: &SolverOptions,
-) -> Result<(Discretization, Vec<Form>, Decomposition)> {
+) -> Result<(Discretization, Vec<Form>, Scale, Decomposition)> {
     let comm = forest.communicator();
     let model = comm.agree(options.check().and_then(|()| Model::new(forest.mesh(), problem)))?;
     let threads = comm.max_integer(rayon::current_num_threads() as i64) as usize;
@@ -55,15 +95,17 @@ fn discretize(
         threads,
     };
     let decomposition = scale.decomposition(options)?;
-    memory::require(
-        comm,
-        60.0 * scale.unknowns() / decomposition.fine_ranks as f64,
-        format_args!("a problem of {:.2e} unknowns", scale.unknowns()),
-    )?;
-    let grouping = if options.method == Method::Bddc { Grouping::ConnectedParts } else { Grouping::Pieces };
+    // Only a problem that is clearly too large is refused before its true sizes are known.
+    let footprint = Footprint { scale, options, precision: Precision::Single };
+    footprint.require(comm, footprint.ideal_bytes().unwrap_or(0.0), 0.5)?;
+    let grouping = if matches!(options.method, Method::Multigrid | Method::Direct) {
+        Grouping::Pieces
+    } else {
+        Grouping::ConnectedParts
+    };
     let forest = forest.partitioned(decomposition.pieces, decomposition.fine_ranks);
     let (discretization, forms) = Discretization::new(model, forest, grouping, defaults::simd(comm)?)?;
-    Ok((discretization, forms, decomposition))
+    Ok((discretization, forms, scale, decomposition))
 }
 
 /// Times the double-precision product that a solver with these options would use. Collective.
@@ -85,45 +127,48 @@ pub fn benchmark(forest: &Forest, problem: &Problem, options: &SolverOptions) ->
 impl Solver {
     /// Partitions the forest, numbers its nodes and sets up the preconditioner. Collective.
     pub fn new(forest: &Forest, problem: &Problem, options: &SolverOptions) -> Result<Self> {
-        Self::with_timeline(forest, problem, options, Arc::new(Timeline::start(forest.communicator())))
+        Self::with_timeline(forest, problem, options, Arc::new(Timeline::start(forest.communicator())), None)
     }
 
+    /// `earlier` is a solution that stays in memory meanwhile.
     pub(crate) fn with_timeline(
         forest: &Forest,
         problem: &Problem,
         options: &SolverOptions,
         timeline: Arc<Timeline>,
+        earlier: Option<&Solution>,
     ) -> Result<Self> {
         let (start, comm) = (Instant::now(), forest.communicator());
-        let (discretization, forms, decomposition) =
+        let (discretization, forms, scale, decomposition) =
             timeline.span(Phase::Discretization, 1, || discretize(forest, problem, options))?;
+        let footprint = Footprint { scale, options, precision: defaults::precision(options, comm, &forms) };
+        let predicted_bytes = footprint.bytes(&Sizes::of(&discretization, &forms), comm.rank() == 0)
+            + earlier.map_or(0.0, footprint::of_solution);
+        footprint.require(comm, predicted_bytes, 1.0)?;
         let free_bodies = supports::free_bodies(&discretization.model, comm, &forms)?;
         let ingredients = Ingredients {
             discretization: &discretization,
             forms: &forms,
             smoothing: defaults::smoothing(options),
-            precision: defaults::precision(options, comm, &forms),
+            precision: footprint.precision,
             may_float: !free_bodies.is_empty(),
             timeline: &timeline,
         };
-        let (preconditioner, coarse_unknowns) = match options.method {
-            Method::Bddc => {
-                ingredients.bddc(&options.bddc, &decomposition.coarser_pieces, &decomposition.coarser_ranks)?
-            }
-            Method::Multigrid => ingredients.multigrid(options.multigrid.coarse)?,
-            Method::Direct => ingredients.direct()?,
-        };
+        let (engine, coarse_unknowns) = Engine::new(ingredients, options, &decomposition)?;
+        let has_jumps = comm.any(forms.par_iter().any(|form| form.contrast() > 1e3));
         drop(forms);
         let null_space = NullSpace::new(&discretization, &free_bodies)?;
         // The last rank takes part in every level.
         let mut summary = Summary::of_setup(&discretization, options, comm.broadcast(comm.size() - 1, coarse_unknowns));
+        summary.predicted_bytes = comm.max(predicted_bytes) as u64;
         summary.notes.extend(null_space.notes());
         summary.setup_seconds = start.elapsed().as_secs_f64();
         Ok(Self {
             discretization: Arc::new(discretization),
-            preconditioner,
+            engine,
             null_space,
             options: options.clone(),
+            has_jumps,
             timeline,
             summary,
         })
@@ -175,18 +220,15 @@ impl Solver {
             (Instant::now(), KrylovWork::default(), |value: f64| if norm > 0.0 { value / norm } else { 0.0 });
         // Below this, the iteration's own residual says nothing more about the true one.
         let tolerance = self.options.rtol.max(1e-17) * norm;
-        let method = Krylov {
-            operator: discretization,
-            preconditioner: &*self.preconditioner,
-            simd: discretization.simd,
-            tolerance,
-            max_iterations: self.options.max_iterations,
-        };
-        let mut iteration = 0..;
-        let observe = |value: f64| observe(iteration.next().unwrap_or_default(), relative(value));
-        let flexible = summary.krylov == KrylovMethod::FlexibleCg;
-        let outcome = self.timeline.span(Phase::Iterations, 1, || {
-            method.conjugate_gradients(flexible, (&mut u, unit), &mut r, &mut work, observe)
+        let SolverOptions { max_iterations, restart, .. } = self.options;
+        let iteration =
+            Iteration { method: summary.krylov, simd: discretization.simd, tolerance, max_iterations, restart };
+        let (target, observe) = ((&mut u, unit), &mut |number: usize, value: f64| observe(number, relative(value)));
+        let outcome = self.timeline.span(Phase::Iterations, 1, || match &self.engine {
+            Engine::Preconditioned(preconditioner) => {
+                Krylov::new(discretization, &**preconditioner, iteration).solve(target, &mut r, &mut work, observe)
+            }
+            Engine::Feti(feti) => feti.solve((discretization, iteration), target, &mut r, &mut work, observe),
         });
         summary.solve_seconds = start.elapsed().as_secs_f64();
         summary.condition = work.lanczos.condition();
@@ -231,9 +273,17 @@ impl Solver {
             summary.notes.push(format!("rounding keeps the true residual at {residual}, above `rtol` = {rtol}"));
         }
         if summary.status != Status::Converged {
-            summary.notes.push(summary::advice(&self.options, self.discretization.model.equation, summary));
+            summary.notes.push(summary::advice(
+                &self.options,
+                self.discretization.model.equation,
+                self.has_jumps,
+                summary,
+            ));
         }
         summary.coarse_wait_seconds = comm.max(self.timeline.take_wait());
         summary.peak_bytes = comm.max_integer(memory::peak() as i64) as u64;
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,6 +1,7 @@
 //! How a problem is solved.
 
-use crate::precond::{BddcOptions, CoarseSolve, LocalSolve, MultigridOptions};
+use crate::linalg::KrylovMethod;
+use crate::precond::{BddcOptions, CoarseSolve, FetiOptions, LocalSolve, MultigridOptions, Scaling, SchwarzOptions};
 use crate::{Error, Result};
 use serde::Serialize;
 
@@ -13,19 +14,12 @@ pub enum Method {
     Bddc,
     /// One local-smoothing V-cycle over the whole forest.
     Multigrid,
+    /// Restricted additive Schwarz with overlap, on two levels.
+    Schwarz,
+    /// Total FETI, which iterates on the forces between floating subdomains.
+    Feti,
     /// A Cholesky factorisation on one rank, for small problems.
     Direct,
-}
-
-/// The outer iterations.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum KrylovMethod {
-    /// Conjugate gradients.
-    Cg,
-    /// Conjugate gradients that tolerate a preconditioner with inner iterations.
-    FlexibleCg,
 }
 
 /// The options of a [`Solver`](super::Solver). Start from the default, and change its fields.
@@ -40,6 +34,10 @@ pub struct SolverOptions {
     pub rtol: f64,
     /// 500 by default.
     pub max_iterations: usize,
+    /// The iterations between restarts of GMRES; 60 by default.
+    pub restart: usize,
+    /// The bytes that each rank may use; by default its share of the machine or control group.
+    pub memory_limit: Option<u64>,
     /// The pieces of the curve. With a number here, the result has the same bits on any ranks and threads.
     /// By default chosen from the problem's size and the number of workers.
     pub subdomains: Option<usize>,
@@ -47,6 +45,10 @@ pub struct SolverOptions {
     pub multigrid: MultigridOptions,
     /// Options of [`Method::Bddc`].
     pub bddc: BddcOptions,
+    /// Options of [`Method::Schwarz`].
+    pub schwarz: SchwarzOptions,
+    /// Options of [`Method::Feti`].
+    pub feti: FetiOptions,
 }
 
 impl Default for SolverOptions {
@@ -56,7 +58,11 @@ impl Default for SolverOptions {
             krylov: None,
             rtol: 1e-8,
             max_iterations: 500,
+            restart: 60,
+            memory_limit: None,
             subdomains: None,
+            schwarz: SchwarzOptions::default(),
+            feti: FetiOptions::default(),
             multigrid: MultigridOptions::default(),
             bddc: BddcOptions::default(),
         }
@@ -64,6 +70,9 @@ impl Default for SolverOptions {
 }
 
 const MOST_STEPS: usize = 50;
+const LONGEST_RESTART: usize = 1000;
+const WIDEST_OVERLAP: usize = 100;
+const MOST_VECTORS: usize = 1000;
 const MOST_LEVELS: usize = 10;
 
 impl SolverOptions {
@@ -88,6 +97,31 @@ impl SolverOptions {
                 "solver.multigrid.steps",
                 self.multigrid.steps.is_none_or(|n| (1..=MOST_STEPS).contains(&n)),
                 format!("from 1 to {MOST_STEPS}"),
+            ),
+            ("solver.restart", (1..=LONGEST_RESTART).contains(&self.restart), format!("from 1 to {LONGEST_RESTART}")),
+            ("solver.schwarz.overlap", self.schwarz.overlap <= WIDEST_OVERLAP, format!("at most {WIDEST_OVERLAP}")),
+            (
+                "solver.schwarz.vectors",
+                (1..=MOST_VECTORS).contains(&self.schwarz.vectors),
+                format!("from 1 to {MOST_VECTORS}"),
+            ),
+            ("solver.schwarz.threshold", self.schwarz.threshold > 0.0, "positive".into()),
+            ("solver.schwarz.masters", self.schwarz.masters != Some(0), "at least 1".into()),
+            ("solver.feti.clusters", self.feti.clusters != Some(0), "at least 1".into()),
+            (
+                "solver.bddc.adaptive_threshold",
+                self.bddc.adaptive_threshold.is_none_or(|bound| bound > 1.0 && self.bddc.scaling == Scaling::Deluxe),
+                "above 1, and go with `scaling = \"deluxe\"`, whose weights its eigenproblems assume".into(),
+            ),
+            (
+                "solver.krylov",
+                self.method != Method::Schwarz || !self.krylov_method().needs_symmetry(),
+                "a kind of GMRES, since the restricted Schwarz method is not symmetric".into(),
+            ),
+            (
+                "solver.krylov",
+                self.method != Method::Feti || self.krylov_method().needs_symmetry(),
+                "a kind of CG, since FETI is a projected conjugate gradient method".into(),
             ),
             ("solver.bddc.dirichlet", is_sound(dirichlet), fraction()),
             ("solver.bddc.neumann", is_sound(neumann), fraction()),
@@ -127,12 +161,10 @@ impl SolverOptions {
     }
 
     pub(crate) fn krylov_method(&self) -> KrylovMethod {
-        self.krylov.unwrap_or(if self.varies() { KrylovMethod::FlexibleCg } else { KrylovMethod::Cg })
-    }
-}
-
-impl KrylovMethod {
-    fn is_flexible(self) -> bool {
-        self == Self::FlexibleCg
+        self.krylov.unwrap_or(match self.method {
+            Method::Schwarz => KrylovMethod::Gmres,
+            _ if self.varies() => KrylovMethod::FlexibleCg,
+            _ => KrylovMethod::Cg,
+        })
     }
 }

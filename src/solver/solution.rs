@@ -120,6 +120,21 @@ impl Solution {
             .collect()
     }
 
+    /// The largest difference at a free node from a solution on the same forest, over that one's largest value. Collective.
+    pub(crate) fn distance_from(&self, reference: &Self) -> Result<f64> {
+        let (sharing, mut theirs) = (&self.discretization.space.sharing, self.discretization.space.sharing.zeros());
+        super::transfer::carry_over(reference, &self.discretization, &mut theirs)?;
+        let pairs = || {
+            self.values
+                .iter()
+                .zip(&theirs)
+                .zip(sharing.layouts())
+                .flat_map(|((own, theirs), layout)| own[..layout.free].iter().zip(theirs))
+        };
+        let largest = |value: fn((&f64, &f64)) -> f64| sharing.comm().max(pairs().map(value).fold(0.0, f64::max));
+        Ok(largest(|(own, theirs)| (own - theirs).abs()) / largest(|(_, theirs)| theirs.abs()).max(f64::MIN_POSITIVE))
+    }
+
     /// The value at a point of a tree, if this rank has the leaf there.
     fn local_value(&self, tree: usize, reference: Vec3) -> Option<Vec3> {
         let (element, at) = (self.discretization.model.element, vec3::scaled(f64::from(TREE_LENGTH), reference));

@@ -1,10 +1,10 @@
 //! What a solve reports.
 
-use super::{KrylovMethod, Method, SolverOptions};
+use super::{Method, SolverOptions};
 use crate::comm::Tally;
-use crate::linalg::LinearOperator;
+use crate::linalg::{KrylovMethod, LinearOperator};
 use crate::operator::Discretization;
-use crate::precond::LocalSolve;
+use crate::precond::{CoarseSpace, LocalSolve};
 use crate::space::Vector;
 use crate::{Equation, Status};
 use rayon::prelude::*;
@@ -61,6 +61,8 @@ pub struct Summary {
     pub coarse_wait_seconds: f64,
     /// The resident peak of the largest rank.
     pub peak_bytes: u64,
+    /// What that was predicted to be before the preconditioner was set up.
+    pub predicted_bytes: u64,
     /// What the caller should know, in words.
     pub notes: Vec<String>,
 }
@@ -135,6 +137,7 @@ impl Summary {
             solve_seconds: 0.0,
             coarse_wait_seconds: 0.0,
             peak_bytes: 0,
+            predicted_bytes: 0,
             notes: discretization.model.notes.clone(),
         }
     }
@@ -163,21 +166,26 @@ pub(super) fn reactions(discretization: &Discretization, residual: &Vector, unit
 }
 
 /// Why a solve did not converge, and what to try.
-pub(super) fn advice(options: &SolverOptions, equation: Equation, summary: &Summary) -> String {
+pub(super) fn advice(options: &SolverOptions, equation: Equation, has_jumps: bool, summary: &Summary) -> String {
     let uses_cycles = options.method == Method::Multigrid
         || options.method == Method::Bddc
             && options.bddc.local_solves().iter().any(|&solve| solve != LocalSolve::Exact);
-    let hard = match equation {
-        Equation::Diffusion => "stretched cells or jumps inside subdomains",
-        Equation::Elasticity => "stretched cells, jumps inside subdomains or a Poisson's ratio near 0.5",
+    let exact = "`solver.method = \"bddc\"` with `solver.bddc.local = \"exact\"`";
+    let for_jumps = format!("{exact} and `solver.bddc.adaptive_threshold = 5`, or `solver.method = \"schwarz\"`");
+    let hard = if equation == Equation::Diffusion {
+        "stretched cells"
+    } else {
+        "stretched cells or a Poisson's ratio near 0.5"
     };
+    let is_robust = options.method == Method::Schwarz && options.schwarz.coarse == CoarseSpace::Geneo
+        || options.bddc.adaptive_threshold.is_some();
     let remedy = match summary.status {
         Status::Stagnated => "The matrix is too ill-conditioned for double precision; check the supports and the range of the coefficients".into(),
-        Status::Breakdown if uses_cycles => {
-            "Try `solver.multigrid.precision = \"double\"`, or `solver.method = \"bddc\"` with `solver.bddc.local = \"exact\"`".into()
-        }
+        _ if has_jumps && !is_robust => format!("The coefficients jump inside subdomains, which calls for {for_jumps}"),
+        Status::Breakdown if uses_cycles => format!("Try `solver.multigrid.precision = \"double\"`, or {exact}"),
         Status::Breakdown => "Check the supports and the range of the coefficients".into(),
-        _ if uses_cycles => format!("Raise `solver.max_iterations`; for {hard}, use `solver.method = \"bddc\"` with `solver.bddc.local = \"exact\"`"),
+        _ if uses_cycles => format!("Raise `solver.max_iterations`; for {hard}, use {exact}"),
+        _ if options.method == Method::Schwarz => "Raise `solver.max_iterations`, or the `overlap`, `threshold` and `vectors` of `solver.schwarz`".into(),
         _ => format!("Raise `solver.max_iterations`; for {hard}, use fewer subdomains or `solver.method = \"direct\"`"),
     };
     format!(

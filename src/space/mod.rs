@@ -18,7 +18,7 @@ pub use numbering::{Numbering, Slot, patches_of, slice_of};
 use octoform_kernels::{Element, Simd};
 pub use placement::{Key, Layout, Role, Unplaced, place};
 use rayon::prelude::*;
-pub use sharing::{Sharing, Vector};
+pub use sharing::{Link, Sharing, Vector};
 use std::sync::Arc;
 
 /// The nodes of one element on this rank's subdomains.

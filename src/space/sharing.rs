@@ -5,8 +5,10 @@ use crate::Communicator;
 use crate::comm::{Messages, Segment, Tally};
 use crate::pool::lock;
 use bytemuck::{Pod, Zeroable};
+use faer::Mat;
 use octoform_kernels::Real;
 use rayon::prelude::*;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Mutex;
 
@@ -97,6 +99,14 @@ impl Sharing {
     pub fn alone(layout: Layout) -> Self {
         let layout = Layout { inner: layout.free, owned: layout.free, held_first: layout.held - layout.free, ..layout };
         Self::new(&Communicator::serial(), 0, vec![layout], vec![Vec::new()])
+    }
+
+    /// Arrays of the given lengths that share nothing.
+    pub fn disjoint(comm: &Communicator, lengths: impl Iterator<Item = usize>) -> Self {
+        let layouts: Vec<Layout> =
+            lengths.map(|n| Layout { inner: n, owned: n, free: n, held: n, length: n + 1, held_first: 0 }).collect();
+        let links = layouts.iter().map(|_| Vec::new()).collect();
+        Self::new(comm, 0, layouts, links)
     }
 
     pub fn comm(&self) -> &Communicator {
@@ -226,6 +236,31 @@ impl Sharing {
         add_links(array, 0..earlier);
         array[foreign].iter_mut().zip(&outboxes[subdomain]).for_each(|(sum, &own)| *sum += T::from_f64(own));
         add_links(array, earlier..links.len());
+    }
+
+    /// Sends two numbers and a matrix along each link, and returns what came along each. For set-up. Collective.
+    pub fn swap_matrices(&self, make: impl Fn(usize, &Link) -> ([u32; 2], Mat<f64>)) -> Vec<Vec<([u32; 2], Mat<f64>)>> {
+        let mut outgoing: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
+        for (i, link) in self.links.iter().enumerate().flat_map(|(i, links)| links.iter().map(move |link| (i, link))) {
+            let (([first, second], matrix), words) =
+                (make(i, link), outgoing.entry(link.neighbor.rank as usize).or_default());
+            words.extend(
+                [link.neighbor.index, first, second, matrix.nrows() as u32, matrix.ncols() as u32].map(f64::from),
+            );
+            words.extend(matrix.col_iter().flat_map(|column| column.iter()));
+        }
+        // Senders come in ascending order, as links do.
+        let mut arrived = vec![Vec::new(); self.links.len()];
+        for words in self.comm.route_lists(outgoing).into_values() {
+            let mut rest = &words[..];
+            while let Some(&[to, first, second, rows, columns]) = rest.split_off(..5) {
+                let (rows, columns) = (rows as usize, columns as usize);
+                let entries = rest.split_off(..rows * columns).expect("a message holds whole matrices");
+                arrived[to as usize - self.first as usize]
+                    .push(([first as u32, second as u32], Mat::from_fn(rows, columns, |i, j| entries[j * rows + i])));
+            }
+        }
+        arrived
     }
 
     /// Adds up the terms of all ranks' subdomains, with the same result in any order. Collective.

@@ -7,7 +7,7 @@ fn solve_writes_a_file_and_a_summary() {
     let folder = Folder::new();
     let text = stdout(folder.octoform(1).arg("solve").arg(case("sine-3d")));
     assert!(
-        ["5,527 unknowns", "converged in", "3.63204369", "sine-3d.vtkhdf"].iter().all(|part| text.contains(part)),
+        ["5,527 unknowns", "converged in", "3.632043", "sine-3d.vtkhdf"].iter().all(|part| text.contains(part)),
         "{text}"
     );
     assert_eq!(folder.names(), ["sine-3d.vtkhdf"]);

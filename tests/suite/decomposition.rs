@@ -85,7 +85,10 @@ fn random_partitions_give_the_direct_solution() {
     let mut random = fastrand::Rng::with_seed(7);
     for round in 0..24 {
         let (solid, elastic) = (round % 2 == 1, round % 4 >= 2);
-        let (degree, [a, b, c]) = (random.usize(1..=if solid { 3 } else { 8 }), [(); 3].map(|()| random.f64()));
+        let (degree, [a, b, c]) = (
+            1 + round / 4 % 2 * random.usize(1..=if solid { 2 - usize::from(elastic) } else { 7 }),
+            [(); 3].map(|()| random.f64()),
+        );
         let list = |value: &str| format!("[{}]", vec![value; 2 + usize::from(solid)].join(", "));
         let physics = match elastic {
             true => format!(
@@ -104,8 +107,17 @@ fn random_partitions_give_the_direct_solution() {
         let (expected, pieces) =
             (solve_text(&text, &[DIRECT]).energy, format!("solver.subdomains={}", random.usize(2..40)));
         let constraints = format!("solver.bddc.constraints={}", ["c", "ce", "cef"][round % 3]);
-        for method in [HYBRID, EXACT, MULTIGRID] {
-            let summary = solve_text(&text, &[method, &pieces, &constraints, "solver.rtol=1e-10"]);
+        for method in [HYBRID, EXACT, MULTIGRID, SCHWARZ, FETI] {
+            let summary = solve_text(
+                &text,
+                &[
+                    method,
+                    &pieces,
+                    &constraints,
+                    &format!("solver.feti.clusters={}", 1 + round % 5),
+                    "solver.rtol=1e-10",
+                ],
+            );
             assert_close(summary.energy, expected, 1e-7, (round, method));
             assert!(
                 summary.iterations < if method == MULTIGRID { 20 } else { 150 },

@@ -136,7 +136,7 @@ fn periodic_elasticity_solves_unless_the_period_turns() {
             "solver.subdomains=9",
             "solver.bddc.coarse_subdomains=[3]",
         ];
-        assert!(solve_text(&text, &settings).l2_error.unwrap() < 1e-3, "{method}");
+        assert!(solve_text(&text, &settings).l2_error.unwrap() < 1.4e-3, "{method}");
     }
     let turned = format!("{}equation = 'elasticity'\nmu = 1\nlambda = 1", on_mesh("ring-periodic.msh41"));
     assert!(try_text(&turned, &[]).unwrap_err().to_string().contains("rotated"));

@@ -6,9 +6,11 @@ mod decomposition;
 mod elasticity;
 mod library;
 mod mesh_files;
+mod methods;
 mod mistakes;
 #[cfg(feature = "mpi")]
 mod mpirun;
+mod multilevel;
 mod output;
 mod references;
 mod robustness;

@@ -21,6 +21,43 @@ fn results_have_the_same_bits_on_any_ranks() {
 }
 
 #[test]
+fn rank_groups_and_pipelined_methods_have_the_same_bits() {
+    let levels = ["solver.bddc.coarse_subdomains=[6, 2]", "solver.bddc.coarse_ranks=[2, 1, 1]"];
+    let pipelined = [[SCHWARZ, "solver.krylov=pipelined-gmres"], [FETI, "solver.krylov=pipelined-cg"]];
+    for (settings, ranks) in [(levels, 7), (pipelined[0], 3), (pipelined[1], 3)] {
+        let energy = |ranks: usize, settings: &[&str]| {
+            json(
+                Folder::new()
+                    .octoform(ranks)
+                    .arg("solve")
+                    .arg(case("fichera"))
+                    .args(flags(settings))
+                    .args(["--set", "solver.subdomains=40"]),
+            )["energy"]
+                .clone()
+        };
+        assert_eq!(energy(ranks, &settings), energy(1, &settings[..if ranks == 7 { 1 } else { 2 }]), "{settings:?}");
+    }
+}
+
+#[test]
+fn ranks_without_cells_and_with_several_chunks_write_one_file() {
+    let folder = Folder::new();
+    let path = folder.write("case.toml", format!("{CUBE}source = 1{WALLS}"));
+    let read = |ranks: usize| {
+        json(folder.octoform(ranks).arg("solve").arg(&path).args(flags(&[
+            "mesh.refine=5",
+            "solver.subdomains=2",
+            MULTIGRID,
+        ])));
+        let file = hdf5::File::open(folder.path("case.vtkhdf")).unwrap();
+        ["Points", "Connectivity", "Offsets", "PointData/solution"]
+            .map(|name| file.dataset(&format!("VTKHDF/{name}")).unwrap().read_raw::<f64>().unwrap())
+    };
+    assert!(read(3) == read(1));
+}
+
+#[test]
 fn a_failure_ends_all_ranks_with_one_message() {
     crate::command::assert_failures(3);
 }

@@ -8,8 +8,10 @@ pub const MULTIGRID: &str = "solver.method=multigrid";
 pub const EXACT: &str = "solver.bddc.local=exact";
 pub const HYBRID: &str = "solver.bddc.local=multigrid";
 pub const DIRECT: &str = "solver.method=direct";
+pub const SCHWARZ: &str = "solver.method=schwarz";
+pub const FETI: &str = "solver.method=feti";
 /// Every way to solve, as one setting each.
-pub const METHODS: [&str; 4] = [HYBRID, EXACT, MULTIGRID, DIRECT];
+pub const METHODS: [&str; 6] = [HYBRID, EXACT, MULTIGRID, DIRECT, SCHWARZ, FETI];
 
 pub const SQUARE: &str = "[mesh]\nshape = 'box'\nupper = [1, 1]\nrefine = 4\n[problem]\n";
 pub const CUBE: &str = "[mesh]\nshape = 'box'\nrefine = 3\n[problem]\n";
@@ -20,7 +22,8 @@ pub fn project(path: &str) -> PathBuf {
 }
 
 pub fn case(name: &str) -> PathBuf {
-    project(&format!("tests/cases/{name}.toml"))
+    let paths = ["tests/cases", "examples", "benches/cases"].map(|folder| project(&format!("{folder}/{name}.toml")));
+    paths.into_iter().find(|path| path.exists()).unwrap()
 }
 
 /// A folder that is removed with the test.

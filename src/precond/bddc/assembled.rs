@@ -1,5 +1,6 @@
 //! Subdomains that are sums of element matrices: those of every level but the finest.
 
+use super::constraints::{Class, each_constraint, evaluate};
 use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::Result;
 use crate::disjoint_sets::DisjointSets;
@@ -21,6 +22,28 @@ pub struct Contribution {
 }
 
 impl Contribution {
+    /// One matrix, whose unknowns have no motions.
+    pub fn single(piece: usize, keys: Vec<Key>, matrix: Mat<f64>) -> Self {
+        let element = ElementMatrix { indices: (0..keys.len() as u32).collect(), matrix: Arc::new(matrix) };
+        Self { piece, motions: Mat::zeros(keys.len(), 0), keys, elements: vec![element] }
+    }
+
+    /// The coarse matrix of a subdomain's constraints. `key` names one by its class's first entry and its number there.
+    pub fn of_classes(
+        subproblem: &dyn Subproblem,
+        classes: &[Class],
+        motions: &Mat<f64>,
+        matrix: Mat<f64>,
+        key: impl Fn(usize, u32) -> Key,
+    ) -> Self {
+        let (first_shared, key, all) = (subproblem.layout().inner, &key, each_constraint(classes).collect::<Vec<_>>());
+        let keys = classes.iter().flat_map(|class| {
+            (0..class.constraints.len() as u32).map(move |number| key(first_shared + class.entries[0], number))
+        });
+        let motions = Mat::from_fn(all.len(), motions.ncols(), |i, j| evaluate(all[i], motions.col_as_slice(j)));
+        Self { motions, ..Self::single(subproblem.piece(), keys.collect(), matrix) }
+    }
+
     /// Appends the contribution as numbers. Every integer in it is exact as a double.
     pub fn encode(&self, words: &mut Vec<f64>) {
         words
@@ -147,7 +170,7 @@ impl Part {
         Unplaced { roles: vec![Role::Inner; self.keys.len()], candidates }
     }
 
-    pub fn into_subproblem(mut self, places: &[u32], layout: Layout) -> AssembledSubproblem {
+    pub fn into_subproblem(mut self, places: &[u32], layout: Layout, stiffening: f64) -> AssembledSubproblem {
         let mut diagonal = vec![0.0; layout.length];
         for element in &mut self.elements {
             element.indices.iter_mut().for_each(|index| *index = places[*index as usize]);
@@ -162,6 +185,7 @@ impl Part {
             layout,
             diagonal,
             motions,
+            stiffening,
             elements: Arc::new(ElementSum(self.elements)),
         }
     }
@@ -186,6 +210,7 @@ pub struct AssembledSubproblem {
     layout: Layout,
     diagonal: Vec<f64>,
     motions: Mat<f64>,
+    stiffening: f64,
     elements: Arc<ElementSum>,
 }
 
@@ -216,12 +241,19 @@ impl Subproblem for AssembledSubproblem {
 
     fn solver(&self, side: Side<'_>, _: bool) -> Result<Box<dyn LocalSolver>> {
         let Side::Neumann(kernel) = side else {
-            return Ok(Box::new(Cholesky::new(self.layout.inner, &self.elements.0, |_| true)?));
+            return Ok(Box::new(Cholesky::stiffened(self.layout.inner, &self.elements.0, |_| true, self.stiffening)?));
         };
-        let pins = pins(product(&self.motions, &kernel.weights), &self.diagonal);
+        let pins =
+            if kernel.len() == 0 { Vec::new() } else { pins(product(&self.motions, &kernel.weights), &self.diagonal) };
         // A part that reaches across a periodic face can turn in a way that the motions do not show. A trace of
         // stiffness keeps its matrix definite, and the constraints remove that mode like any other.
-        let stiffening = if self.motions.ncols() > 1 && !self.layout.shared().is_empty() { 1e-11 } else { 0.0 };
-        Ok(Box::new(Cholesky::stiffened(self.layout.free, &self.elements.0, |i| !pins.contains(&i), stiffening)?))
+        let stiffening =
+            if self.motions.ncols() > 1 && !self.layout.shared().is_empty() { 1e-11 } else { self.stiffening };
+        Ok(Box::new(Cholesky::stiffened(
+            self.layout.free,
+            &self.elements.0,
+            |i| !pins.contains(&i) && self.diagonal[i] != 0.0,
+            stiffening,
+        )?))
     }
 }

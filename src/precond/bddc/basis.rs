@@ -9,22 +9,27 @@ use super::subproblem::{LocalSolver, Subproblem};
 use crate::linalg::{Kernel, column, column_mut, inverse, product};
 use crate::{Error, ErrorKind, Result};
 use faer::Mat;
+use std::ops::Range;
 
 pub struct CoarseBasis {
-    /// A column for each constraint, on the interface.
+    /// A column for each constraint.
     pub functions: Mat<f64>,
     pub matrix: Mat<f64>,
 }
 
 impl CoarseBasis {
-    /// `is_linear` is false for a solver that iterates to a tolerance.
+    /// `is_linear` is false for a solver that iterates to a tolerance. The functions are kept at the entries `kept`.
     pub fn new(
         subproblem: &dyn Subproblem,
         classes: &[Class],
         kernel: &Kernel,
         solver: &dyn LocalSolver,
         is_linear: bool,
+        kept: Range<usize>,
     ) -> Result<Self> {
+        if classes.is_empty() {
+            return Ok(Self { functions: Mat::new(), matrix: Mat::new() });
+        }
         let (layout, operator) = (subproblem.layout(), subproblem.product());
         let (constraints, shared) = (each_constraint(classes).count(), layout.shared());
         let (mut r, mut z) = (vec![0.0; layout.length], vec![0.0; layout.length]);
@@ -53,7 +58,7 @@ impl CoarseBasis {
             energy = Mat::from_fn(kernel.len(), kernel.len(), |i, j| if i.min(j) < exact { 0.0 } else { all[(i, j)] });
         }
 
-        let rows = if is_linear { shared.clone() } else { 0..layout.free };
+        let rows = if is_linear { kept.clone() } else { 0..layout.free };
         let (mut span, all) =
             (Mat::zeros(rows.len(), constraints + kernel.len()), each_constraint(classes).collect::<Vec<_>>());
         for (batch, first) in all.chunks(solver.batch()).zip((0..).step_by(solver.batch())) {
@@ -80,8 +85,9 @@ impl CoarseBasis {
                 "a subdomain's constraints do not hold it; try other `subdomains`",
             ));
         };
-        let functions = product(span.subrows(shared.start - rows.start, shared.len()), weights);
-        Ok(Self { functions, matrix: 0.5 * (&matrix + matrix.transpose()) })
+        let functions = product(span.subrows(kept.start - rows.start, kept.len()), weights);
+        // A basis of nothing but the kernel has no energy, and rounding must not give it any.
+        Ok(Self { functions, matrix: if constraints == exact { 0.0 } else { 0.5 } * (&matrix + matrix.transpose()) })
     }
 }
 

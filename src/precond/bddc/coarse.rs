@@ -4,11 +4,10 @@
 //! communicator holds its own ranks first, and then those of all coarser levels.
 
 use super::assembled::{AssembledSubproblem, Contribution, Destination, into_parts};
-use super::inner::MOST_INNER_ITERATIONS;
 use super::{Bddc, Level, LocalProduct, LocalSolver, Side, Subproblem};
 use crate::comm::{Messages, Segment, Tally};
 use crate::forest::first_error;
-use crate::linalg::{Krylov, KrylovWork, LinearOperator, Preconditioner, dot};
+use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, dot, inner_product};
 use crate::pool::lock;
 use crate::precond::CoarseSolve;
 use crate::space::{Key, Sharing, Vector, place};
@@ -203,7 +202,7 @@ impl Parent {
         destinations.iter_mut().flatten().for_each(|(part, number)| *number = places[*part as usize][*number as usize]);
         let placed = (parts, &places, sharing.layouts()).into_par_iter();
         let subproblems: Vec<AssembledSubproblem> =
-            placed.map(|(part, places, &layout)| part.into_subproblem(places, layout)).collect();
+            placed.map(|(part, places, &layout)| part.into_subproblem(places, layout, level.stiffening)).collect();
 
         let (unknowns, sharing) = (sharing.free_unknowns(), Arc::new(sharing));
         let method = if is_last {
@@ -231,15 +230,13 @@ impl Parent {
         }
         self.sharing.sum(r);
         if let Some(tolerance) = self.tolerance {
-            let mut method = Krylov {
-                operator: self,
-                preconditioner: self,
-                simd: self.level.simd,
-                tolerance,
-                max_iterations: MOST_INNER_ITERATIONS,
-            };
-            method.tolerance *= method.dot(r, r).sqrt();
-            method.conjugate_gradients(false, (z, 1.0), r, work, |_| {});
+            let norm = inner_product(self.level.simd, &self.sharing, r, r).sqrt();
+            Krylov::new(self, self, Iteration::inner(self.level.simd, tolerance * norm)).solve(
+                (z, 1.0),
+                r,
+                work,
+                &mut |_, _| {},
+            );
         } else {
             Preconditioner::apply(self, r, z);
         }

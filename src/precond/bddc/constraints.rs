@@ -5,7 +5,7 @@
 
 use crate::linalg::orthonormal_basis;
 use crate::precond::Constraints;
-use crate::space::Sharing;
+use crate::space::{Link, Sharing};
 use faer::Mat;
 use foldhash::HashMap;
 
@@ -22,9 +22,17 @@ pub struct Class {
 /// What is left of a motion after removing the others must exceed this, for each entry, to count as a motion of its own.
 const DISTINCT: f64 = 1e-9;
 
-/// A subdomain's classes, those with most sharers first, without constraints.
-pub fn classes(sharing: &Sharing, subdomain: usize) -> Vec<Class> {
-    let (shared, links) = (sharing.layouts()[subdomain].shared(), sharing.links(subdomain));
+/// A subdomain's classes, those with most sharers first, without constraints. Only the links that `counts` accepts, by
+/// their number, make sharers.
+pub fn classes(sharing: &Sharing, subdomain: usize, counts: impl Fn(usize) -> bool) -> Vec<Class> {
+    let shared = sharing.layouts()[subdomain].shared();
+    let links: &Vec<&Link> = &sharing
+        .links(subdomain)
+        .iter()
+        .enumerate()
+        .filter(|&(number, _)| counts(number))
+        .map(|(_, link)| link)
+        .collect();
     let (mut class_of, mut sharers) = (vec![0; shared.len()], vec![vec![sharing.index(subdomain)]]);
     for link in links {
         let mut with_neighbor = HashMap::default();

@@ -82,6 +82,44 @@ impl Extension {
         }
     }
 
+    /// The energies of the extensions of all interface values: the Schur complement, or with an inexact solver a little more.
+    pub fn schur_complement(&self) -> Mat<f64> {
+        let (layout, shared) = (self.layout, self.layout.shared());
+        let mut schur = Mat::zeros(shared.len(), shared.len());
+        let ([zero, mut field, mut image], scratch) =
+            ([(); 3].map(|()| vec![0.0; layout.length]), &mut Scratch::default());
+        let start = |field: &mut [f64], j: usize| {
+            field.fill(0.0);
+            field[shared.start + j] = 1.0;
+        };
+        for first in (0..shared.len()).step_by(self.solver.batch()) {
+            let mut insides = Mat::zeros(layout.length, self.solver.batch().min(shared.len() - first));
+            if self.motions.is_empty() {
+                for j in 0..insides.ncols() {
+                    start(&mut field, first + j);
+                    self.product.multiply(&mut field, column_mut(&mut insides, j));
+                }
+                self.solver.solve_columns(&mut insides);
+            }
+            for j in 0..insides.ncols() {
+                start(&mut field, first + j);
+                if self.motions.is_empty() {
+                    add_scaled(self.simd, &mut field[..layout.inner], -1.0, column(&insides, j));
+                    self.product.multiply(&mut field, &mut image);
+                } else {
+                    // An inexact extension leaves a residual inside, which its transpose brings to the interface.
+                    self.extend(&zero, &mut field, scratch);
+                    self.product.multiply(&mut field, &mut image);
+                    self.condense(&image, &mut field, scratch);
+                    add_scaled(self.simd, &mut field[layout.owned..layout.free], 1.0, &image[layout.owned..]);
+                    image.copy_from_slice(&field);
+                }
+                column_mut(&mut schur, first + j).copy_from_slice(&image[shared.clone()]);
+            }
+        }
+        0.5 * (&schur + schur.transpose())
+    }
+
     /// Corrects those inner entries for the values at the shared ones. The same solve takes up what the first one left of
     /// the residual, which squares that error for free.
     pub fn extend(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {

@@ -3,15 +3,13 @@
 use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::Result;
 use crate::comm::Tally;
-use crate::linalg::{Krylov, KrylovWork, LinearOperator, Preconditioner, add_scaled, column, dot, product};
+use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, add_scaled, column, dot, product};
 use crate::pool::Pool;
 use crate::precond::LocalSolve;
 use crate::space::{Layout, Sharing, Vector};
 use faer::Mat;
 use octoform_kernels::Simd;
 use std::sync::Arc;
-
-pub const MOST_INNER_ITERATIONS: usize = 200;
 
 /// The vectors of an inner iteration.
 #[derive(Default)]
@@ -103,21 +101,14 @@ impl LocalSolver for InnerSolver {
     fn solve(&self, rhs: &[f64], z: &mut [f64]) {
         let rhs = &rhs[..self.kernel.nrows()];
         let tolerance = self.tolerance * dot(self.simd, rhs, rhs).sqrt();
-        let method = Krylov {
-            operator: self,
-            preconditioner: self,
-            simd: self.simd,
-            tolerance,
-            max_iterations: MOST_INNER_ITERATIONS,
-        };
+        let method = Krylov::new(self, self, Iteration::inner(self.simd, tolerance));
         self.work.with(|InnerWork { x, r, krylov }| {
             for (vector, start) in [(&mut *x, &[][..]), (&mut *r, rhs)] {
                 vector.resize_with(1, Vec::new);
                 start.clone_into(&mut vector[0]);
                 vector[0].resize(z.len(), 0.0);
             }
-            // Whatever the outcome, the iterate is an approximation, and the outer method judges the result.
-            method.conjugate_gradients(false, (x, 1.0), r, krylov, |_| {});
+            method.solve((x, 1.0), r, krylov, &mut |_, _| {});
             z.copy_from_slice(&x[0]);
         });
     }

@@ -4,9 +4,10 @@
 //! of Badia, Martín and Príncipe, so that coarser levels on ranks of their own run while the fine level does.
 
 mod assembled;
+mod averaging;
 mod basis;
 mod coarse;
-mod constraints;
+pub mod constraints;
 mod correction;
 mod extension;
 mod inner;
@@ -18,9 +19,13 @@ use crate::pool::{Pool, lock};
 use crate::space::{Sharing, Vector};
 use crate::timeline::Phase;
 pub use assembled::Contribution;
+use averaging::Weights;
+pub use averaging::diagonal_weights;
+pub use basis::CoarseBasis;
 pub use coarse::CoarseLevel;
-use correction::Correction;
-use extension::{Extension, Scratch};
+pub use correction::Correction;
+use extension::Extension;
+pub use extension::{Scratch, resized};
 use rayon::prelude::*;
 pub use setup::{Level, names};
 use std::sync::{Arc, Mutex};
@@ -30,14 +35,22 @@ pub struct Bddc {
     level: Level,
     sharing: Arc<Sharing>,
     extensions: Vec<Extension>,
+    weights: Vec<Weights>,
     corrections: Vec<Correction>,
     coarse: CoarseLevel,
     /// Each subdomain's coarse residual, and then its coarse solution.
     coarse_values: Mutex<Vector>,
     scratch: Pool<Scratch>,
+    interfaces: Pool<Vec<f64>>,
 }
 
 impl Bddc {
+    fn weigh(&self, subdomain: usize, z: &mut [f64], transposed: bool) {
+        self.interfaces.with(|copy| {
+            self.weights[subdomain].apply(&mut z[self.sharing.layouts()[subdomain].shared()], transposed, copy)
+        });
+    }
+
     /// The sizes of the coarser levels, on the ranks that know them.
     pub fn coarse_unknowns(&self) -> Vec<u64> {
         self.coarse.unknowns()
@@ -51,7 +64,10 @@ impl Preconditioner for Bddc {
 
         let condense =
             |i: usize, z: &mut Vec<f64>, _: &mut _| scratch.with(|work| extensions[i].condense(&r[i], z, work));
-        let restrict = |i: usize, z: &mut Vec<f64>, coarse: &mut Vec<f64>| corrections[i].restrict(z, coarse);
+        let restrict = |i: usize, z: &mut Vec<f64>, coarse: &mut Vec<f64>| {
+            self.weigh(i, z, true);
+            corrections[i].restrict(z, coarse);
+        };
         self.level.span(Phase::Dirichlet, || {
             self.sharing.sum_with(z, coarse, condense, |z, shared| &mut z[shared], restrict)
         });
@@ -64,7 +80,10 @@ impl Preconditioner for Bddc {
             });
         });
 
-        let combine = |i: usize, z: &mut Vec<f64>, coarse: &mut Vec<f64>| corrections[i].combine(z, coarse);
+        let combine = |i: usize, z: &mut Vec<f64>, coarse: &mut Vec<f64>| {
+            corrections[i].combine(z, coarse);
+            self.weigh(i, z, false);
+        };
         let extend = |i: usize, z: &mut Vec<f64>, _: &mut _| scratch.with(|work| extensions[i].extend(&r[i], z, work));
         self.level
             .span(Phase::Dirichlet, || self.sharing.sum_with(z, coarse, combine, |z, shared| &mut z[shared], extend));

@@ -1,12 +1,13 @@
 //! Setting up one level of BDDC.
 
+use super::averaging::{Weights, deluxe_weights, diagonal_weights};
 use super::basis::CoarseBasis;
-use super::constraints::{self, Class, each_constraint, evaluate};
+use super::constraints::{self, Class};
 use super::inner::{InnerWork, local_solver};
 use super::{Bddc, CoarseLevel, Contribution, Correction, Extension, Side, Subproblem};
 use crate::Result;
 use crate::forest::first_error;
-use crate::linalg::{ElementMatrix, Kernel, column};
+use crate::linalg::Kernel;
 use crate::pool::Pool;
 use crate::precond::{BddcOptions, CoarseSolve, LocalSolve, Scaling};
 use crate::space::{Key, Layout, Sharing, Vector};
@@ -23,8 +24,14 @@ pub struct Level {
     pub number: usize,
     /// The number of pieces that its subdomains belong to.
     pub pieces: usize,
-    /// The pieces of each coarser level but the last, which has one.
+    /// The pieces of each coarser level but the last.
     pub coarser_pieces: Vec<usize>,
+    /// The pieces of the last level. There is one, unless the problem is known to fall apart into more.
+    pub last_pieces: usize,
+    /// Whether every interface unknown is a constraint, which makes the method a distributed direct solver.
+    pub is_direct: bool,
+    /// The share by which the diagonals of the coarser levels are raised, where their unknowns may be dependent.
+    pub stiffening: f64,
     /// The ranks of each coarser level, which are the last of the communicator; empty if they share this level's.
     pub coarser_ranks: Vec<usize>,
     /// Whether this rank works on this level.
@@ -49,7 +56,7 @@ impl Level {
         let exact = LocalSolve::Exact;
         Self {
             number: self.number + 1,
-            pieces: self.coarser_pieces.first().map_or(1, |&pieces| pieces.min(self.pieces)),
+            pieces: self.coarser_pieces.first().map_or(self.last_pieces, |&pieces| pieces).min(self.pieces),
             coarser_pieces: rest(&self.coarser_pieces),
             coarser_ranks: rest(&self.coarser_ranks),
             is_here: self.coarser_ranks.first().is_none_or(|&ranks| rank < ranks),
@@ -99,107 +106,128 @@ pub fn names(sharing: &Sharing, piece: impl Fn(usize) -> usize + Sync) -> impl F
     }
 }
 
-/// Each subdomain's weights in the average over sharers. Collective.
-fn weights(sharing: &Sharing, subproblems: &[impl Subproblem], scaling: Scaling) -> Vector {
-    let own =
-        |i: usize, entry: usize| if scaling == Scaling::Stiffness { subproblems[i].diagonal()[entry] } else { 1.0 };
-    let shared = |i: usize| sharing.layouts()[i].shared();
-    let mut sums: Vector = vec![Vec::new(); subproblems.len()];
-    let fill = |i: usize, sums: &mut Vec<f64>| *sums = shared(i).map(|entry| own(i, entry)).collect();
-    let divide = |i: usize, sums: &mut Vec<f64>| {
-        sums.iter_mut().zip(shared(i)).for_each(|(sum, entry)| *sum = own(i, entry) / *sum)
-    };
-    sharing.sum_between(&mut sums, fill, |sums, _| sums, divide);
-    sums
-}
-
 struct Builder<'a> {
     level: &'a Level,
-    sharing: &'a Sharing,
     inner_work: Arc<Pool<InnerWork>>,
 }
 
 impl Bddc {
     /// Collective on the communicator of `sharing`, which includes the ranks of all coarser levels.
     pub fn new(level: Level, sharing: &Arc<Sharing>, subproblems: &[impl Subproblem]) -> Result<Self> {
-        let (comm, builder) = (sharing.comm(), Builder { level: &level, sharing, inner_work: Arc::default() });
-        let neumann =
-            level.span(Phase::NeumannSetup, || {
-                let weights = weights(sharing, subproblems, level.options.scaling);
-                // A class is named after its first entry, which is the same in all sharers.
-                let names = names(sharing, |i| subproblems[i].piece());
-                let each = (subproblems, weights).into_par_iter().enumerate().with_max_len(1);
-                first_error(each.map(|(i, (subproblem, weights))| {
-                    builder.correction(i, subproblem, weights, |entry| names(i, entry))
-                }))
-            });
+        let (comm, options, builder) =
+            (sharing.comm(), &level.options, Builder { level: &level, inner_work: Arc::default() });
+        let make_extensions = || {
+            level.span(Phase::DirichletSetup, || {
+                first_error(subproblems.par_iter().with_max_len(1).map(|subproblem| builder.extension(subproblem)))
+            })
+        };
+        // Schur complements need the Dirichlet solvers, which otherwise wait until the coarse matrices have left.
+        let early = (level.is_direct || options.scaling == Scaling::Deluxe)
+            .then(|| comm.agree(make_extensions()))
+            .transpose()?;
+
+        let (weights, neumann) = level.span(Phase::NeumannSetup, || {
+            let mut classes: Vec<_> = subproblems
+                .par_iter()
+                .enumerate()
+                .map(|(i, subproblem)| builder.classes(sharing, i, subproblem))
+                .collect();
+            let weights = match early.as_ref().filter(|_| options.scaling == Scaling::Deluxe) {
+                Some(extensions) => deluxe_weights(sharing, extensions, &mut classes, options.adaptive_threshold),
+                None => {
+                    diagonal_weights(sharing, subproblems, options.scaling).into_iter().map(Weights::Diagonal).collect()
+                }
+            };
+            let names = names(sharing, |i| subproblems[i].piece());
+            let each =
+                (subproblems, classes).into_par_iter().enumerate().with_max_len(1).map(|(i, (subproblem, classes))| {
+                    let (correction, matrix) =
+                        builder.correction(subproblem, classes, early.as_ref().map(|extensions| &extensions[i]))?;
+                    let key = |entry: usize, number: u32| {
+                        [names(i, entry)[0], names(i, entry)[1], names(i, entry)[2], number]
+                    };
+                    let contribution = Contribution::of_classes(
+                        subproblem,
+                        &correction.classes,
+                        &subproblem.shared_motions(),
+                        matrix,
+                        key,
+                    );
+                    Ok((correction, contribution))
+                });
+            (weights, first_error(each))
+        });
         let (corrections, contributions): (Vec<Correction>, Vec<Contribution>) =
             comm.agree(neumann)?.into_iter().unzip();
         let coarse_values =
             Mutex::new(contributions.iter().map(|contribution| vec![0.0; contribution.keys.len()]).collect());
 
-        // The coarse matrices leave first, so that the next level is set up while the Dirichlet solvers are.
-        let arrivals = CoarseLevel::send(&level, comm, contributions);
-        let mut extensions = Ok(Vec::new());
+        let (arrivals, mut extensions) = (CoarseLevel::send(&level, comm, contributions), Ok(Vec::new()));
         let coarse = rayon::in_place_scope(|scope| {
-            scope.spawn(|_| {
-                let each = subproblems.par_iter().with_max_len(1).map(|subproblem| builder.extension(subproblem));
-                extensions = level.span(Phase::DirichletSetup, || first_error(each));
-            });
+            scope.spawn(|_| extensions = early.map_or_else(make_extensions, Ok));
             arrivals.set_up()
         });
         let (extensions, coarse) = comm.agree(extensions.and_then(|extensions| Ok((extensions, coarse?))))?;
+        let (scratch, interfaces) = Default::default();
         Ok(Self {
             level,
             sharing: sharing.clone(),
             extensions,
+            weights,
             corrections,
             coarse,
             coarse_values,
-            scratch: Pool::default(),
+            scratch,
+            interfaces,
         })
     }
 }
 
 impl Builder<'_> {
+    fn classes(&self, sharing: &Sharing, index: usize, subproblem: &dyn Subproblem) -> Vec<Class> {
+        let (Level { element, options, is_direct, .. }, mut classes) =
+            (self.level, constraints::classes(sharing, index, |_| true));
+        if *is_direct {
+            let units = |size: usize| (0..size).map(|i| (0..size).map(|j| f64::from(i == j)).collect()).collect();
+            classes.iter_mut().for_each(|class| class.constraints = units(class.entries.len()));
+        } else {
+            constraints::constrain(
+                &mut classes,
+                &subproblem.shared_motions(),
+                [element.dimension, element.components],
+                options.constraints,
+            );
+        }
+        classes
+    }
+
+    /// Also returns the coarse matrix.
     fn correction(
         &self,
-        index: usize,
         subproblem: &dyn Subproblem,
-        weights: Vec<f64>,
-        name: impl Fn(usize) -> Key,
-    ) -> Result<(Correction, Contribution)> {
-        let (Level { simd, element, options, .. }, layout) = (self.level, subproblem.layout());
-        let (mut classes, motions) = (constraints::classes(self.sharing, index), subproblem.shared_motions());
-        constraints::constrain(&mut classes, &motions, [element.dimension, element.components], options.constraints);
+        classes: Vec<Class>,
+        extension: Option<&Extension>,
+    ) -> Result<(Correction, Mat<f64>)> {
+        let (Level { simd, options, is_direct, .. }, layout) = (self.level, subproblem.layout());
         let (mut basis, mut solver) = (CoarseBasis { functions: Mat::new(), matrix: Mat::new() }, None);
-        if !classes.is_empty() {
+        if let Some(extension) = extension.filter(|_| *is_direct) {
+            let (schur, order): (_, Vec<usize>) =
+                (extension.schur_complement(), classes.iter().flat_map(|class| &class.entries).copied().collect());
+            basis.functions = Mat::from_fn(order.len(), order.len(), |i, j| f64::from(i == order[j]));
+            basis.matrix = Mat::from_fn(order.len(), order.len(), |i, j| schur[(order[i], order[j])]);
+        } else if !classes.is_empty() {
             let kernel = self.level.kernel(subproblem);
             let make = |how: LocalSolve| local_solver(subproblem, Side::Neumann(&kernel), how, *simd, &self.inner_work);
-            let for_basis = make(options.basis)?;
-            basis = CoarseBasis::new(
-                subproblem,
-                &classes,
-                &kernel,
-                &*for_basis,
-                !matches!(options.basis, LocalSolve::Tolerance(_)),
-            )?;
+            let (for_basis, is_linear) = (make(options.basis)?, !matches!(options.basis, LocalSolve::Tolerance(_)));
+            basis = CoarseBasis::new(subproblem, &classes, &kernel, &*for_basis, is_linear, layout.shared())?;
             if basis.functions.ncols() < layout.shared().len() {
                 solver = Some(if options.neumann == options.basis { for_basis } else { make(options.neumann)? });
             }
         }
-        let keys = |class: &Class| {
-            let [piece, owner, entry, _] = name(layout.inner + class.entries[0]);
-            (0..class.constraints.len() as u32).map(move |number| [piece, owner, entry, number])
-        };
-        let all: Vec<_> = each_constraint(&classes).collect();
-        let contribution = Contribution {
-            piece: subproblem.piece(),
-            keys: classes.iter().flat_map(keys).collect(),
-            motions: Mat::from_fn(all.len(), motions.ncols(), |i, j| evaluate(all[i], column(&motions, j))),
-            elements: vec![ElementMatrix { indices: (0..all.len() as u32).collect(), matrix: Arc::new(basis.matrix) }],
-        };
-        Ok((Correction { simd: *simd, layout, classes, weights, basis: basis.functions, solver }, contribution))
+        Ok((
+            Correction { simd: *simd, layout, rows: layout.shared(), classes, basis: basis.functions, solver },
+            basis.matrix,
+        ))
     }
 
     fn extension(&self, subproblem: &dyn Subproblem) -> Result<Extension> {

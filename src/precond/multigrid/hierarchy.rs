@@ -63,8 +63,9 @@ impl<T: Real> Hierarchy<T> {
         let (mut relaxations, mut top_diagonals) = (Vec::new(), Some(diagonals));
         for (index, plan) in plans.iter().enumerate() {
             let (forms, given) = (plan.forms(top), top_diagonals.take());
-            // Leaves of degree one have no functions that their levels of ancestors lack.
-            let smooths = index + 1 < plans.len() && (plan.kind != Kind::Leaves || top.model.element.degree > 1);
+            // Leaves of degree one have no functions that their levels of ancestors lack, until a Dirichlet cycle drops some.
+            let is_spare = plan.kind == Kind::Leaves && top.model.element.degree == 1;
+            let smooths = index + 1 < plans.len() && (!is_spare || top.setting.cuts.is_none());
             let block = |(i, form): (usize, &Form)| LevelBlock {
                 operator: (smooths || index > 0 && plan.kind == Kind::Leaves)
                     .then(|| LocalOperator::new(simd, form, scale, Fidelity::Approximate)),
@@ -81,7 +82,7 @@ impl<T: Real> Hierarchy<T> {
                 let inverses = blocks.map(|(diagonal, subdomain, numbering)| {
                     inverse_diagonal(diagonal, scale, plan.kind, subdomain, numbering)
                 });
-                Relaxation::new(simd, &level, inverses.collect(), smoothing)
+                Relaxation::new(simd, &level, inverses.collect(), smoothing, is_spare)
             } else {
                 Relaxation::none(level.blocks.len())
             });

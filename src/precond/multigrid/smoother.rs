@@ -2,7 +2,7 @@
 
 use super::hierarchy::Level;
 use crate::comm::Tally;
-use crate::linalg::{Tridiagonal, dot};
+use crate::linalg::{Tridiagonal, dot, noise};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -42,6 +42,8 @@ pub struct Relaxation<T> {
     pub(super) inverse_diagonals: Vec<Vec<T>>,
     /// Above the largest eigenvalue of D⁻¹ A.
     upper: f64,
+    /// Whether only a Dirichlet cycle needs it.
+    is_spare: bool,
     /// Momentum and weight. Empty on a level that does not smooth.
     pub(super) steps: Vec<[T; 2]>,
 }
@@ -54,21 +56,27 @@ const SAFETY: f64 = 1.1;
 
 impl<T: Real> Relaxation<T> {
     pub(super) fn none(subdomains: usize) -> Self {
-        Self { inverse_diagonals: vec![Vec::new(); subdomains], upper: 0.0, steps: Vec::new() }
+        Self { inverse_diagonals: vec![Vec::new(); subdomains], upper: 0.0, is_spare: false, steps: Vec::new() }
     }
 
     /// Collective.
-    pub(super) fn new(simd: Simd, level: &Level<T>, inverse_diagonals: Vec<Vec<T>>, smoothing: Smoothing) -> Self {
+    pub(super) fn new(
+        simd: Simd,
+        level: &Level<T>,
+        inverse_diagonals: Vec<Vec<T>>,
+        smoothing: Smoothing,
+        is_spare: bool,
+    ) -> Self {
         let upper = SAFETY * largest_eigenvalue(simd, level, &inverse_diagonals);
-        Self { inverse_diagonals, upper, steps: smoothing.polynomial(upper, Purpose::Whole) }
+        Self { inverse_diagonals, upper, is_spare, steps: smoothing.polynomial(upper, Purpose::Whole) }
     }
 
     /// The same level's smoother for another purpose.
     pub fn suited_to(&self, purpose: Purpose, smoothing: Smoothing) -> Self {
-        Self {
-            steps: if self.steps.is_empty() { Vec::new() } else { smoothing.polynomial(self.upper, purpose) },
-            ..self.clone()
+        if self.steps.is_empty() || self.is_spare && !matches!(purpose, Purpose::Dirichlet) {
+            return Self::none(self.inverse_diagonals.len());
         }
+        Self { steps: smoothing.polynomial(self.upper, purpose), ..self.clone() }
     }
 }
 
@@ -157,10 +165,4 @@ fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: 
         (estimate, steps) = (matrix.eigenvalue(steps as usize), steps + 1.0);
     }
     estimate
-}
-
-/// A fixed number between -1 and 1 that looks random.
-fn noise(subdomain: u32, index: usize) -> f64 {
-    let mixed = (u64::from(subdomain) << 32 | (index as u64 + 1)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    f64::from(((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as i32) / f64::from(i32::MAX)
 }

@@ -1,0 +1,92 @@
+//! The cell kernels by degree, geometry and precision on one core, beside its bandwidth and its arithmetic peak.
+
+use octoform_kernels::{CellOperator, Coefficient, Element, MAX_DEGREE, Patch, Real, Shape, Simd};
+use std::hint::black_box;
+use std::time::Instant;
+
+/// Vectors of about this many values do not fit the cache.
+const UNKNOWNS: usize = 4_000_000;
+
+fn best_seconds(mut work: impl FnMut()) -> f64 {
+    let mut time = || {
+        let start = Instant::now();
+        work();
+        start.elapsed().as_secs_f64()
+    };
+    (0..5).map(|_| time()).fold(f64::INFINITY, f64::min)
+}
+
+/// A row of patches along x, numbered in the order that a subdomain has. Returns their indices and the vector's length.
+fn row_of_patches(element: Element, cells: usize) -> (Vec<Vec<u32>>, usize) {
+    let (lattice, components) = (element.lattice(cells), element.components);
+    let (mut patches, mut next): (Vec<Vec<u32>>, u32) = (Vec::new(), 0);
+    while (next as usize) < UNKNOWNS {
+        let mut indices = vec![0; lattice.values()];
+        for node in lattice.entity_order().iter().map(|&node| node as usize) {
+            let shared = patches.last().filter(|_| lattice.coordinates(node)[0] == 0);
+            for c in 0..components {
+                indices[node * components + c] =
+                    shared.map_or(next, |left| left[(node + lattice.side - 1) * components + c]);
+                next += u32::from(shared.is_none());
+            }
+        }
+        patches.push(indices);
+    }
+    (patches, next as usize)
+}
+
+/// Millions of unknowns a second, counted as in a mesh where each patch shares all its faces.
+fn rate<T: Real>(element: Element, cells: usize, shape: Shape<'_>, (patches, length): &(Vec<Vec<u32>>, usize)) -> f64 {
+    let coefficients = [Coefficient::Uniform(1.0), Coefficient::Uniform(f64::from(element.components > 1))];
+    let each = patches.iter().map(|indices| Patch { cells, indices, shape, coefficients: coefficients.each_ref() });
+    let operator = CellOperator::<T>::new(Simd::best(), element, each, 1.0, *length);
+    let (x, mut y) = (vec![T::from_f64(1.5); *length], vec![T::ZERO; *length]);
+    1e-6 * (patches.len() * element.components * (cells * element.degree).pow(3)) as f64
+        / best_seconds(|| operator.apply(black_box(&x), &mut y))
+}
+
+fn machine() {
+    let (source, mut target) = (vec![1.0f64; 4 * UNKNOWNS], vec![2.0f64; 4 * UNKNOWNS]);
+    let bandwidth = 2.0 * size_of_val(&source[..]) as f64 / best_seconds(|| target.copy_from_slice(black_box(&source)));
+    let (simd, mut operations) = (Simd::best(), 0);
+    let seconds = best_seconds(|| operations = simd.multiply_add_at_peak(10_000_000));
+    println!(
+        "{}: a copy moves {:.1} GB/s, and f64 multiply-adds reach {:.1} GFlop/s\n",
+        simd.name(),
+        1e-9 * bandwidth,
+        1e-9 * operations as f64 / seconds
+    );
+}
+
+fn main() {
+    machine();
+    let edges = [[1.0, 0.1, 0.0], [0.2, 1.0, 0.1], [0.0, 0.3, 1.0]];
+    let mut terms = [[[0.01; 3]; 27]; 2];
+    for (terms, side) in terms.iter_mut().zip([2usize, 3]) {
+        (0..3).for_each(|axis| terms[side.pow(axis as u32)] = edges[axis]);
+    }
+    let (trilinear, curved) =
+        (Shape::Polynomial { order: 1, terms: &terms[0][..8] }, Shape::Polynomial { order: 2, terms: &terms[1] });
+    println!(
+        "Million unknowns a second, f64 / f32:\n\n| degree | box | affine | trilinear | curved | elastic box | elastic trilinear | elastic curved |\n|{}",
+        " --- |".repeat(8)
+    );
+    for degree in 1..=MAX_DEGREE {
+        print!("| {degree} |");
+        for (components, shapes) in [
+            (1, &[Shape::Box([1.0; 3]), Shape::Affine(edges), trilinear, curved][..]),
+            (3, &[Shape::Box([1.0; 3]), trilinear, curved]),
+        ] {
+            let element = Element { dimension: 3, degree, components };
+            let (cells, row) = (1 << element.deepest_patch(), row_of_patches(element, 1 << element.deepest_patch()));
+            shapes.iter().for_each(|&shape| {
+                print!(
+                    " {:.0} / {:.0} |",
+                    rate::<f64>(element, cells, shape, &row),
+                    rate::<f32>(element, cells, shape, &row)
+                )
+            });
+        }
+        println!();
+    }
+}

@@ -1,0 +1,142 @@
+//! One case under several methods.
+
+use super::{Case, Event};
+use crate::{Communicator, Error, ErrorKind, Forest, Load, Result, Solution, Solver, SolverOptions, Summary, memory};
+use serde::Serialize;
+
+/// The methods that have a name, each as settings under `solver`.
+const NAMED: [(&str, &[&str]); 9] = [
+    ("bddc-exact", &["method=bddc", "bddc.local=exact"]),
+    ("bddc-multigrid", &["method=bddc", "bddc.local=multigrid"]),
+    ("multigrid", &["method=multigrid"]),
+    ("bddc", &["method=bddc"]),
+    ("bddc-adaptive", &["method=bddc", "bddc.local=exact", "bddc.scaling=deluxe", "bddc.adaptive_threshold=5"]),
+    ("schwarz", &["method=schwarz"]),
+    ("feti", &["method=feti"]),
+    ("feti-hybrid", &["method=feti", "feti.clusters=2"]),
+    ("direct", &["method=direct"]),
+];
+
+/// The runs of a comparison. It serialises to the JSON of `octoform compare`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// In the order in which they were asked for.
+    pub runs: Vec<Run>,
+}
+
+/// One method's part in a [`Comparison`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// The method, as it was asked for.
+    pub name: String,
+    /// What came of it.
+    #[serde(flatten)]
+    pub outcome: RunOutcome,
+}
+
+/// What came of a [`Run`].
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum RunOutcome {
+    /// The method ran, and may or may not have converged.
+    #[non_exhaustive]
+    Ran {
+        /// Its facts, with the peak memory of this run alone.
+        #[serde(flatten)]
+        summary: Box<Summary>,
+        /// The largest difference from the first solution that converged, over that one's largest value.
+        difference: Option<f64>,
+    },
+    /// The method could not be set up.
+    #[non_exhaustive]
+    Refused {
+        /// `"does not fit"` or `"failed"`.
+        status: &'static str,
+        /// Why.
+        message: String,
+    },
+}
+
+impl Case {
+    /// The methods that are compared unless others are named.
+    pub const DEFAULT_METHODS: [&str; 3] = [NAMED[0].0, NAMED[1].0, NAMED[2].0];
+
+    /// Solves with each of the `methods`: a name such as `bddc-exact`, then any settings under `solver`, each after a colon.
+    /// An adaptive case adapts once, with its own solver, and is compared on its last mesh. Collective.
+    pub fn compare(
+        &self,
+        comm: &Communicator,
+        methods: &[impl AsRef<str>],
+        mut observe: impl FnMut(Event<'_>),
+    ) -> Result<Comparison> {
+        let variants =
+            comm.agree(methods.iter().map(|method| self.variant(method.as_ref())).collect::<Result<Vec<_>>>())?;
+        let forest = match self.adaptation {
+            Some(_) => Self { output: None, trace: None, ..self.clone() }.solve(comm, &mut observe)?.0.forest().clone(),
+            None => self.forest(comm)?,
+        };
+        let (baseline, mut reference, mut runs) = (memory::reset_peak(), None::<Solution>, Vec::new());
+        for (method, options) in methods.iter().zip(&variants) {
+            // The first solution is kept for the differences, and is no part of a later run's peak.
+            let kept = memory::reset_peak().saturating_sub(baseline);
+            let outcome = match self.run_variant(&forest, options, &mut observe) {
+                Ok(solution) => {
+                    let peak_bytes = comm.max_integer(memory::peak().saturating_sub(kept) as i64) as u64;
+                    if solution.is_converged() && reference.is_none() {
+                        reference = Some(solution.clone());
+                    }
+                    let difference =
+                        reference.as_ref().map(|reference| solution.distance_from(reference)).transpose()?;
+                    RunOutcome::Ran { summary: Box::new(Summary { peak_bytes, ..solution.summary }), difference }
+                }
+                Err(error) if error.kind() == ErrorKind::Memory => {
+                    RunOutcome::Refused { status: "does not fit", message: error.to_string() }
+                }
+                Err(error) if error.kind() == ErrorKind::Singular && reference.is_some() => {
+                    RunOutcome::Refused { status: "failed", message: error.to_string() }
+                }
+                Err(error) => return Err(error),
+            };
+            runs.push(Run { name: method.as_ref().into(), outcome });
+        }
+        Ok(Comparison { runs })
+    }
+
+    fn variant(&self, method: &str) -> Result<SolverOptions> {
+        let mut words = method.split(':').map(str::trim);
+        let name = words.next().unwrap_or_default();
+        let Some((_, settings)) = NAMED.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) else {
+            let names = NAMED.map(|(name, _)| name).join(", ");
+            return Err(Error::input(format!(
+                "there is no method \"{}\"; there are {names}",
+                crate::text::excerpt(name)
+            )));
+        };
+        let mut document = self.document.clone();
+        // The case's own choice of iteration and of single solves belongs to its own method.
+        if settings.len() > 1 {
+            ["dirichlet", "neumann", "basis"].into_iter().for_each(|slot| document.remove(&["solver", "bddc", slot]));
+        }
+        document.remove(&["solver", "krylov"]);
+        for setting in settings.iter().copied().chain(words) {
+            document.set(&format!("solver.{}", setting.strip_prefix("solver.").unwrap_or(setting)))?;
+        }
+        super::read::options(&document)
+    }
+
+    fn run_variant(
+        &self,
+        forest: &Forest,
+        options: &SolverOptions,
+        observe: &mut impl FnMut(Event<'_>),
+    ) -> Result<Solution> {
+        observe(Event::SettingUp(forest.cells()));
+        let mut solution = Solver::new(forest, &self.problem, options)?
+            .solve_observed(&Load::new(), |step, residual| observe(Event::Iteration(step, residual)))?;
+        self.measure_errors(&mut solution)?;
+        Ok(solution)
+    }
+}

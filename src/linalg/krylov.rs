@@ -1,0 +1,203 @@
+//! What all Krylov methods have in common.
+
+use super::{LinearOperator, Preconditioner, Tridiagonal, dot};
+use crate::comm::Sums;
+use crate::space::{Sharing, Vector};
+use octoform_kernels::Simd;
+use rayon::prelude::*;
+use serde::Serialize;
+use std::ops::Range;
+
+/// The outer iterations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum KrylovMethod {
+    /// Conjugate gradients.
+    Cg,
+    /// Conjugate gradients that tolerate a preconditioner with inner iterations.
+    FlexibleCg,
+    /// Conjugate gradients with one reduction for each iteration, which runs behind the preconditioner and the product.
+    PipelinedCg,
+    /// Restarted GMRES, preconditioned from the right.
+    Gmres,
+    /// Restarted GMRES that tolerates a preconditioner with inner iterations.
+    Fgmres,
+    /// Restarted GMRES with one reduction for each iteration, which runs behind the preconditioner or within it.
+    PipelinedGmres,
+}
+
+impl KrylovMethod {
+    pub(crate) fn is_flexible(self) -> bool {
+        matches!(self, Self::FlexibleCg | Self::Fgmres)
+    }
+
+    pub(crate) fn needs_symmetry(self) -> bool {
+        matches!(self, Self::Cg | Self::FlexibleCg | Self::PipelinedCg)
+    }
+
+    /// The vectors that it needs beside the solution and the residual, for so many iterations between restarts.
+    pub(crate) fn vectors(self, iterations: usize) -> usize {
+        match self {
+            Self::Cg => 2,
+            Self::FlexibleCg => 3,
+            Self::PipelinedCg => 8,
+            Self::Gmres => iterations + 2,
+            Self::Fgmres | Self::PipelinedGmres => 2 * iterations + 3,
+        }
+    }
+}
+
+/// How an iteration ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum Status {
+    /// The residual fell below the tolerance.
+    #[serde(rename = "converged")]
+    Converged,
+    /// The iterations ran out first.
+    #[serde(rename = "reached max_iterations")]
+    IterationLimit,
+    /// The matrix or the preconditioner turned out not to be positive definite, or a value was not finite.
+    #[serde(rename = "broke down")]
+    Breakdown,
+    /// The iteration's own residual fell below the tolerance, but rounding left the true one far above it.
+    #[serde(rename = "stagnated")]
+    Stagnated,
+}
+
+pub struct Outcome {
+    pub status: Status,
+    pub iterations: usize,
+}
+
+/// Which iteration runs, and when it stops.
+#[derive(Clone, Copy)]
+pub struct Iteration {
+    pub method: KrylovMethod,
+    pub simd: Simd,
+    /// The iteration stops when the residual's norm has fallen to this.
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub restart: usize,
+}
+
+impl Iteration {
+    /// Conjugate gradients inside a preconditioner. Whatever their outcome, the iterate is an approximation, and the outer
+    /// method judges the result.
+    pub fn inner(simd: Simd, tolerance: f64) -> Self {
+        Self { method: KrylovMethod::Cg, simd, tolerance, max_iterations: 200, restart: 0 }
+    }
+
+    /// How the iteration ends at this residual norm, if it does.
+    pub fn verdict(&self, norm: f64, iterations: usize) -> Option<Outcome> {
+        let status = match norm {
+            _ if norm <= self.tolerance => Status::Converged,
+            _ if !norm.is_finite() => Status::Breakdown,
+            _ if iterations >= self.max_iterations => Status::IterationLimit,
+            _ => return None,
+        };
+        Some(Outcome { status, iterations })
+    }
+}
+
+/// A Krylov iteration, ready to run.
+#[derive(Clone, Copy)]
+pub struct Krylov<'a> {
+    pub operator: &'a dyn LinearOperator,
+    pub preconditioner: &'a dyn Preconditioner,
+    pub iteration: Iteration,
+    /// For conjugate gradients on a dual problem: the entries in which the preconditioner returns the primal residual.
+    /// That is then what must fall to the tolerance.
+    pub carried: Option<&'a [Range<usize>]>,
+}
+
+/// The solution so far, and the factor with which corrections are added to it.
+pub type Target<'a> = (&'a mut Vector, f64);
+
+/// Memory that lasts from one solve to the next.
+#[derive(Default)]
+pub struct KrylovWork {
+    pub(super) vectors: Vec<Vector>,
+    pub(super) sums: Sums,
+    /// The Lanczos matrix of the last conjugate gradient solve.
+    pub lanczos: Tridiagonal,
+}
+
+impl KrylovWork {
+    /// Makes `count` vectors that are zero beyond their free entries.
+    fn prepare(&mut self, sharing: &Sharing, count: usize) {
+        self.lanczos.clear();
+        self.vectors.resize_with(count, Vector::new);
+        for vector in &mut self.vectors {
+            vector.resize_with(sharing.layouts().len(), Vec::new);
+            for (array, layout) in vector.iter_mut().zip(sharing.layouts()) {
+                if array.capacity() < layout.length {
+                    *array = vec![0.0; layout.length];
+                } else {
+                    array.truncate(layout.free);
+                    array.resize(layout.length, 0.0);
+                }
+            }
+        }
+    }
+}
+
+impl<'a> Krylov<'a> {
+    pub fn new(operator: &'a dyn LinearOperator, preconditioner: &'a dyn Preconditioner, iteration: Iteration) -> Self {
+        Self { operator, preconditioner, iteration, carried: None }
+    }
+
+    /// Adds a multiple of A⁻¹ `r` to the target, and leaves the last residual in `r`. `observe` gets each iteration's
+    /// number and residual norm. Collective.
+    pub fn solve(
+        &self,
+        target: Target<'_>,
+        r: &mut Vector,
+        work: &mut KrylovWork,
+        observe: &mut dyn FnMut(usize, f64),
+    ) -> Outcome {
+        let Iteration { method, restart, max_iterations, .. } = self.iteration;
+        work.prepare(self.operator.sharing(), method.vectors(restart.min(max_iterations)));
+        match method {
+            KrylovMethod::Cg | KrylovMethod::FlexibleCg => self.conjugate_gradients(target, r, work, observe),
+            KrylovMethod::PipelinedCg => self.pipelined_conjugate_gradients(target, r, work, observe),
+            KrylovMethod::Gmres | KrylovMethod::Fgmres | KrylovMethod::PipelinedGmres => {
+                self.gmres(target, r, work, observe)
+            }
+        }
+    }
+
+    /// The inner product of two vectors' free entries. Collective.
+    pub(super) fn dot(&self, a: &Vector, b: &Vector) -> f64 {
+        super::inner_product(self.iteration.simd, self.operator.sharing(), a, b)
+    }
+
+    /// One subdomain's term of [`dot`](Self::dot).
+    pub(super) fn term(&self, subdomain: usize, a: &Vector, b: &Vector) -> f64 {
+        dot(self.iteration.simd, &a[subdomain][..self.operator.sharing().layouts()[subdomain].owned], &b[subdomain])
+    }
+
+    /// One subdomain's term of the squared norm that counts, given the residual and the preconditioned residual.
+    pub(super) fn norm_term(&self, subdomain: usize, r: &Vector, z: &Vector) -> f64 {
+        let Some(carried) = self.carried else { return self.term(subdomain, r, r) };
+        let residual = &z[subdomain][carried[subdomain].clone()];
+        dot(self.iteration.simd, residual, residual)
+    }
+
+    /// `y = x + factor * y` on the free entries. With a zero factor `y` is not read.
+    pub(super) fn scale_and_add(&self, y: &mut Vector, factor: f64, x: &Vector) {
+        (y, x, self.operator.sharing().layouts()).into_par_iter().for_each(|(y, x, layout)| match factor {
+            0.0 => y[..layout.free].copy_from_slice(&x[..layout.free]),
+            _ => self
+                .iteration
+                .simd
+                .vectorize(|| y[..layout.free].iter_mut().zip(x).for_each(|(y, x)| *y = x + factor * *y)),
+        });
+    }
+
+    /// `y += factor * x` on the free entries.
+    pub(super) fn add_scaled(&self, y: &mut Vector, factor: f64, x: &Vector) {
+        super::add_scaled_vector(self.iteration.simd, self.operator.sharing(), y, factor, x);
+    }
+}

@@ -1,0 +1,134 @@
+//! The weights of the average over sharers, and the constraints that eigenproblems on faces and edges add.
+
+use super::constraints::Class;
+use super::{Extension, Subproblem};
+use crate::linalg::{definite_inverse, generalized_eigen, orthonormal_basis, product};
+use crate::precond::Scaling;
+use crate::space::{Sharing, Vector};
+use faer::Mat;
+use rayon::prelude::*;
+
+/// One subdomain's weights. Those of all sharers add up to the identity.
+pub enum Weights {
+    /// For each shared entry.
+    Diagonal(Vec<f64>),
+    /// For each class: its entries and their matrix.
+    Blocks(Vec<(Vec<usize>, Mat<f64>)>),
+}
+
+impl Weights {
+    /// Weighs values for the average or, `transposed`, takes this subdomain's share of a residual.
+    pub fn apply(&self, interface: &mut [f64], transposed: bool, scratch: &mut Vec<f64>) {
+        match self {
+            Self::Diagonal(weights) => interface.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight),
+            Self::Blocks(blocks) => {
+                interface.clone_into(scratch);
+                for (entries, matrix) in blocks {
+                    let matrix = if transposed { matrix.transpose() } else { matrix.as_ref() };
+                    for (row, &entry) in matrix.row_iter().zip(entries) {
+                        interface[entry] =
+                            row.iter().zip(entries).map(|(weight, &other)| weight * scratch[other]).sum();
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// For each subdomain, a weight at each shared entry. Collective.
+pub fn diagonal_weights(sharing: &Sharing, subproblems: &[impl Subproblem], scaling: Scaling) -> Vector {
+    let own =
+        |i: usize, entry: usize| if scaling == Scaling::Multiplicity { 1.0 } else { subproblems[i].diagonal()[entry] };
+    let shared = |i: usize| sharing.layouts()[i].shared();
+    let mut sums: Vector = vec![Vec::new(); subproblems.len()];
+    let fill = |i: usize, sums: &mut Vec<f64>| *sums = shared(i).map(|entry| own(i, entry)).collect();
+    let divide = |i: usize, sums: &mut Vec<f64>| {
+        sums.iter_mut().zip(shared(i)).for_each(|(sum, entry)| *sum = own(i, entry) / *sum)
+    };
+    sharing.sum_between(&mut sums, fill, |sums, _| sums, divide);
+    sums
+}
+
+/// A Schur complement gets this share of its diagonal added, so that a floating subdomain's has an inverse.
+const REGULARIZATION: f64 = 1e-11;
+
+/// For each class, a matrix on its entries.
+type ClassMatrices = Vec<Mat<f64>>;
+
+/// Deluxe weights: each sharer's block of its Schur complement S, over the sum of those blocks.
+///
+/// With a `threshold`, each class also gets the eigenvectors of Σ (S⁻¹)ₖₖ c = μ Σ (Sₖₖ)⁻¹ c above it as constraints. The
+/// ratio μ is the energy of a jump that is extended by zero, over its least energy. Collective.
+pub fn deluxe_weights(
+    sharing: &Sharing,
+    extensions: &[Extension],
+    classes: &mut [Vec<Class>],
+    threshold: Option<f64>,
+) -> Vec<Weights> {
+    let minors = |matrix: &Mat<f64>, classes: &[Class]| -> ClassMatrices {
+        classes
+            .iter()
+            .map(|Class { entries, .. }| {
+                Mat::from_fn(entries.len(), entries.len(), |i, j| matrix[(entries[i], entries[j])])
+            })
+            .collect()
+    };
+    let local = (extensions, &*classes).into_par_iter().with_max_len(1).map(|(extension, classes)| {
+        let mut schur = extension.schur_complement();
+        (0..schur.nrows()).for_each(|i| schur[(i, i)] *= 1.0 + REGULARIZATION);
+        (minors(&schur, classes), threshold.map_or(Vec::new(), |_| minors(&definite_inverse(&schur), classes)))
+    });
+    let (blocks, compliances): (Vec<ClassMatrices>, Vec<ClassMatrices>) = local.unzip();
+    if let Some(threshold) = threshold {
+        let inverses = blocks.par_iter().map(|blocks| blocks.iter().map(definite_inverse).collect()).collect();
+        let (free, clamped) = (summed(sharing, classes, compliances), summed(sharing, classes, inverses));
+        (&mut *classes, free, clamped).into_par_iter().flat_map(|all| all.into_par_iter()).for_each(
+            |(class, free, clamped)| {
+                let (ratios, vectors) = generalized_eigen(&free, &clamped);
+                let chosen = (0..ratios.len()).rev().filter(|&j| ratios[j] > threshold).map(|j| vectors.col(j));
+                let chosen = chosen.map(|vector| vector.iter().map(|x| x / vector.norm_l2()).collect());
+                class.constraints =
+                    orthonormal_basis(std::mem::take(&mut class.constraints).into_iter().chain(chosen), 1e-8);
+            },
+        );
+    }
+    let sums = summed(sharing, classes, blocks.clone());
+    let weight = |((class, own), sum): ((&Class, Mat<f64>), Mat<f64>)| {
+        (class.entries.clone(), product(definite_inverse(&sum), own))
+    };
+    (&*classes, blocks, sums)
+        .into_par_iter()
+        .map(|(classes, own, sums)| Weights::Blocks(classes.iter().zip(own).zip(sums).map(weight).collect()))
+        .collect()
+}
+
+/// Sums each class's matrix over its sharers, one column of all classes at a time. Collective.
+fn summed(sharing: &Sharing, classes: &[Vec<Class>], matrices: Vec<ClassMatrices>) -> Vec<ClassMatrices> {
+    let widest =
+        sharing.comm().max_integer(classes.iter().flatten().map(|class| class.entries.len() as i64).max().unwrap_or(0));
+    let mut blocks: Vec<(ClassMatrices, Vec<f64>)> =
+        matrices.into_iter().zip(sharing.layouts()).map(|(m, layout)| (m, vec![0.0; layout.shared().len()])).collect();
+    for column in 0..widest as usize {
+        let each_entry =
+            |i: usize, (matrices, interface): &mut (ClassMatrices, Vec<f64>), copy: fn(&mut f64, &mut f64)| {
+                for (class, matrix) in classes[i].iter().zip(matrices).filter(|(_, matrix)| column < matrix.ncols()) {
+                    class
+                        .entries
+                        .iter()
+                        .zip(matrix.col_as_slice_mut(column))
+                        .for_each(|(&entry, value)| copy(value, &mut interface[entry]));
+                }
+            };
+        let (pack, unpack) = (
+            |value: &mut f64, slot: &mut f64| *slot = *value,
+            |value: &mut f64, slot: &mut f64| *value = std::mem::take(slot),
+        );
+        sharing.sum_between(
+            &mut blocks,
+            |i, block| each_entry(i, block, pack),
+            |block, _| &mut block.1,
+            |i, block| each_entry(i, block, unpack),
+        );
+    }
+    blocks.into_iter().map(|(matrices, _)| matrices).collect()
+}

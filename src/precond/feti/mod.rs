@@ -1,0 +1,293 @@
+//! Total FETI, and its hybrid form with clusters.
+//!
+//! The multipliers are forces on each subdomain's shared and held entries, and at a shared entry those of all sharers add
+//! up to zero. So every subdomain floats, each rank keeps only its own multipliers, and gluing is the sum over sharers.
+//! With J the operator that takes the weighted average off shared values, the jumps of a solution u are J u.
+//!
+//! The natural coarse space W holds the jumps of the kernel functions. Its projectors weigh with the subdomains' diagonal
+//! Q, which keeps them sound across jumps in the coefficients.
+
+mod clusters;
+mod setup;
+
+use super::bddc::{CoarseLevel, Correction, LocalSolver, Scratch, resized};
+use super::coarse_functions::CoarseFunctions;
+use crate::comm::Tally;
+use crate::linalg::{
+    Iteration, Krylov, KrylovWork, LinearOperator, Outcome, Preconditioner, Status, Target, add_scaled,
+    add_scaled_vector, column, dot, inner_product,
+};
+use crate::operator::LocalOperator;
+use crate::pool::{Pool, lock};
+use crate::space::{Layout, Sharing, Vector};
+use faer::Mat;
+use octoform_kernels::Simd;
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+pub struct Feti {
+    simd: Simd,
+    primal: Arc<Sharing>,
+    /// Each array holds a subdomain's multipliers, and then room for the primal residual.
+    dual: Sharing,
+    carried: Vec<Range<usize>>,
+    parts: Vec<Part>,
+    natural: CoarseLevel,
+    /// Joins the subdomains of each cluster.
+    clusters: Option<CoarseLevel>,
+    work: Mutex<Work>,
+    scratch: Pool<Scratch>,
+}
+
+struct Part {
+    layout: Layout,
+    operator: Arc<LocalOperator<f64>>,
+    neumann: Correction,
+    /// `None` for the lumped preconditioner.
+    dirichlet: Option<Box<dyn LocalSolver>>,
+    /// In the average at each shared entry.
+    weights: Vec<f64>,
+    /// Q, at each multiplier.
+    stiffness: Vec<f64>,
+    /// The kernel of the subdomain's cluster, at all its entries.
+    kernel: Mat<f64>,
+    /// W at the multipliers, with this subdomain's kernel first.
+    jumps: CoarseFunctions,
+}
+
+/// For each subdomain: an array of its full length, values at its multipliers, and its two kinds of coarse values.
+struct Work {
+    fields: Vector,
+    interfaces: Vector,
+    natural: Vector,
+    clusters: Vector,
+}
+
+impl Part {
+    fn multipliers(&self) -> Range<usize> {
+        self.layout.inner..self.layout.held
+    }
+
+    fn count(&self) -> usize {
+        self.stiffness.len()
+    }
+
+    /// Sets `field` to the given jumps, extended as the preconditioner does it.
+    fn extend(&self, jumps: &[f64], field: &mut [f64], scratch: &mut Scratch) {
+        field.fill(0.0);
+        field[self.multipliers()].copy_from_slice(&jumps[..self.count()]);
+        if let Some(solver) = &self.dirichlet {
+            let [image, inside] = resized(scratch, self.layout);
+            self.operator.apply(field, image);
+            solver.solve(image, inside);
+            field[..self.layout.inner].iter_mut().zip(inside).for_each(|(value, inside)| *value = -*inside);
+        }
+    }
+}
+
+impl Feti {
+    pub fn coarse_unknowns(&self) -> Vec<u64> {
+        self.clusters.iter().chain([&self.natural]).flat_map(CoarseLevel::unknowns).collect()
+    }
+
+    fn each(&self, arrays: &mut Vector, work: impl Fn(usize, &Part, &mut Vec<f64>) + Sync) {
+        (arrays, &self.parts)
+            .into_par_iter()
+            .enumerate()
+            .with_max_len(1)
+            .for_each(|(i, (array, part))| work(i, part, array));
+    }
+
+    /// Replaces the loads in `fields` by a solution of the floating subdomains or clusters.
+    fn solve_floating(&self, Work { fields, clusters, .. }: &mut Work) {
+        (&mut *fields, &mut *clusters, &self.parts)
+            .into_par_iter()
+            .for_each(|(field, coarse, part)| part.neumann.restrict(field, coarse));
+        let mut solve =
+            || self.each(fields, |_, part, field| self.scratch.with(|scratch| part.neumann.solve(field, scratch)));
+        match &self.clusters {
+            Some(level) => level.solve(clusters, solve),
+            None => solve(),
+        }
+        (fields, clusters, &self.parts)
+            .into_par_iter()
+            .for_each(|(field, coarse, part)| part.neumann.combine(field, coarse));
+    }
+
+    /// Sets `jumps` to those of `fields`, less what a motion of the kernel can remove. That motion is left in `natural`.
+    fn projected_jumps(&self, Work { fields, interfaces, natural, .. }: &mut Work, jumps: &mut Vector) {
+        let weigh = |i: usize, average: &mut Vec<f64>, _: &mut Vec<f64>| {
+            let values = &fields[i][self.parts[i].multipliers()];
+            average.fill(0.0);
+            average
+                .iter_mut()
+                .zip(values)
+                .zip(&self.parts[i].weights)
+                .for_each(|((slot, value), weight)| *slot = weight * value);
+        };
+        let subtract = |i: usize, average: &mut Vec<f64>, jumps: &mut Vec<f64>| {
+            jumps.fill(0.0);
+            jumps
+                .iter_mut()
+                .zip(&fields[i][self.parts[i].multipliers()])
+                .zip(&*average)
+                .for_each(|((jump, value), mean)| *jump = value - mean);
+            average
+                .iter_mut()
+                .zip(&*jumps)
+                .zip(&self.parts[i].stiffness)
+                .for_each(|((force, jump), q)| *force = q * jump);
+        };
+        self.primal.sum_with(interfaces, jumps, weigh, |average, shared| &mut average[..shared.len()], subtract);
+        self.each(natural, |i, part, coarse| part.jumps.restrict(&interfaces[i], coarse));
+        self.natural.solve(natural, || {});
+        self.each(jumps, |i, part, jumps| part.jumps.add_combination(&natural[i], -1.0, jumps));
+    }
+
+    /// Adds to `forces` the least that has the resultants in `natural`, and makes them add up to zero over sharers.
+    fn add_resultants(&self, Work { interfaces, natural, .. }: &mut Work, sign: f64, forces: &mut Vector) {
+        self.natural.solve(natural, || {});
+        let add = |i: usize, sum: &mut Vec<f64>, forces: &mut Vec<f64>| {
+            sum.fill(0.0);
+            self.parts[i].jumps.add_combination(&natural[i], sign, sum);
+            for ((sum, force), q) in sum.iter_mut().zip(forces).zip(&self.parts[i].stiffness) {
+                *force += q * *sum;
+                *sum = *force;
+            }
+        };
+        let balance = |i: usize, sum: &mut Vec<f64>, forces: &mut Vec<f64>| {
+            forces
+                .iter_mut()
+                .zip(sum)
+                .zip(&self.parts[i].weights)
+                .for_each(|((force, sum), weight)| *force -= weight * *sum);
+        };
+        self.primal.sum_with(interfaces, forces, add, |sum, shared| &mut sum[..shared.len()], balance);
+    }
+
+    /// Sets `fields` to each subdomain's share of a primal residual.
+    fn distribute(&self, r: &Vector, fields: &mut Vector) {
+        self.each(fields, |i, Part { layout, weights, .. }, field| {
+            field.fill(0.0);
+            field[..layout.free].copy_from_slice(&r[i][..layout.free]);
+            field[layout.inner..].iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
+        });
+    }
+
+    /// Solves the floating problems for a primal residual and multipliers, and sets `jumps` to the dual residual.
+    fn respond(&self, r: &Vector, multipliers: &Vector, jumps: &mut Vector) {
+        let work = &mut *lock(&self.work);
+        self.distribute(r, &mut work.fields);
+        self.each(&mut work.fields, |i, part, field| {
+            add_scaled(self.simd, &mut field[part.multipliers()], -1.0, &multipliers[i])
+        });
+        self.solve_floating(work);
+        self.projected_jumps(work, jumps);
+    }
+
+    /// Multipliers that bring every cluster's load into balance.
+    fn start(&self, r: &Vector, multipliers: &mut Vector) {
+        let work = &mut *lock(&self.work);
+        self.distribute(r, &mut work.fields);
+        self.each(&mut work.natural, |i, Part { kernel, .. }, resultants| {
+            resultants.fill(0.0);
+            (0..kernel.ncols()).for_each(|j| resultants[j] = dot(self.simd, column(kernel, j), &work.fields[i]));
+        });
+        multipliers.iter_mut().for_each(|array| array.fill(0.0));
+        self.add_resultants(work, 1.0, multipliers);
+    }
+
+    /// The continuous solution that goes with the last [`respond`](Self::respond).
+    fn finish(&self, jumps: &Vector, solution: &mut Vector) {
+        let Work { fields, natural, .. } = &*lock(&self.work);
+        self.each(solution, |i, part, solution| {
+            self.scratch.with(|scratch| part.extend(&jumps[i], solution, scratch));
+            solution.iter_mut().zip(&fields[i]).for_each(|(value, field)| *value = field - *value);
+            (0..part.kernel.ncols())
+                .for_each(|j| add_scaled(self.simd, solution, -natural[i][j], column(&part.kernel, j)));
+            solution[part.layout.owned..].fill(0.0);
+        });
+        self.primal.sum(solution);
+    }
+
+    /// Adds a multiple of A⁻¹ `r` to the target. If rounding leaves the primal residual above the tolerance, the dual
+    /// problem is solved again for what is left. Collective.
+    pub fn solve(
+        &self,
+        (operator, iteration): (&dyn LinearOperator, Iteration),
+        (x, scale): Target<'_>,
+        r: &mut Vector,
+        work: &mut KrylovWork,
+        observe: &mut dyn FnMut(usize, f64),
+    ) -> Outcome {
+        let [mut multipliers, mut jumps] = [(); 2].map(|()| self.dual.zeros());
+        let [mut correction, mut image] = [(); 2].map(|()| self.primal.zeros());
+        let norm_of = |r: &Vector| inner_product(self.simd, &self.primal, r, r).sqrt();
+        let (mut done, mut norm) = (0, norm_of(r));
+        loop {
+            if let Some(outcome) = iteration.verdict(norm, done) {
+                return outcome;
+            }
+            self.start(r, &mut multipliers);
+            self.respond(r, &multipliers, &mut jumps);
+            let iteration = Iteration { max_iterations: iteration.max_iterations - done, ..iteration };
+            let dual = Krylov { carried: Some(&self.carried), ..Krylov::new(self, self, iteration) };
+            let outcome =
+                dual.solve((&mut multipliers, 1.0), &mut jumps, work, &mut |step, norm| observe(done + step, norm));
+            self.respond(r, &multipliers, &mut jumps);
+            self.finish(&jumps, &mut correction);
+            operator.apply(&mut correction, &mut image);
+            add_scaled_vector(self.simd, &self.primal, x, scale, &correction);
+            add_scaled_vector(self.simd, &self.primal, r, -1.0, &image);
+            let before = std::mem::replace(&mut norm, norm_of(r));
+            done += outcome.iterations;
+            if norm > iteration.tolerance.max(0.5 * before) && outcome.status != Status::IterationLimit {
+                return Outcome { status: Status::Breakdown, iterations: done };
+            }
+        }
+    }
+}
+
+impl LinearOperator for Feti {
+    fn sharing(&self) -> &Sharing {
+        &self.dual
+    }
+
+    fn multiply(&self, multipliers: &mut Vector, jumps: &mut Vector, energy: Option<&Tally<1>>) {
+        let work = &mut *lock(&self.work);
+        self.each(&mut work.fields, |i, part, field| {
+            field.fill(0.0);
+            field[part.multipliers()].copy_from_slice(&multipliers[i][..part.count()]);
+        });
+        self.solve_floating(work);
+        self.projected_jumps(work, jumps);
+        energy
+            .iter()
+            .for_each(|energy| multipliers.iter().zip(&*jumps).for_each(|(x, y)| energy.add([dot(self.simd, x, y)])));
+    }
+}
+
+impl Preconditioner for Feti {
+    /// The forces that would close the jumps. Summed over sharers they are the primal residual, which is carried along.
+    fn apply(&self, jumps: &Vector, forces: &mut Vector) {
+        let work = &mut *lock(&self.work);
+        let close = |i: usize, field: &mut Vec<f64>, forces: &mut Vec<f64>| {
+            let part = &self.parts[i];
+            self.scratch.with(|scratch| {
+                part.extend(&jumps[i], field, scratch);
+                let [image, _] = resized(scratch, part.layout);
+                part.operator.apply(field, image);
+                field.copy_from_slice(image);
+            });
+            forces[..part.count()].copy_from_slice(&field[part.multipliers()]);
+        };
+        let carry = |i: usize, field: &mut Vec<f64>, forces: &mut Vec<f64>| {
+            let (room, end) = (self.carried[i].clone(), self.parts[i].layout.owned);
+            forces[room.clone()].copy_from_slice(&field[end - room.len()..end]);
+        };
+        self.primal.sum_with(&mut work.fields, forces, close, |field, shared| &mut field[shared], carry);
+        self.each(&mut work.natural, |i, part, resultants| part.jumps.restrict(&forces[i], resultants));
+        self.add_resultants(work, -1.0, forces);
+    }
+}

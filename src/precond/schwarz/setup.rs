@@ -1,0 +1,181 @@
+//! Setting up the overlapping subdomains and the coarse operator.
+
+use super::overlap::{Grown, grow};
+use super::{Part, Schwarz, geneo};
+use crate::Result;
+use crate::forest::first_error;
+use crate::linalg::{Cholesky, ElementMatrix, orthonormal_basis};
+use crate::operator::{Discretization, Form, Motions};
+use crate::pool::Pool;
+use crate::precond::bddc::{CoarseLevel, Contribution, Level, names};
+use crate::precond::coarse_functions::CoarseFunctions;
+use crate::precond::{CoarseSpace, SchwarzOptions};
+use crate::space::{Key, Role, Sharing, Unplaced, Vector, place};
+use faer::Mat;
+use rayon::prelude::*;
+use std::sync::{Arc, Mutex};
+
+impl Schwarz {
+    /// `level` says where the coarse operator lives, and `room` how many sums it must be able to carry. Collective.
+    pub fn new(
+        discretization: &Discretization,
+        forms: &[Form],
+        options: &SchwarzOptions,
+        level: &Level,
+        room: usize,
+    ) -> Result<Self> {
+        let Discretization { space, subdomains, forest, operators, .. } = discretization;
+        let (sharing, comm) = (&space.sharing, discretization.comm());
+        let rank_of = |key: &Key| forest.cuts().rank_of_piece(key[0] as usize);
+        let elements = forms.par_iter().map(Form::elements).collect();
+        let grown = grow(sharing, elements, names(sharing, |i| subdomains[i].piece), rank_of, options.overlap);
+        let unplaced = |own: &Grown| Unplaced {
+            roles: vec![Role::Inner; own.keys.len()],
+            candidates: own.keys.iter().copied().zip(0..).collect(),
+        };
+        let (overlapping, places) = place(comm, 1, grown.iter().map(unplaced).collect(), rank_of);
+        let unities = partition_of_unity(&overlapping, &grown, &places, options.overlap);
+        let motions = if options.coarse == CoarseSpace::Kernel {
+            motions_on_overlap(discretization, &overlapping, &places)
+        } else {
+            Vec::new()
+        };
+
+        let local = (grown, places, unities).into_par_iter().enumerate().with_max_len(1).map(
+            |(i, (grown, mut places, unity))| {
+                let (layers, dirichlet): (Vec<usize>, Vec<ElementMatrix>) =
+                    grown.into_elements(&places).into_iter().unzip();
+                let neumann: Vec<ElementMatrix> = dirichlet
+                    .iter()
+                    .zip(layers)
+                    .filter(|cell| cell.1 <= options.overlap)
+                    .map(|cell| cell.0.clone())
+                    .collect();
+                let vectors = match options.coarse {
+                    CoarseSpace::Geneo => {
+                        geneo::coarse_vectors(&neumann, &dirichlet, &unity, options.vectors, options.threshold)?
+                    }
+                    CoarseSpace::Kernel => weighted_basis(&motions, i, &unity),
+                    CoarseSpace::None => Mat::zeros(unity.len(), 0),
+                };
+                // A subdomain that covers a whole free body has a singular matrix.
+                let factor =
+                    Cholesky::stiffened(unity.len(), &dirichlet, |_| true, if level.may_float { 1e-10 } else { 0.0 })?;
+                places.truncate(sharing.layouts()[i].free);
+                Ok((
+                    Part {
+                        operator: operators[i].clone(),
+                        places,
+                        unity,
+                        factor,
+                        functions: CoarseFunctions::default(),
+                    },
+                    vectors,
+                ))
+            },
+        );
+        let (mut parts, vectors): (Vec<Part>, Vec<Mat<f64>>) = comm.agree(first_error(local))?.into_iter().unzip();
+        share_vectors(discretization, &overlapping, &mut parts, &vectors);
+
+        let total = comm.count(parts.len()) as f64;
+        let contributions = parts.par_iter().enumerate().map(|(i, Part { functions, operator, .. })| {
+            let matrix = functions.galerkin(sharing.layouts()[i].length, |x, y| operator.apply(x, y));
+            let mut contribution = Contribution::single(subdomains[i].piece, functions.keys.clone(), matrix);
+            // Every subdomain has its share of an identity block, so the coarse solve just adds up what it is given there.
+            let indices = (functions.keys.len()..).take(room).map(|index| index as u32).collect();
+            contribution
+                .elements
+                .push(ElementMatrix { indices, matrix: Arc::new(Mat::<f64>::identity(room, room) / total) });
+            contribution.keys.extend((0..room as u32).map(|number| [0, u32::MAX, number, 0]));
+            Contribution { motions: Mat::zeros(contribution.keys.len(), 0), ..contribution }
+        });
+        let contributions: Vec<Contribution> = contributions.collect();
+        let work = Mutex::new((
+            contributions.iter().map(|contribution| vec![0.0; contribution.keys.len()]).collect(),
+            overlapping.zeros(),
+        ));
+        let coarse = (options.coarse != CoarseSpace::None)
+            .then(|| comm.agree(CoarseLevel::send(level, comm, contributions).set_up()));
+        Ok(Self {
+            sharing: sharing.clone(),
+            overlapping,
+            parts,
+            coarse: coarse.transpose()?,
+            work,
+            scratch: Pool::default(),
+        })
+    }
+}
+
+/// Weights that fall from one on a subdomain's own cells to zero on its last layer, scaled to add up to one. Collective.
+fn partition_of_unity(overlapping: &Sharing, grown: &[Grown], places: &[Vec<u32>], overlap: usize) -> Vector {
+    let mut own = overlapping.zeros();
+    for ((weights, grown), places) in own.iter_mut().zip(grown).zip(places) {
+        grown
+            .layers
+            .iter()
+            .zip(places)
+            .for_each(|(&layer, &place)| weights[place as usize] = 1.0 - layer as f64 / overlap.max(1) as f64);
+    }
+    let mut sums = own.clone();
+    overlapping.sum(&mut sums);
+    (own, sums, overlapping.layouts())
+        .into_par_iter()
+        .map(|(own, sums, layout)| (0..layout.free).map(|i| own[i] / sums[i]).collect())
+        .collect()
+}
+
+/// Each of the mesh's motions, on the overlapping subdomains. Collective.
+fn motions_on_overlap(
+    Discretization { model, space, .. }: &Discretization,
+    overlapping: &Sharing,
+    places: &[Vec<u32>],
+) -> Vec<Vector> {
+    let motions = Motions::of_mesh(&model.mesh, model.element);
+    let owned: Vec<Mat<f64>> = space
+        .numberings
+        .par_iter()
+        .map(|numbering| motions.at(&model.mesh, numbering, 0..numbering.layout.owned))
+        .collect();
+    let spread = |motion: usize| {
+        let mut vector = overlapping.zeros();
+        for ((array, values), places) in vector.iter_mut().zip(&owned).zip(places) {
+            values.col(motion).iter().zip(places).for_each(|(&value, &place)| array[place as usize] = value);
+        }
+        overlapping.sum(&mut vector);
+        vector
+    };
+    (0..motions.count()).map(spread).collect()
+}
+
+fn weighted_basis(motions: &[Vector], subdomain: usize, unity: &[f64]) -> Mat<f64> {
+    let basis = orthonormal_basis(
+        motions.iter().map(|motion| motion[subdomain].iter().zip(unity).map(|(x, weight)| x * weight).collect()),
+        1e-8,
+    );
+    Mat::from_fn(unity.len(), basis.len(), |i, j| basis[j][i])
+}
+
+/// Gives each subdomain its own and its neighbours' coarse vectors, at its own entries. Collective.
+fn share_vectors(discretization: &Discretization, overlapping: &Sharing, parts: &mut [Part], vectors: &[Mat<f64>]) {
+    let owner = |i: usize| [discretization.subdomains[i].piece as u32, overlapping.index(i)];
+    let inner = |i: usize| overlapping.layouts()[i].inner;
+    let arrived = overlapping.swap_matrices(|i, link| {
+        let rows = Mat::from_fn(link.places.len(), vectors[i].ncols(), |row, j| {
+            vectors[i][(inner(i) + link.places[row] as usize, j)]
+        });
+        (owner(i), rows)
+    });
+    (parts, arrived).into_par_iter().enumerate().for_each(|(i, (part, arrived))| {
+        let mut entry_at = vec![None; part.unity.len()];
+        part.places.iter().zip(0..).for_each(|(&place, entry)| entry_at[place as usize] = Some(entry));
+        part.functions.add(owner(i), entry_at.iter().copied(), vectors[i].as_ref());
+        for (link, (owner, values)) in overlapping.links(i).iter().zip(arrived) {
+            part.functions.add(
+                owner,
+                link.places.iter().map(|&place| entry_at[inner(i) + place as usize]),
+                values.as_ref(),
+            );
+        }
+    });
+}

@@ -1,0 +1,203 @@
+//! Predicting a rank's peak memory.
+
+use super::defaults::{Decomposition, Scale};
+use super::{Method, SolverOptions};
+use crate::operator::{Discretization, Form};
+use crate::precond::{BddcOptions, FetiPreconditioner, LocalSolve, Precision, Scaling};
+use crate::{Communicator, Error, ErrorKind, Result, memory, text};
+use octoform_kernels::{Coefficient, Element};
+
+/// The program, its libraries and its threads.
+const PROCESS: f64 = 17e6;
+/// All levels of a cycle, over the finest.
+const ALL_LEVELS: [f64; 2] = [1.33, 1.16];
+/// GMRES touches only as many vectors as it takes iterations.
+const USUAL_ITERATIONS: usize = 25;
+
+/// What the memory of so many equal subdomains depends on.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub count: f64,
+    /// Of one vector.
+    pub entries: f64,
+    /// The indices of all patches.
+    lattices: f64,
+    interface: f64,
+    neighbors: f64,
+    /// The values of coefficients that vary within patches.
+    pointwise: f64,
+}
+
+impl Sizes {
+    /// A rank's subdomains, if the mesh is uniform and they are cubes.
+    pub fn ideal(scale: Scale, decomposition: &Decomposition) -> Self {
+        let (dimension, components) = (scale.element.dimension as i32, scale.element.components as f64);
+        let pieces = (decomposition.pieces as f64).min(scale.cells);
+        let side = (scale.unknowns() / components / pieces).powf(1.0 / f64::from(dimension));
+        let (across, entries) = (pieces.powf(1.0 / f64::from(dimension)), components * (side + 1.0).powi(dimension));
+        Self {
+            count: (pieces / decomposition.fine_ranks as f64).ceil(),
+            entries,
+            lattices: entries * if dimension == 2 { 1.1 } else { 1.35 },
+            interface: (entries - components * (side - 1.0).max(0.0).powi(dimension)) * (1.0 - 1.0 / across),
+            neighbors: (3.0 - 2.0 / across).powi(dimension) - 1.0,
+            pointwise: 0.0,
+        }
+    }
+
+    pub fn of(discretization: &Discretization, forms: &[Form]) -> Vec<Self> {
+        let length = |c: &Coefficient| if let Coefficient::Pointwise(values) = c { values.len() } else { 0 };
+        let sizes = |(i, form): (usize, &Form)| Self {
+            count: 1.0,
+            entries: form.numbering.layout.length as f64,
+            lattices: form.numbering.lattices().map(|(_, indices)| indices.len()).sum::<usize>() as f64,
+            interface: form.numbering.layout.shared().len() as f64,
+            neighbors: discretization.space.sharing.links(i).len() as f64,
+            pointwise: form.integrals().flat_map(|(_, _, coefficients)| coefficients).map(length).sum::<usize>() as f64,
+        };
+        forms.iter().enumerate().map(sizes).collect()
+    }
+}
+
+/// The entries of a nested-dissection factor of a cube of so many unknowns, fitted to measured factors.
+pub fn factor_entries(element: Element, unknowns: f64) -> f64 {
+    let (components, per_cell) = (element.components as f64, (element.degree as f64).powi(element.dimension as i32));
+    let nodes = (unknowns / components).max(2.0);
+    let separators = if element.dimension == 2 { 3.9 * nodes.log2() - 10.0 } else { 11.3 * nodes.cbrt() - 80.0 };
+    components.powi(2) * nodes * (separators.max(12.0) + 0.5 * per_cell)
+}
+
+/// What a solution keeps alive, with the copy of its cells' values that carries it over to another forest.
+pub fn of_solution(solution: &super::Solution) -> f64 {
+    50.0 * solution.values.iter().map(Vec::len).sum::<usize>() as f64
+}
+
+/// The prediction for one problem and one set of options.
+#[derive(Clone, Copy)]
+pub struct Footprint<'a> {
+    pub scale: Scale,
+    pub options: &'a SolverOptions,
+    pub precision: Precision,
+}
+
+impl Footprint<'_> {
+    /// The bytes that a subdomain keeps, and those that a thread needs only while it works on it.
+    fn subdomain(self, sizes: Sizes) -> (f64, f64) {
+        let (Sizes { entries, lattices, interface, neighbors, pointwise, .. }, options, element) =
+            (sizes, self.options, self.scale.element);
+        let (levels, number) =
+            (ALL_LEVELS[element.dimension - 2], if self.precision == Precision::Single { 4.0 } else { 8.0 });
+        let (components, motions) =
+            (element.components as f64, (element.components * (element.components + 1) / 2) as f64);
+        let vectors = 2 + options.krylov_method().vectors(options.restart.min(USUAL_ITERATIONS));
+        let always = 8.0 * vectors as f64 * entries + 7.0 * lattices + 9.0 * pointwise + 40.0 * interface + 6000.0;
+        let hierarchy = 5.5 * levels * lattices + 0.5 * number * pointwise + number * levels * entries;
+        let (cycle_vectors, factor) = (3.0 * number * levels * entries, 8.0 * factor_entries(element, entries));
+        let (kept, passing) = match options.method {
+            Method::Multigrid => (hierarchy + cycle_vectors, 4.0 * entries),
+            Method::Direct => (0.0, 0.0),
+            Method::Bddc => {
+                let BddcOptions { dirichlet, neumann, basis, scaling, .. } = options.bddc;
+                let factors = [dirichlet, neumann].iter().filter(|&&solve| solve == LocalSolve::Exact).count() as f64;
+                let cycles = if factors < 2.0 {
+                    hierarchy + (number * levels + 4.0 * motions) * entries + 30_000.0
+                } else {
+                    0.0
+                };
+                let is_factorized = factors > 0.0 || basis == LocalSolve::Exact;
+                let (constraints, is_deluxe) = (components * neighbors, f64::from(scaling == Scaling::Deluxe));
+                let kept = factors * factor
+                    + cycles
+                    + (8.0 * constraints + 30.0) * interface
+                    + 40.0 * constraints.powi(2)
+                    + is_deluxe * 4.0 * interface.powi(2);
+                (
+                    kept,
+                    cycle_vectors
+                        + (30.0 + 16.0 * motions) * entries
+                        + f64::from(is_factorized) * 0.7 * factor
+                        + is_deluxe * 32.0 * interface.powi(2),
+                )
+            }
+            Method::Schwarz => {
+                let side = (entries / components).powf(1.0 / element.dimension as f64);
+                let grown = entries
+                    + interface
+                        * (element.degree * options.schwarz.overlap) as f64
+                        * (1.0 + (element.degree * options.schwarz.overlap) as f64 / side);
+                let factor = 8.0 * factor_entries(element, grown);
+                (factor + 250.0 * grown, 1.5 * factor + 2000.0 * grown)
+            }
+            Method::Feti => {
+                let factors = if options.feti.preconditioner == FetiPreconditioner::Dirichlet { 2.0 } else { 1.0 };
+                let joints = options.feti.clusters.map_or(0.0, |_| 6.0 * components * neighbors);
+                (factors * factor + (8.0 * motions + joints) * entries + 20.0 * motions * interface, 0.7 * factor)
+            }
+        };
+        (always + kept, passing)
+    }
+
+    /// The peak of a rank with these subdomains. The first rank also holds what is solved directly.
+    pub fn bytes(self, subdomains: &[Sizes], is_first_rank: bool) -> f64 {
+        let each = || subdomains.iter().map(|&sizes| (sizes.count, self.subdomain(sizes)));
+        let workers = each().map(|(count, _)| count).sum::<f64>().min(self.scale.threads as f64);
+        let passing = each().map(|(_, (_, passing))| passing).fold(0.0, f64::max);
+        let whole = if is_first_rank && self.options.method == Method::Direct {
+            14.0 * factor_entries(self.scale.element, self.scale.unknowns())
+        } else {
+            0.0
+        };
+        PROCESS
+            + 1200.0 * self.scale.trees as f64
+            + whole
+            + workers * passing
+            + each().map(|(count, (kept, _))| count * kept).sum::<f64>()
+    }
+
+    /// The largest rank's peak on a uniform mesh.
+    pub fn ideal_bytes(self) -> Option<f64> {
+        Some(self.bytes(&[Sizes::ideal(self.scale, &self.scale.decomposition(self.options).ok()?)], true))
+    }
+
+    /// Refuses a solve if, on some rank, the share `certain` of its predicted peak is over the limit. Collective.
+    pub fn require(self, comm: &Communicator, bytes: f64, certain: f64) -> Result<()> {
+        let limit = self.options.memory_limit.unwrap_or_else(|| memory::share_of_machine(comm)) as f64;
+        comm.agree(if certain * bytes <= limit { Ok(()) } else { Err(self.refusal(bytes, limit)) })
+    }
+
+    fn refusal(self, bytes: f64, limit: f64) -> Error {
+        let excess = (bytes / self.ideal_bytes().unwrap_or(bytes)).max(1.0);
+        let fits = |scale: Scale, options: &SolverOptions| {
+            Footprint { scale, options, ..self }.ideal_bytes().is_some_and(|bytes| excess * bytes <= limit)
+        };
+        let doublings = |from: usize| (1..24).map(move |power| from << power);
+        let hybrid =
+            SolverOptions { method: Method::Bddc, krylov: None, bddc: BddcOptions::default(), ..self.options.clone() };
+        let pieces = self.scale.decomposition(self.options).map_or(1, |decomposition| decomposition.pieces);
+        let more_pieces = doublings(pieces).take_while(|&count| count as f64 <= self.scale.cells / 8.0);
+        let remedies = [
+            fits(self.scale, &hybrid)
+                .then(|| "the hybrid (`solver.method = \"bddc\"` with `solver.bddc.local = \"multigrid\"`)".to_owned()),
+            more_pieces
+                .into_iter()
+                .find(|&count| fits(self.scale, &SolverOptions { subdomains: Some(count), ..self.options.clone() }))
+                .map(|count| format!("{count} subdomains")),
+            doublings(self.scale.ranks)
+                .find(|&ranks| fits(Scale { ranks, ..self.scale }, self.options))
+                .map(|ranks| format!("{ranks} ranks with that much each")),
+        ];
+        let remedies: Vec<String> = remedies.into_iter().flatten().collect();
+        let remedy = if remedies.is_empty() {
+            "Refine less".into()
+        } else {
+            format!("What would fit: {}", remedies.join(", or "))
+        };
+        let (unknowns, needed, limit) = (self.scale.unknowns(), text::bytes(bytes), text::bytes(limit));
+        Error::new(
+            ErrorKind::Memory,
+            format!(
+                "about {unknowns:.1e} unknowns need {needed} of memory on a rank, over the limit of {limit}. {remedy}"
+            ),
+        )
+    }
+}

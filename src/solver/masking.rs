@@ -1,0 +1,154 @@
+//! The masking model of Badia, Martín and Príncipe: how long BDDC's levels take, and how much of that the fine level hides.
+//!
+//! In each iteration a level does its Dirichlet solves, sends its coarse residual, and does its Neumann solves while the
+//! next level does all of this in turn. The coarse work is hidden as long as it takes no longer than those Neumann solves.
+
+use super::defaults::Scale;
+use super::footprint::factor_entries;
+use crate::precond::{BddcOptions, LocalSolve};
+use octoform_kernels::Element;
+use serde::Serialize;
+
+/// The costs that the model rests on, in seconds of one core.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Rates {
+    /// A subdomain's Neumann solve, for each unknown.
+    pub neumann: f64,
+    /// The rest of an iteration, for each unknown.
+    pub iteration: f64,
+    /// The fine level's set-up, for each unknown.
+    pub setup: f64,
+    /// A solve with a Cholesky factor, for each of its entries.
+    pub factor_solve: f64,
+    /// A factorisation with its assembly, for each entry of the factor.
+    pub factorization: f64,
+    /// One message. This one is assumed, since a single machine has no network to measure.
+    pub latency: f64,
+}
+
+impl Rates {
+    /// Typical of a current server core. These choose the defaults, which must not vary from run to run.
+    pub(crate) fn typical(element: Element, options: &BddcOptions) -> Self {
+        let cost = if options.neumann == LocalSolve::Exact { 12.0 } else { element.components.pow(2) as f64 };
+        Self {
+            neumann: 1.5e-8 * cost,
+            iteration: 7e-8 * cost,
+            setup: 6e-7 * cost,
+            factor_solve: 2e-9,
+            factorization: 6e-8,
+            latency: 3e-6,
+        }
+    }
+}
+
+/// The subdomain counts of levels 2, 3 and so on: equal ratios of at most 512, with at most 1024 subdomains on the last.
+/// `levels` asks for that many counts.
+pub fn coarser_pieces(pieces: usize, levels: Option<usize>) -> Vec<usize> {
+    let needed = (0..).find(|&levels| pieces as f64 <= 1024.0 * 512f64.powi(levels)).unwrap_or(0) as usize;
+    let levels = levels.unwrap_or(needed);
+    let ratio = (pieces as f64).powf(1.0 / (levels + 1) as f64).log2().ceil().exp2().clamp(1.0, 512.0) as usize;
+    (1..=levels as u32).map(|level| pieces.div_ceil(ratio.saturating_pow(level))).collect()
+}
+
+/// The predicted times of one arrangement of levels and ranks.
+#[derive(Clone, Copy, Debug)]
+pub struct Times {
+    pub setup: f64,
+    pub iteration: f64,
+    /// The fine level's wait in each iteration.
+    pub wait: f64,
+    pub iterations: usize,
+}
+
+impl Times {
+    pub fn total(self) -> f64 {
+        self.setup + self.iterations as f64 * self.iteration
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Masking<'a> {
+    pub scale: Scale,
+    pub rates: Rates,
+    pub rtol: f64,
+    pub coarser_pieces: &'a [usize],
+}
+
+impl Masking<'_> {
+    /// The unknowns of a level whose elements are so many subdomains: a constraint for each corner, edge and face.
+    pub fn coarse_unknowns(self, subdomains: f64) -> f64 {
+        let Element { dimension, components, .. } = self.scale.element;
+        let across = subdomains.powf(1.0 / dimension as f64);
+        components as f64 * ((2.0 * across - 1.0).powi(dimension as i32) - subdomains).max(0.0)
+    }
+
+    /// For each coarser level: its pieces, and the entries of one piece's factor.
+    fn factors(self, pieces: usize) -> impl Iterator<Item = (usize, f64)> {
+        let counts = self.coarser_pieces.iter().copied().chain([1]);
+        counts.scan(pieces, move |children, count| {
+            let ratio = std::mem::replace(children, count) as f64 / count as f64;
+            // A piece has the constraints on its boundary too, and its elements couple like those of degree two.
+            let unknowns = self.coarse_unknowns(if count == 1 { ratio } else { 1.5 * ratio });
+            Some((count, factor_entries(Element { degree: 2, ..self.scale.element }, unknowns)))
+        })
+    }
+
+    fn iterations(self, pieces: usize) -> usize {
+        let Element { dimension, components, .. } = self.scale.element;
+        let side = (self.scale.unknowns() / (components * pieces) as f64).powf(1.0 / dimension as f64).max(2.0);
+        // Fitted to cubic subdomains of the unit cube.
+        let condition =
+            (0.16 * (1.0 + side.ln()).powi(2) * components as f64 * 1.6f64.powi(self.coarser_pieces.len() as i32))
+                .max(1.1);
+        ((2.0 / self.rtol).ln() / ((condition.sqrt() + 1.0) / (condition.sqrt() - 1.0)).ln()).ceil() as usize
+    }
+
+    /// With `coarser_ranks` empty, the coarser levels run on the fine ranks.
+    pub fn times(self, pieces: usize, coarser_ranks: &[usize]) -> Times {
+        let (Rates { neumann, iteration, setup, factor_solve, factorization, latency }, threads) =
+            (self.rates, self.scale.threads);
+        let rounds = |count: usize, ranks: usize| count.div_ceil(ranks * threads) as f64;
+        let load = rounds(pieces, self.scale.ranks - coarser_ranks.iter().sum::<usize>()) * self.scale.unknowns()
+            / pieces as f64;
+        let factors: Vec<(usize, f64)> = self.factors(pieces).collect();
+        // From the last level up: the time of one application, and of the set-up.
+        let (mut chain, mut chain_setup) = (0.0f64, 0.0f64);
+        for (level, &(count, entries)) in factors.iter().enumerate().rev() {
+            let work = rounds(count, coarser_ranks.get(level).copied().unwrap_or(self.scale.ranks)) * entries;
+            let children = if level == 0 { pieces } else { factors[level - 1].0 }.div_ceil(count).div_ceil(threads);
+            let (solve, factorize, messages) =
+                (work * factor_solve, work * factorization, 2.0 * latency * children.min(self.scale.ranks - 1) as f64);
+            let beside =
+                |own: f64, coarser: f64| if coarser_ranks.is_empty() { own + coarser } else { own.max(coarser) };
+            (chain, chain_setup) = match level + 1 == factors.len() {
+                true => (solve + messages, factorize),
+                false => {
+                    (2.0 * solve + beside(solve, chain) + messages, 1.5 * factorize + beside(factorize, chain_setup))
+                }
+            };
+        }
+        let wait = if coarser_ranks.is_empty() { chain } else { (chain - load * neumann).max(0.0) };
+        let reductions = 3.0 * latency * (self.scale.ranks as f64).log2();
+        Times {
+            setup: load * setup + chain_setup,
+            iteration: load * (neumann + iteration) + wait + reductions,
+            wait,
+            iterations: self.iterations(pieces),
+        }
+    }
+
+    /// The fastest split of the ranks, where `pieces` gives the subdomains for a number of fine ranks.
+    pub fn best_ranks(self, pieces: impl Fn(usize) -> usize) -> Vec<usize> {
+        let mut best = (self.times(pieces(self.scale.ranks), &[]).total(), Vec::new());
+        for pieces_on_each in (0..12).map(|power| self.scale.threads << power) {
+            let ranks: Vec<usize> =
+                self.coarser_pieces.iter().map(|count| count.div_ceil(pieces_on_each)).chain([1]).collect();
+            if let Some(fine @ 1..) = self.scale.ranks.checked_sub(ranks.iter().sum()) {
+                let time = self.times(pieces(fine), &ranks).total();
+                best = if time < best.0 { (time, ranks) } else { best };
+            }
+        }
+        best.1
+    }
+}

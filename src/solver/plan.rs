@@ -1,0 +1,179 @@
+//! Predictions for a run that is too large to try.
+
+use super::defaults::Scale;
+use super::footprint::{Footprint, factor_entries};
+use super::masking::{Masking, Rates};
+use super::{Method, Solver, SolverOptions};
+use crate::precond::Precision;
+use crate::timeline::{Phase, Timeline};
+use crate::{Communicator, Condition, Equation, Error, Forest, Material, Mesh, Problem, Result};
+use octoform_kernels::Element;
+use serde::Serialize;
+use std::sync::Arc;
+
+const MOST_CORES: usize = 1 << 24;
+
+/// How BDDC would be arranged on a machine with one rank on each core. It serialises to the JSON of `octoform plan`.
+/// All times and sizes in it are predictions.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The cores that were asked about.
+    pub cores: usize,
+    /// The problem's size, without the boundary's share.
+    pub unknowns: f64,
+    /// The levels, from the finest to the one that is solved directly.
+    pub levels: Vec<PlannedLevel>,
+    /// The value for `solver.bddc.coarse_subdomains`.
+    pub coarse_subdomains: Vec<usize>,
+    /// The value for `solver.bddc.coarse_ranks`.
+    pub coarse_ranks: Vec<usize>,
+    /// The iterations, for smooth coefficients and well-shaped cells.
+    pub predicted_iterations: usize,
+    /// The time before the first iteration.
+    pub predicted_setup_seconds: f64,
+    /// The time of the iterations.
+    pub predicted_solve_seconds: f64,
+    /// The part of that in which the fine level waits for the coarser ones.
+    pub predicted_coarse_wait_seconds: f64,
+    /// The peak of a rank of the fine level.
+    pub predicted_peak_bytes: f64,
+    /// With the same load on each core, and this many levels on ranks of their own: the most cores on which the Neumann
+    /// solves still hide the coarse work. Zero if they never do.
+    pub overlap_limit_cores: usize,
+    /// What was measured on this machine.
+    pub rates: Rates,
+}
+
+/// One level of a [`Plan`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PlannedLevel {
+    /// The number of subdomains.
+    pub subdomains: usize,
+    /// The finer level's subdomains in each of them; 1 on the finest.
+    pub coarsening_ratio: f64,
+    /// The ranks that it has to itself; zero if it runs on the fine level's.
+    pub ranks: usize,
+    /// The size of its problem.
+    pub unknowns: f64,
+}
+
+impl Plan {
+    /// `scale` has the cores as its ranks. Measures this machine's rates first, which takes a second or two.
+    pub(crate) fn new(scale: Scale, options: &SolverOptions) -> Result<Self> {
+        if options.method != Method::Bddc || !(1..=MOST_CORES).contains(&scale.ranks) {
+            return Err(Error::input(format!(
+                "a plan needs `solver.method = \"bddc\"`, and from 1 to {MOST_CORES} cores"
+            )));
+        }
+        let rates = measure(scale, options)?;
+        let decomposition = scale.decomposition_at(options, rates)?;
+        let masking = Masking { scale, rates, rtol: options.rtol, coarser_pieces: &decomposition.coarser_pieces };
+        let times = masking.times(decomposition.pieces, &decomposition.coarser_ranks);
+        let counts: Vec<usize> =
+            [decomposition.pieces].into_iter().chain(decomposition.coarser_pieces.iter().copied()).chain([1]).collect();
+        let coarser = counts.windows(2).enumerate().map(|(level, pair)| PlannedLevel {
+            subdomains: pair[1],
+            coarsening_ratio: pair[0] as f64 / pair[1] as f64,
+            ranks: decomposition.coarser_ranks.get(level).copied().unwrap_or(0),
+            unknowns: masking.coarse_unknowns(pair[0] as f64).round(),
+        });
+        let finest = PlannedLevel {
+            subdomains: counts[0],
+            coarsening_ratio: 1.0,
+            ranks: decomposition.fine_ranks,
+            unknowns: scale.unknowns(),
+        };
+        let fixed = SolverOptions { subdomains: Some(counts[0]), ..options.clone() };
+        Ok(Self {
+            cores: scale.ranks,
+            unknowns: scale.unknowns(),
+            levels: [finest].into_iter().chain(coarser).collect(),
+            predicted_iterations: times.iterations,
+            predicted_setup_seconds: times.setup,
+            predicted_solve_seconds: times.iterations as f64 * times.iteration,
+            predicted_coarse_wait_seconds: times.iterations as f64 * times.wait,
+            predicted_peak_bytes: Footprint { scale, options: &fixed, precision: Precision::Single }
+                .ideal_bytes()
+                .unwrap_or(f64::NAN),
+            overlap_limit_cores: overlap_limit(masking, counts[0] as f64 / decomposition.fine_ranks as f64),
+            coarse_subdomains: decomposition.coarser_pieces,
+            coarse_ranks: decomposition.coarser_ranks,
+            rates,
+        })
+    }
+}
+
+/// The last of the powers of two at which a weakly scaled run has no wait.
+fn overlap_limit(masking: Masking<'_>, pieces_on_each: f64) -> usize {
+    let is_hidden = |&fine: &usize| {
+        let pieces = (fine as f64 * pieces_on_each).ceil() as usize;
+        let coarser_pieces = &super::masking::coarser_pieces(pieces, Some(masking.coarser_pieces.len()));
+        let ranks: Vec<usize> = coarser_pieces.iter().copied().chain([1]).collect();
+        let cells = masking.scale.cells * fine as f64 / masking.scale.ranks as f64;
+        let scale = Scale { cells, ranks: fine + ranks.iter().sum::<usize>(), ..masking.scale };
+        Masking { scale, coarser_pieces, ..masking }.times(pieces, &ranks).wait == 0.0
+    };
+    (0..=30).map(|power| 1 << power).filter(is_hidden).last().unwrap_or(0)
+}
+
+/// Times small problems of the same kind on one core.
+fn measure(scale: Scale, options: &SolverOptions) -> Result<Rates> {
+    let Element { dimension, degree, components } = scale.element;
+    let model = |degree: usize, trees: usize, unknowns: f64, options: &SolverOptions| {
+        let (equation, material) = match components {
+            1 => (Equation::Diffusion, Material::new().source(1.0)),
+            _ => (Equation::Elasticity, Material::new().young(1.0).poisson(0.3).body_force(vec![1.0; components])),
+        };
+        let problem = Problem::new(equation, degree, material)
+            .boundary("all", Condition::displacement(vec![Some(0.0); components]));
+        let comm = Communicator::serial();
+        let mut forest =
+            Forest::new(&Mesh::grid(&[0.0; 3][..dimension], &[1.0; 3][..dimension], &[trees; 3][..dimension])?, &comm);
+        forest.refine_uniformly(
+            ((unknowns / components as f64).log2() / dimension as f64 - (degree as f64).log2()).round().max(0.0)
+                as usize,
+        )?;
+        let timeline = Arc::new(Timeline::start(&comm));
+        let solver = Solver::with_timeline(&forest, &problem, options, timeline.clone(), None)?;
+        let (summary, mut neumann) = (solver.solve()?.summary, 0.0);
+        timeline.for_each_rank(|events| {
+            neumann = events.iter().filter(|event| event.is(Phase::Neumann, 1)).map(|event| event.seconds).sum()
+        });
+        let unknowns = (forest.cells() as usize * degree.pow(dimension as u32) * components) as f64;
+        let each_iteration = unknowns * summary.iterations.max(1) as f64;
+        Ok::<_, Error>((
+            unknowns,
+            summary.setup_seconds / unknowns,
+            summary.solve_seconds / each_iteration,
+            neumann / each_iteration,
+        ))
+    };
+    let mut fine = SolverOptions {
+        subdomains: Some(3usize.pow(dimension as u32)),
+        max_iterations: 4,
+        memory_limit: None,
+        ..options.clone()
+    };
+    (fine.bddc.coarse_subdomains, fine.bddc.coarse_ranks) = (Some(Vec::new()), Some(Vec::new()));
+    let largest = if options.bddc.local_solves().contains(&crate::LocalSolve::Exact) { 4000.0 } else { 30_000.0 };
+    let load = (scale.unknowns() / scale.decomposition(options)?.pieces as f64).min(largest);
+    let one_core =
+        rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(|cause| Error::input(cause.to_string()))?;
+    one_core.install(|| {
+        let (_, setup, iteration, neumann) = model(degree, 3, load, &fine)?;
+        let (unknowns, factorization, factor_solve, _) =
+            model(2, 1, 8000.0, &SolverOptions::with_method(Method::Direct))?;
+        let for_each_entry = unknowns / factor_entries(Element { degree: 2, ..scale.element }, unknowns);
+        let (factor_solve, factorization) = (factor_solve * for_each_entry, factorization * for_each_entry);
+        Ok(Rates {
+            neumann,
+            iteration: iteration - neumann,
+            setup,
+            factor_solve,
+            factorization,
+            ..Rates::typical(scale.element, &options.bddc)
+        })
+    })
+}
