@@ -1,10 +1,11 @@
-//! Whole solves away from the easiest case, to show any cliff. The parts are `variety` and `methods`.
+//! Whole solves away from the easiest case, to show any cliff. The parts are `variety`, `methods`, `inexact`,
+//! `scaling`, `contrast`, `large` and `plan`.
 
 mod support;
 
 use support::{Run, is_wanted, least};
 
-const VARIETY: [(&str, &str, &str); 13] = [
+const VARIETY: [(&str, &str, &str); 17] = [
     ("cube Q2", "cube", "mesh.refine=6"),
     ("smooth coefficient", "cube", "mesh.refine=6 problem.coefficient=1+x*y+sin(3*z)^2"),
     ("rough coefficient", "cube", "mesh.refine=6 problem.coefficient=2+sin(90*x*y+70*z)"),
@@ -18,6 +19,10 @@ const VARIETY: [(&str, &str, &str); 13] = [
     ("annulus Q2", "annulus", "mesh.refine=5"),
     ("64,000 trees", "cube", "mesh.refine=0 mesh.trees=[40,40,40]"),
     ("elasticity Q2", "elastic-cube", "mesh.refine=5 problem.degree=2"),
+    ("cube Q4", "cube", "mesh.refine=5 problem.degree=4"),
+    ("cube Q4, discontinuous", "cube", "mesh.refine=4 problem.degree=4 problem.element=discontinuous"),
+    ("skewed Q4", "skewed", "mesh.refine=5 problem.degree=4"),
+    ("skewed Q4, discontinuous", "skewed", "mesh.refine=4 problem.degree=4 problem.element=discontinuous"),
 ];
 
 fn variety() {
@@ -75,7 +80,118 @@ fn methods() {
     }
 }
 
+fn cubes(across: usize, refine: usize) -> String {
+    format!(
+        "problem.degree=1 mesh.trees=[{across},{across},{across}] mesh.refine={refine} solver.subdomains={} --threads 2",
+        across.pow(3)
+    )
+}
+
+fn inexact() {
+    println!("\n| solves | iterations | condition | set-up, s | solve, s | peak, MB |\n|{}", " --- |".repeat(6));
+    for slots in [
+        "local=exact",
+        "dirichlet=exact",
+        "neumann=exact",
+        "basis=1e-1 dirichlet=1e-4",
+        "basis=1e-1 dirichlet=1e-2",
+        "basis=1e-1",
+        "local=multigrid",
+    ] {
+        let settings: String = slots.split(' ').map(|slot| format!(" solver.bddc.{slot}")).collect();
+        let run = Run::ours("solve", "cube", &(cubes(4, 4) + &settings), &[]);
+        let [iterations, condition, setup, solve, peak] =
+            ["iterations", "condition", "setup_seconds", "solve_seconds", "peak_bytes"].map(|key| run.get(key));
+        println!("| `{slots}` | {iterations} | {condition:.2} | {setup:.2} | {solve:.2} | {:.0} |", 1e-6 * peak);
+    }
+}
+
+fn scaling() {
+    println!(
+        "\n| subdomains | exact, 2 levels | hybrid, 2 levels | hybrid, 3 levels | hybrid, 3 levels, `ce` |\n|{}",
+        " --- |".repeat(5)
+    );
+    for across in [4usize, 8, 16] {
+        let three = format!("solver.bddc.coarse_subdomains=[{}]", (across / 4).pow(3));
+        let two = "solver.bddc.coarse_subdomains=[]";
+        let variants = [
+            format!("{two} solver.bddc.local=exact"),
+            two.into(),
+            three.clone(),
+            format!("{three} solver.bddc.constraints=ce"),
+        ];
+        let iterations = |variant: String| {
+            Run::ours("solve", "cube", &format!("{} solver.rtol=1e-6 {variant}", cubes(across, 3)), &[])
+                .get("iterations")
+                .to_string()
+        };
+        println!("| {} | {} |", across.pow(3), variants.map(iterations).join(" | "));
+    }
+}
+
+fn contrast() {
+    println!("\n| method | iterations | whole process, s | peak, MB |\n|{}", " --- |".repeat(4));
+    let adaptive = "solver.method=bddc solver.bddc.adaptive_threshold=5";
+    for (name, settings) in [
+        ("GenEO Schwarz", String::new()),
+        ("adaptive BDDC, exact", format!("{adaptive} solver.bddc.local=exact")),
+        ("adaptive BDDC, hybrid", adaptive.into()),
+    ] {
+        let run =
+            Run::ours("solve", "../../examples/channels", &format!("solver.subdomains=50 --threads 2 {settings}"), &[]);
+        println!("| {name} | {} | {:.2} | {:.0} |", run.get("iterations"), run.wall, 1e-6 * run.get("peak_bytes"));
+    }
+}
+
+fn on_two_ranks(settings: &str) -> Run {
+    Run::of(
+        env!("CARGO_BIN_EXE_octoform"),
+        2,
+        &format!("solve benches/cases/cube.toml --json --threads 1 {settings}"),
+        &[],
+    )
+}
+
+fn large() {
+    let run = on_two_ranks("--set mesh.refine=7 --set output.file=target/large.vtkhdf");
+    std::fs::remove_file("target/large.vtkhdf").expect("the run wrote it");
+    println!(
+        "\n{} unknowns on two ranks, with output: {:.1} s, and {:.2} GiB on each",
+        run.get("unknowns"),
+        run.wall,
+        run.get("peak_bytes") / 2f64.powi(30)
+    );
+}
+
+fn plan() {
+    println!("\n| unknowns | iterations | set-up, s | solve, s | peak, MB |\n|{}", " --- |".repeat(5));
+    for refine in [5, 6, 7] {
+        let (plan, run) = (
+            Run::ours("plan", "cube", &format!("mesh.refine={refine} --cores 2"), &[]),
+            on_two_ranks(&format!("--set mesh.refine={refine} --set output.file=")),
+        );
+        let pair = |key: &str, unit: f64, digits: usize| {
+            format!("{:.digits$} / {:.digits$}", unit * plan.get(&format!("predicted_{key}")), unit * run.get(key))
+        };
+        let pairs = [
+            pair("iterations", 1.0, 0),
+            pair("setup_seconds", 1.0, 2),
+            pair("solve_seconds", 1.0, 2),
+            pair("peak_bytes", 1e-6, 0),
+        ];
+        println!("| {:.1} M | {} |", 1e-6 * run.get("unknowns"), pairs.join(" | "));
+    }
+}
+
 fn main() {
-    let parts: [(&str, fn()); 2] = [("variety", variety), ("methods", methods)];
+    let parts: [(&str, fn()); 7] = [
+        ("variety", variety),
+        ("methods", methods),
+        ("inexact", inexact),
+        ("scaling", scaling),
+        ("contrast", contrast),
+        ("large", large),
+        ("plan", plan),
+    ];
     parts.into_iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, part)| part());
 }

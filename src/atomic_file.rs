@@ -1,38 +1,70 @@
 //! Replacing a file only once its successor is whole.
 
-use crate::{Error, Result};
+use crate::pool::lock;
+use crate::{Communicator, Error, Result};
 use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use tempfile::NamedTempFile;
+
+/// The temporary files that exist.
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// For a process that is about to end on a signal: removes the files that are still being written, and makes their
+/// writers wait for ever. The files that they were to replace stay.
+pub fn abandon_unfinished_files() {
+    let unfinished = lock(&UNFINISHED);
+    unfinished.iter().for_each(|path| drop(std::fs::remove_file(path)));
+    std::mem::forget(unfinished);
+}
+
+/// A path's entry in [`UNFINISHED`].
+struct Listing(PathBuf);
+
+impl Drop for Listing {
+    fn drop(&mut self) {
+        lock(&UNFINISHED).retain(|path| *path != self.0);
+    }
+}
 
 /// A file under a temporary name beside its destination. Dropping it removes it.
 pub struct AtomicFile {
     temporary: NamedTempFile,
     destination: PathBuf,
+    listing: Listing,
 }
 
 impl AtomicFile {
-    pub fn create(path: &Path) -> Result<Self> {
+    /// `None` on all other ranks. Collective.
+    pub fn on_first_rank(comm: &Communicator, path: &Path) -> Result<Option<Self>> {
+        comm.agree((comm.rank() == 0).then(|| Self::create(path)).transpose())
+    }
+
+    fn create(path: &Path) -> Result<Self> {
         // Through a link, the file that it points to is replaced.
         let destination = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         if destination.exists() && !destination.is_file() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
             return Err(Error::cannot_write(path, "it is a directory or a device"));
         }
         let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let mut unfinished = lock(&UNFINISHED);
         // `File::create_new` follows the user's umask, where a plain temporary file would be private.
         let temporary = tempfile::Builder::new()
             .prefix(".octoform-")
             .suffix(".partial")
             .make_in(folder, |path| File::create_new(path));
-        Ok(Self { temporary: temporary.map_err(|cause| Error::cannot_write(path, cause.kind()))?, destination })
+        let temporary = temporary.map_err(|cause| Error::cannot_write(path, cause.kind()))?;
+        unfinished.push(temporary.path().into());
+        Ok(Self { listing: Listing(temporary.path().into()), temporary, destination })
     }
 
     pub fn temporary_path(&self) -> &Path {
-        self.temporary.path()
+        &self.listing.0
     }
 
-    pub fn as_file(&self) -> &File {
-        self.temporary.as_file()
+    pub fn append(&self, bytes: &[u8]) -> Result<()> {
+        self.temporary.as_file().write_all(bytes).map_err(|cause| Error::cannot_write(&self.destination, cause))
     }
 
     /// Waits for the content to reach the disk, and then moves it into place.

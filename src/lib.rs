@@ -15,6 +15,7 @@ mod operator;
 mod output;
 mod pool;
 mod precond;
+mod report;
 mod solver;
 mod space;
 mod text;
@@ -22,6 +23,7 @@ mod timeline;
 mod vec3;
 
 pub use adapt::Estimate;
+pub use atomic_file::abandon_unfinished_files;
 pub use case::{Case, CaseSummary, Comparison, Event, Run, RunOutcome};
 pub use comm::Communicator;
 pub use error::{Error, ErrorKind, Place, Result};
@@ -35,10 +37,14 @@ pub use precond::{
     MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother,
 };
 pub use solver::{
-    Benchmark, ErrorNorms, Load, Method, Plan, PlannedLevel, Rates, Reaction, Solution, Solver, SolverOptions, Summary,
-    benchmark,
+    Benchmark, ErrorNorms, Load, Method, Plan, PlannedLevel, Probe, Rates, Reaction, Solution, Solver, SolverOptions,
+    Summary, benchmark,
 };
 
 /// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryPage;

@@ -1,21 +1,22 @@
 //! What each rank did when.
 
+use crate::atomic_file::AtomicFile;
 use crate::pool::lock;
-use crate::{Communicator, Error, Result};
+use crate::{Communicator, Result, memory};
 use bytemuck::{Pod, Zeroable};
-use std::io::Write;
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::Instant;
 
-/// The kinds of work that are timed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The kinds of work that are timed. Those after `Iterations` are its parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd)]
 pub enum Phase {
     Discretization,
     MultigridSetup,
     NeumannSetup,
     DirichletSetup,
     CoarseSetup,
+    FaceSetup,
     Iterations,
     Dirichlet,
     Neumann,
@@ -23,12 +24,13 @@ pub enum Phase {
     Waiting,
 }
 
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 11] = [
     "numbering and operator",
     "multigrid set-up",
     "Neumann set-up and coarse basis",
     "Dirichlet set-up",
     "coarse set-up",
+    "discontinuous set-up",
     "iterations",
     "Dirichlet solves",
     "Neumann solves",
@@ -48,6 +50,8 @@ pub struct Event {
     pub level: u16,
     pub start: f64,
     pub seconds: f64,
+    /// The resident peak at its end; zero for the phases within an iteration.
+    pub peak_bytes: f64,
 }
 
 impl Event {
@@ -84,7 +88,8 @@ impl Timeline {
         let (mut events, rank) = (lock(&self.events), self.comm.rank() as u32);
         let (start, seconds) = ((start - self.origin).as_secs_f64(), (end - start).as_secs_f64());
         if events.len() < MOST_EVENTS {
-            events.push(Event { rank, phase: phase as u16, level: level as u16, start, seconds });
+            let peak_bytes = if phase <= Phase::Iterations { memory::peak() as f64 } else { 0.0 };
+            events.push(Event { rank, phase: phase as u16, level: level as u16, start, seconds, peak_bytes });
         }
         if phase == Phase::Waiting && level == 1 {
             *lock(&self.waited) += seconds;
@@ -116,43 +121,24 @@ impl Timeline {
 
     /// Writes all ranks' events in the trace event format, with a process for each rank. Collective.
     pub fn write(&self, path: &Path) -> Result<()> {
-        let mut file = self
-            .comm
-            .agree((self.comm.rank() == 0).then(|| crate::atomic_file::AtomicFile::create(path)).transpose())?;
-        let mut text = file.as_mut().map(|file| std::io::BufWriter::new(file.as_file()));
-        let mut outcome = text.as_mut().map_or(Ok(()), |text| text.write_all(b"{\"version\":1,\"traceEvents\":["));
-        let mut rank = 0;
+        let (file, mut rank) = (AtomicFile::on_first_rank(&self.comm, path)?, 0);
+        let append = |text: &str| file.iter().try_for_each(|file| file.append(text.as_bytes()));
+        let mut outcome = append("{\"version\":1,\"traceEvents\":[");
         self.for_each_rank(|events| {
-            let Some(text) = text.as_mut().filter(|_| outcome.is_ok()) else { return };
-            outcome = write_rank(text, rank, events);
+            outcome = outcome.clone().and_then(|()| append(&as_json(rank, events)));
             rank += 1;
         });
-        let outcome = outcome.and_then(|()| {
-            text.take().map_or(Ok(()), |mut text| text.write_all(b"\n]}\n").and_then(|()| text.flush()))
-        });
-        drop(text);
-        self.comm.agree(
-            outcome
-                .map_err(|cause| Error::cannot_write(path, cause))
-                .and_then(|()| file.map_or(Ok(()), |file| file.commit())),
-        )
+        let outcome = outcome.and_then(|()| append("\n]}\n"));
+        self.comm.agree(outcome.and_then(|()| file.map_or(Ok(()), AtomicFile::commit)))
     }
 }
 
-fn write_rank(text: &mut impl Write, rank: usize, events: &[Event]) -> std::io::Result<()> {
-    let separator = if rank == 0 { "" } else { "," };
-    write!(
-        text,
-        "{separator}\n{}",
-        serde_json::json!({"name": "process_name", "ph": "M", "pid": rank, "args": {"name": format!("rank {rank}")}})
-    )?;
-    for event in events {
+fn as_json(rank: usize, events: &[Event]) -> String {
+    let name =
+        serde_json::json!({"name": "process_name", "ph": "M", "pid": rank, "args": {"name": format!("rank {rank}")}});
+    let lines = events.iter().map(|event| {
         let (start, length) = ((1e6 * event.start).round(), (1e6 * event.seconds).round());
-        write!(
-            text,
-            ",\n{}",
-            serde_json::json!({"name": event.name(), "ph": "X", "pid": rank, "tid": event.level, "ts": start, "dur": length})
-        )?;
-    }
-    Ok(())
+        format!(",\n{}", serde_json::json!({"name": event.name(), "ph": "X", "pid": rank, "tid": event.level, "ts": start, "dur": length}))
+    });
+    format!("{}\n{name}{}", if rank == 0 { "" } else { "," }, lines.collect::<String>())
 }

@@ -2,8 +2,9 @@
 //!
 //! Callers pay one dynamic call for each batch, and stay free of the degree and the register type.
 
-use crate::cell::{self, Batch};
+use crate::cell::{self, Batch, Direction};
 use crate::lanes::Lanes;
+use crate::peak::MultiplyAdds;
 use crate::restriction::{self, BatchIndices, Scatter};
 use crate::simd::{Path, Simd};
 use crate::tensor::{Contraction, LineMatrix};
@@ -85,6 +86,9 @@ pub trait Backend<T: Real>: Sync {
     fn contract(&self, matrix: &LineMatrix<T>, inner: usize, input: &[T], output: &mut [T]);
     /// Sets `output` to the cell matrices times `input`, which is destroyed.
     fn apply_cells(&self, batch: &Batch<'_, T>, input: &mut [T], output: &mut [T], work: &mut [T]);
+    /// `arrays` are the nodes, the traces and scratch. Only for `f64`.
+    fn apply_traces(&self, batch: &Batch<'_, T>, direction: Direction, scales: &[T], arrays: [&mut [T]; 3]);
+    fn multiply_add(&self, rounds: usize);
 }
 
 struct Compiled<V>(PhantomData<fn() -> V>);
@@ -117,5 +121,17 @@ impl<V: Lanes<Real = T>, T: Real> Backend<T> for Compiled<V> {
 
     fn apply_cells(&self, batch: &Batch<'_, T>, input: &mut [T], output: &mut [T], work: &mut [T]) {
         cell::apply::<V>(batch, cast_slice_mut(input), cast_slice_mut(output), cast_slice_mut(work));
+    }
+
+    fn apply_traces(&self, batch: &Batch<'_, T>, direction: Direction, scales: &[T], arrays: [&mut [T]; 3]) {
+        if const { size_of::<T>() == size_of::<f64>() } {
+            cell::apply_traces::<V>(batch, direction, cast_slice(scales), arrays.map(cast_slice_mut));
+        } else {
+            unreachable!("traces are compiled in double precision alone");
+        }
+    }
+
+    fn multiply_add(&self, rounds: usize) {
+        V::enter(MultiplyAdds(rounds, V::splat(T::from_f64(0.5))));
     }
 }

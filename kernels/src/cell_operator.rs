@@ -25,6 +25,16 @@ impl Element {
         Lattice { dimension: self.dimension, side: cells * self.degree + 1, components: self.components }
     }
 
+    /// How often a patch may be halved into cells for a batch of lattices to stay in the second-level cache.
+    pub fn deepest_patch(self) -> usize {
+        let by_degree = match (self.dimension, self.components) {
+            (2, _) => [5, 4, 3, 3, 2, 2, 2, 2],
+            (_, 1) => [3, 2, 2, 1, 1, 1, 1, 1],
+            _ => [3, 2, 1, 1, 1, 1, 0, 0],
+        };
+        by_degree[self.degree - 1]
+    }
+
     /// The number of Gauss points in a patch with `cells` cells along each axis.
     pub fn points(self, cells: usize) -> usize {
         (cells * (self.degree + 1)).pow(self.dimension as u32)
@@ -157,7 +167,7 @@ impl<T: Real> CellOperator<T> {
     }
 }
 
-fn form_of(patch: &Patch<'_>) -> Form {
+pub(crate) fn form_of(patch: &Patch<'_>) -> Form {
     Form {
         cells: patch.cells,
         geometry: match patch.shape {
@@ -171,7 +181,13 @@ fn form_of(patch: &Patch<'_>) -> Form {
 }
 
 /// Lays out the patches' data with one patch in each lane. Spare lanes get a real shape and zero coefficients.
-fn interleave<T: Real>(width: usize, element: Element, form: Form, patches: &[Patch<'_>], scale: f64) -> Aligned {
+pub(crate) fn interleave<T: Real>(
+    width: usize,
+    element: Element,
+    form: Form,
+    patches: &[Patch<'_>],
+    scale: f64,
+) -> Aligned {
     let registers = form.registers(element);
     let stride = registers.iter().sum::<usize>() * width;
     let slots = patches.len().next_multiple_of(width);

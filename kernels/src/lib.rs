@@ -14,10 +14,12 @@ mod face_mass;
 mod interpolation;
 mod lanes;
 mod lattice;
+mod peak;
 mod restriction;
 mod scratch;
 mod simd;
 mod tensor;
+mod trace_operator;
 
 pub use backend::Real;
 pub use cell_operator::{CellOperator, Coefficient, Element, Patch, Shape};
@@ -26,6 +28,7 @@ pub use interpolation::{Interpolation, LatticePairs};
 pub use lattice::Lattice;
 pub use simd::Simd;
 pub use tensor::{LineMatrix, TensorProduct};
+pub use trace_operator::{TraceOperator, TracedCell};
 
 /// The highest polynomial degree that has kernels.
 pub const MAX_DEGREE: usize = 8;

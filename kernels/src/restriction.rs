@@ -48,10 +48,15 @@ pub enum Scatter {
 
 impl Restriction {
     pub fn new<T: Real>(backend: &dyn Backend<T>, lattice: Lattice, patches: &[&[u32]]) -> Self {
-        let (width, run) = (backend.width(), backend.run_length());
         let components = lattice.components as u32;
         let nodes = lattice.entity_order();
         let order: Vec<u32> = nodes.iter().flat_map(|node| node * components..(node + 1) * components).collect();
+        Self::in_order(backend, &order, patches)
+    }
+
+    /// `order` lists the places of a batch so that their indices tend to be consecutive.
+    pub fn in_order<T: Real>(backend: &dyn Backend<T>, order: &[u32], patches: &[&[u32]]) -> Self {
+        let (width, run) = (backend.width(), backend.run_length());
         let (mut tiles, mut singles, mut starts) = (Vec::new(), Vec::new(), vec![[0, 0]]);
         // Whether each value continues the run of the one before it, in all lanes.
         let mut continues = vec![false; order.len()];
@@ -61,7 +66,7 @@ impl Restriction {
             for indices in batch {
                 assert_eq!(indices.len(), order.len());
                 let mut expected = u32::MAX;
-                for (flag, &place) in continues.iter_mut().zip(&order) {
+                for (flag, &place) in continues.iter_mut().zip(order) {
                     let index = indices[place as usize];
                     *flag &= index == expected;
                     (expected, highest) = (index + 1, highest.max(index));

@@ -4,7 +4,7 @@
 //! sides of a hanging face use the coarse face's centre. What a subdomain cannot pair up goes to a rank that both sides
 //! agree on.
 
-use crate::forest::{Cell, Forest};
+use crate::forest::{Cell, FaceFrame, Forest};
 use crate::mesh::{Connectivity, Entity, Site};
 use crate::operator::Rule;
 use bytemuck::{Pod, Zeroable};
@@ -89,35 +89,14 @@ impl Faces {
         point: impl Fn([usize; 2]) -> (&'a [f64], f64),
     ) {
         let (dimension, entity, n) = (self.element.dimension, Entity::face(side.face), self.rule.points.len());
-        let own = side.cell.site(entity);
-        let seen = connectivity.canonical(own);
-        // Where a small step along each of the face's axes leads in the common frame.
-        let mut steps = [(3, false); 2];
-        for (step, axis) in steps.iter_mut().zip(entity.axes(dimension)) {
-            let mut moved = own;
-            moved.at[axis] += 1;
-            let moved = connectivity.canonical(moved);
-            let axis = (0..3).find(|&axis| moved.at[axis] != seen.at[axis]).unwrap_or(0);
-            *step = (axis, moved.at[axis] < seen.at[axis]);
-        }
-        let order = if steps[0].0 < steps[1].0 { [0, 1] } else { [1, 0] };
-        let (center, quarter) = if side.is_hanging {
-            let center = connectivity.canonical(side.cell.parent().site(entity));
-            (
-                center,
-                (0..dimension - 1)
-                    .map(|j| u32::from(seen.at[steps[order[j]].0] > center.at[steps[order[j]].0]) << j)
-                    .sum(),
-            )
-        } else {
-            (seen, WHOLE)
-        };
+        let frame = FaceFrame::of(connectivity, side.cell, side.face);
+        let center =
+            if side.is_hanging { connectivity.canonical(side.cell.parent().site(entity)) } else { frame.center };
+        let quarter = if side.is_hanging { frame.quarter_of(center) as u32 } else { WHOLE };
         let header = Side { center, quarter, rank: rank as u32, leaf: side.leaf as u64, diameter: side.diameter };
         self.words.extend(bytemuck::cast::<Side, [f64; SIDE_WORDS]>(header));
         for index in 0..n.pow(dimension as u32 - 1) {
-            let common = [index % n, index / n];
-            let (flux, area) =
-                point([0, 1].map(|j| if steps[j].1 { n - 1 - common[order[j]] } else { common[order[j]] }));
+            let (flux, area) = point(frame.own_point(index, n));
             let stretch = area / self.weight(index);
             self.words.extend(flux.iter().map(|flux| flux * stretch).chain([stretch]));
         }

@@ -5,7 +5,8 @@ mod marking;
 mod patch;
 
 use crate::forest::first_error;
-use crate::{Communicator, Leaf, Result, Solution};
+use crate::operator::Discretization;
+use crate::{Communicator, Leaf, Result, Solution, vec3};
 use faces::Faces;
 use patch::Estimator;
 use rayon::prelude::*;
@@ -14,6 +15,7 @@ use rayon::prelude::*;
 ///
 /// A leaf's squared indicator is h² ‖f + div(k ∇u) - c u‖² on the leaf, plus h ‖jump of k du/dn‖² on its faces, where
 /// h is its diameter. An inner face counts half on each side, and on a flux boundary the jump is against the data.
+/// Discontinuous elements add half of h ‖σ [u]‖² on each face, where σ is the penalty.
 #[derive(Clone, Debug)]
 pub struct Estimate {
     comm: Communicator,
@@ -54,6 +56,18 @@ impl Solution {
             open.append(unmatched);
         }
         open.settle_everywhere(&discretization.forest).into_iter().for_each(|(leaf, term)| squares[leaf] += term);
+        let Discretization { model, faces, .. } = discretization;
+        for (side, square) in faces
+            .as_ref()
+            .map(|faces| faces.squared_penalties(model, &self.data, &self.values))
+            .transpose()?
+            .unwrap_or_default()
+        {
+            let (map, leaf) =
+                (side.cell.map(&model.mesh), find(side.cell).expect("a side belongs to a leaf of this rank"));
+            let area = side.share() * vec3::norm(map.at([0.5; 3]).1.normal(usize::from(side.face / 2)));
+            squares[leaf] += 0.5 * patch::diameters(side.cell.into(), &map)[0] * square / area;
+        }
         let total = comm.sum(squares.iter().copied()).sqrt();
         Ok(Estimate { comm: comm.clone(), indicators: squares.into_iter().map(f64::sqrt).collect(), total })
     }

@@ -267,14 +267,11 @@ impl<'a> Estimator<'a> {
 
     fn file_sides(&mut self, patch: &Patch<'_>, traces: &Traces, face: usize) {
         let (discretization, components) = (&*self.solution.discretization, self.model.element.components);
-        let exposures = &discretization.subdomains[self.subdomain].exposures;
         let outward: Vec<f64> = traces.fluxes.iter().map(|flux| flux * [-1.0, 1.0][face % 2]).collect();
         let mut faces = std::mem::replace(&mut self.faces, Faces::new(self.model.element));
         for (index, at) in cells_on(patch.block, face) {
             let (cell, leaf) = patch.leaves[index];
-            let exposure = exposures.binary_search_by(|exposure| exposure.parent.cmp(&cell.parent()));
-            let is_hanging = cell.child_index() >> traces.axis & 1 == face % 2
-                && exposure.is_ok_and(|i| exposures[i].has(Entity::face(face)));
+            let is_hanging = discretization.subdomains[self.subdomain].hangs(cell, face);
             let side = LeafFace { cell, face, is_hanging, leaf, diameter: patch.diameters[index] };
             faces.push(self.model.mesh.connectivity(), discretization.comm().rank(), side, |point| {
                 let q = self.place(traces, at, face % 2, point);
@@ -293,7 +290,7 @@ fn cells_on(block: Block, face: usize) -> impl Iterator<Item = (usize, [usize; 3
 }
 
 /// The longest diagonal of each cell.
-fn diameters(block: Block, map: &Map) -> Vec<f64> {
+pub fn diameters(block: Block, map: &Map) -> Vec<f64> {
     let (cells, last, mut vertices) = (block.side(), (1 << map.dimension()) - 1, Vec::new());
     let line: Vec<f64> = (0..=cells).map(|i| i as f64 / cells as f64).collect();
     map.sample([&line; 3], |vertex, _| vertices.push(vertex));

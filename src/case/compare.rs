@@ -1,8 +1,11 @@
 //! One case under several methods.
 
-use super::{Case, Event};
+use super::{Case, Event, Files};
+use crate::report::Report;
+use crate::timeline::Timeline;
 use crate::{Communicator, Error, ErrorKind, Forest, Load, Result, Solution, Solver, SolverOptions, Summary, memory};
 use serde::Serialize;
+use std::sync::Arc;
 
 /// The methods that have a name, each as settings under `solver`.
 const NAMED: [(&str, &[&str]); 9] = [
@@ -74,17 +77,23 @@ impl Case {
     ) -> Result<Comparison> {
         let variants =
             comm.agree(methods.iter().map(|method| self.variant(method.as_ref())).collect::<Result<Vec<_>>>())?;
+        let only_report =
+            Files { inputs: self.files.inputs.clone(), report: self.files.report.clone(), ..Files::default() };
+        Self { files: only_report, ..self.clone() }.check_files(comm)?;
         let forest = match self.adaptation {
-            Some(_) => Self { output: None, trace: None, ..self.clone() }.solve(comm, &mut observe)?.0.forest().clone(),
+            Some(_) => Self { files: Files::default(), ..self.clone() }.solve(comm, &mut observe)?.0.forest().clone(),
             None => self.forest(comm)?,
         };
         let (baseline, mut reference, mut runs) = (memory::reset_peak(), None::<Solution>, Vec::new());
+        let mut report = self.files.report.as_ref().map(|_| Report::default());
         for (method, options) in methods.iter().zip(&variants) {
             // The first solution is kept for the differences, and is no part of a later run's peak.
             let kept = memory::reset_peak().saturating_sub(baseline);
-            let outcome = match self.run_variant(&forest, options, &mut observe) {
+            let timeline = Arc::new(Timeline::start(comm));
+            let outcome = match self.run_variant(&forest, options, &timeline, &mut observe) {
                 Ok(solution) => {
                     let peak_bytes = comm.max_integer(memory::peak().saturating_sub(kept) as i64) as u64;
+                    report.iter_mut().for_each(|report| report.add_timeline(method.as_ref(), &timeline, comm.size()));
                     if solution.is_converged() && reference.is_none() {
                         reference = Some(solution.clone());
                     }
@@ -95,12 +104,25 @@ impl Case {
                 Err(error) if error.kind() == ErrorKind::Memory => {
                     RunOutcome::Refused { status: "does not fit", message: error.to_string() }
                 }
-                Err(error) if error.kind() == ErrorKind::Singular && reference.is_some() => {
+                Err(error) if matches!(error.kind(), ErrorKind::Singular | ErrorKind::Input) && reference.is_some() => {
                     RunOutcome::Refused { status: "failed", message: error.to_string() }
                 }
                 Err(error) => return Err(error),
             };
             runs.push(Run { name: method.as_ref().into(), outcome });
+        }
+        if let Some((mut report, path)) = report.zip(self.files.report.as_ref()) {
+            for Run { name, outcome } in &runs {
+                report.add_row(
+                    name.clone(),
+                    match outcome {
+                        RunOutcome::Ran { summary, .. } => Ok(Summary::clone(summary)),
+                        RunOutcome::Refused { status, message } => Err(format!("{status}: {message}")),
+                    },
+                );
+            }
+            reference.iter().for_each(|solution| report.add_pictures(solution));
+            self.write_report(comm, &report, path)?;
         }
         Ok(Comparison { runs })
     }
@@ -124,19 +146,20 @@ impl Case {
         for setting in settings.iter().copied().chain(words) {
             document.set(&format!("solver.{}", setting.strip_prefix("solver.").unwrap_or(setting)))?;
         }
-        super::read::options(&document)
+        super::read_solver::options(&document)
     }
 
     fn run_variant(
         &self,
         forest: &Forest,
         options: &SolverOptions,
+        timeline: &Arc<Timeline>,
         observe: &mut impl FnMut(Event<'_>),
     ) -> Result<Solution> {
         observe(Event::SettingUp(forest.cells()));
-        let mut solution = Solver::new(forest, &self.problem, options)?
+        let mut solution = Solver::with_timeline(forest, &self.problem, options, timeline.clone(), None)?
             .solve_observed(&Load::new(), |step, residual| observe(Event::Iteration(step, residual)))?;
-        self.measure_errors(&mut solution)?;
+        self.measure(&mut solution)?;
         Ok(solution)
     }
 }

@@ -84,6 +84,24 @@ impl Item {
         }
     }
 
+    /// The document as text that reads back to the same values.
+    pub fn to_toml(&self) -> String {
+        toml::to_string(&self.plain()).expect("a document was TOML to begin with")
+    }
+
+    fn plain(&self) -> toml::Value {
+        match &self.value {
+            Value::Text(text) => text.as_str().into(),
+            Value::Integer(number) => (*number).into(),
+            Value::Real(number) => (*number).into(),
+            Value::Flag(flag) => (*flag).into(),
+            Value::List(items) => toml::Value::Array(items.iter().map(Self::plain).collect()),
+            Value::Table(entries) => {
+                toml::Value::Table(entries.iter().map(|(key, item)| (key.clone(), item.plain())).collect())
+            }
+        }
+    }
+
     /// The item under a dotted key.
     pub fn find(&self, key: &str) -> Option<&Self> {
         key.split('.').try_fold(self, |item, name| match &item.value {

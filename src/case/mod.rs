@@ -2,7 +2,9 @@
 
 mod compare;
 mod document;
+mod files;
 mod read;
+mod read_solver;
 mod run;
 mod section;
 
@@ -12,8 +14,9 @@ use crate::solver::Scale;
 use crate::{Communicator, ErrorKind, Field, Forest, Mesh, Plan, Problem, Result, SolverOptions, text};
 pub use compare::{Comparison, Run, RunOutcome};
 use document::Item;
+use files::Files;
 pub use run::{CaseSummary, Event};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -28,8 +31,8 @@ pub struct Case {
     exact: Option<Vec<Field>>,
     options: SolverOptions,
     adaptation: Option<Adaptation>,
-    output: Option<PathBuf>,
-    trace: Option<PathBuf>,
+    probes: Vec<[f64; 3]>,
+    files: Files,
 }
 
 #[derive(Clone, Debug)]
@@ -58,11 +61,6 @@ impl Case {
         read::case(&document, path)
     }
 
-    /// Has [`solve`](Self::solve) write a timeline of all ranks, in the trace event format that Perfetto opens.
-    pub fn with_trace(self, path: impl AsRef<Path>) -> Self {
-        Self { trace: Some(path.as_ref().into()), ..self }
-    }
-
     /// The problem.
     pub fn problem(&self) -> &Problem {
         &self.problem
@@ -71,11 +69,6 @@ impl Case {
     /// The solver's options.
     pub fn options(&self) -> &SolverOptions {
         &self.options
-    }
-
-    /// The file that [`solve`](Self::solve) writes, if any.
-    pub fn output(&self) -> Option<&Path> {
-        self.output.as_deref()
     }
 
     /// Predicts how BDDC would run on so many cores. The effect of local refinement is taken from a coarser copy of the
@@ -91,7 +84,17 @@ impl Case {
             .unwrap_or(0);
         let cells = Self { refine, ..self.clone() }.forest(&Communicator::serial())?.cells() as f64
             * growth(self.refine - refine);
-        Plan::new(Scale { element, cells, trees: self.mesh.trees(), ranks: cores, threads: 1 }, &self.options)
+        Plan::new(
+            Scale {
+                element,
+                is_discontinuous: self.problem.is_discontinuous(),
+                cells,
+                trees: self.mesh.trees(),
+                ranks: cores,
+                threads: 1,
+            },
+            &self.options,
+        )
     }
 
     /// The mesh with its uniform and local refinements. Collective.

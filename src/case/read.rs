@@ -1,18 +1,15 @@
 //! From the tables of a case file to the library's types.
 
 use super::document::{Item, Value};
+use super::read_solver::options;
 use super::section::{Entry, Section};
-use super::{Adaptation, Case, LocalRefinement};
+use super::{Adaptation, Case, Files, LocalRefinement};
 use crate::forest::{MAX_LEVEL, Probe};
-use crate::{
-    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Condition, Constraints, Equation, Error, FetiOptions,
-    FetiPreconditioner, KrylovMethod, LocalSolve, Material, Mesh, Method, MultigridOptions, Precision, Problem, Result,
-    Scaling, SchwarzOptions, Selection, Smoother, SolverOptions,
-};
+use crate::{Condition, Equation, Error, Material, Mesh, Problem, Result, Selection};
 use octoform_kernels::MAX_DEGREE;
 use std::path::{Path, PathBuf};
 
-const TABLES: [&str; 7] = ["mesh", "problem", "region", "boundary", "solver", "adapt", "output"];
+pub const TABLES: [&str; 7] = ["mesh", "problem", "region", "boundary", "solver", "adapt", "output"];
 const MATERIAL_KEYS: [&str; 7] = ["coefficient", "reaction", "source", "young", "poisson", "lambda", "mu"];
 const BOX_KEYS: [&str; 4] = ["lower", "upper", "trees", "periodic"];
 const MOST_CYCLES: usize = 1000;
@@ -20,30 +17,57 @@ const MOST_CYCLES: usize = 1000;
 pub fn case(document: &Item, path: &Path) -> Result<Case> {
     let root = Section::root(document, &TABLES)?;
     let mesh_section = root.section("mesh", &[&["shape", "file", "refine", "local"], &BOX_KEYS[..]].concat())?;
-    let problem_section =
-        root.section("problem", &[&["equation", "element", "degree", "exact"], &MATERIAL_KEYS[..]].concat())?;
+    let problem_section = root
+        .section("problem", &[&["equation", "element", "penalty", "degree", "exact"], &MATERIAL_KEYS[..]].concat())?;
     let (problem, options) = (problem(&root, &problem_section)?, options(document)?);
-    let default_output = Path::new(path.file_name().unwrap_or_default()).with_extension("vtkhdf");
-    let output = root
-        .section("output", &["file"])?
-        .read("file", |entry| entry.text().map(PathBuf::from))?
-        .unwrap_or(default_output);
+    let output = root.section("output", &["file", "probes", "matrix", "rhs"])?;
+    if let Some(entry) = output.get("matrix").filter(|_| problem.is_discontinuous()) {
+        return Err(
+            entry.error("needs continuous elements, since the face terms of discontinuous ones are never assembled")
+        );
+    }
+    let mesh_file =
+        mesh_section.read("file", |entry| Ok(path.parent().unwrap_or(Path::new("")).join(entry.text()?)))?;
+    let mesh = mesh(&mesh_section, mesh_file.as_deref())?;
     let local = mesh_section.sections("local", &["center", "vertex", "times"])?;
     Ok(Case {
         refine: mesh_section.read("refine", |entry| entry.count_in(0..=MAX_LEVEL))?.unwrap_or(0),
         local: local.iter().map(local_refinement).collect::<Result<_>>()?,
         exact: problem_section.read("exact", |entry| entry.each(Entry::field))?,
         adaptation: root.get("adapt").map(|_| adaptation(&root)).transpose()?,
-        output: Some(output).filter(|path| !path.as_os_str().is_empty()),
-        mesh: mesh(&mesh_section, path)?,
-        trace: None,
+        probes: output.read("probes", |entry| entry.each(|entry| point(entry, mesh.dimension())))?.unwrap_or_default(),
+        files: files(&output, path, mesh_file)?,
+        mesh,
         document: document.clone(),
         problem,
         options,
     })
 }
 
-fn mesh(section: &Section<'_>, case_path: &Path) -> Result<Mesh> {
+fn point(entry: &Entry<'_>, dimension: usize) -> Result<[f64; 3]> {
+    let coordinates = entry.each(Entry::number).ok().filter(|coordinates| coordinates.len() == dimension);
+    let coordinates = coordinates
+        .ok_or_else(|| entry.error(format_args!("must be a list of points, each a list of {dimension} numbers")))?;
+    Ok([0, 1, 2].map(|axis| coordinates.get(axis).copied().unwrap_or(0.0)))
+}
+
+fn files(output: &Section<'_>, case: &Path, mesh: Option<PathBuf>) -> Result<Files> {
+    let named = |key: &str, usual: PathBuf| {
+        Ok::<_, Error>(
+            Some(output.read(key, |entry| entry.text().map(PathBuf::from))?.unwrap_or(usual))
+                .filter(|path| !path.as_os_str().is_empty()),
+        )
+    };
+    Ok(Files {
+        inputs: [case.into()].into_iter().chain(mesh).collect(),
+        output: named("file", Path::new(case.file_name().unwrap_or_default()).with_extension("vtkhdf"))?,
+        matrix: named("matrix", PathBuf::new())?,
+        rhs: named("rhs", PathBuf::new())?,
+        ..Files::default()
+    })
+}
+
+fn mesh(section: &Section<'_>, file: Option<&Path>) -> Result<Mesh> {
     type Shape = Option<fn() -> Mesh>;
     let shapes: [(&str, Shape); 3] =
         [("box", None), ("l-shape", Some(Mesh::l_shape)), ("fichera", Some(Mesh::fichera))];
@@ -51,11 +75,10 @@ fn mesh(section: &Section<'_>, case_path: &Path) -> Result<Mesh> {
     if let Some(entry) = BOX_KEYS.iter().find_map(|key| section.get(key)).filter(|_| !matches!(shape, Some(None))) {
         return Err(entry.error("belongs to `shape = \"box\"`"));
     }
-    match (shape, section.get("file")) {
+    match (shape, file.zip(section.get("file"))) {
         (Some(Some(built_in)), None) => Ok(built_in()),
         (Some(None), None) => grid(section),
-        (None, Some(file)) => Mesh::read(case_path.parent().unwrap_or(Path::new("")).join(file.text()?))
-            .map_err(|error| error.at(file.item.place.clone())),
+        (None, Some((path, entry))) => Mesh::read(path).map_err(|error| error.at(entry.item.place.clone())),
         _ => Err(section.error("[mesh] needs either `shape` or `file`")),
     }
 }
@@ -87,9 +110,18 @@ fn problem(root: &Section<'_>, section: &Section<'_>) -> Result<Problem> {
     let equation = section.read("equation", |entry| {
         entry.choice(&[("diffusion", Equation::Diffusion), ("elasticity", Equation::Elasticity)])
     })?;
-    section.read("element", |entry| entry.choice(&[("continuous", ())]))?;
+    let is_discontinuous =
+        section.read("element", |entry| entry.choice(&[("continuous", false), ("discontinuous", true)]))? == Some(true);
     let degree = section.read("degree", |entry| entry.count_in(1..=MAX_DEGREE))?;
     let mut problem = Problem::new(equation.unwrap_or(Equation::Diffusion), degree.unwrap_or(2), material(section)?);
+    let positive = |entry: &Entry<'_>| {
+        entry.number().ok().filter(|&number| number > 0.0).ok_or_else(|| entry.must_be("a positive number"))
+    };
+    if is_discontinuous {
+        problem = problem.discontinuous(section.read("penalty", positive)?.unwrap_or(1.0));
+    } else if let Some(entry) = section.get("penalty") {
+        return Err(entry.error("belongs to `element = \"discontinuous\"`"));
+    }
     for region in root.sections("region", &[&["on", "where"], &MATERIAL_KEYS[..]].concat())? {
         problem = problem.region(selection(&region)?, material(&region)?);
     }
@@ -139,143 +171,6 @@ fn condition(section: &Section<'_>) -> Result<Condition> {
         }
         condition => Ok(condition),
     }
-}
-
-pub fn options(document: &Item) -> Result<SolverOptions> {
-    let keys = [
-        "method",
-        "krylov",
-        "rtol",
-        "max_iterations",
-        "restart",
-        "subdomains",
-        "memory_limit",
-        "multigrid",
-        "bddc",
-        "schwarz",
-        "feti",
-    ];
-    let section = Section::root(document, &TABLES)?.section("solver", &keys)?;
-    let (schwarz, feti) = (schwarz(&section)?, feti(&section)?);
-    let mut options = SolverOptions {
-        multigrid: multigrid(&section)?,
-        bddc: bddc(&section)?,
-        schwarz,
-        feti,
-        ..SolverOptions::default()
-    };
-    let methods = [
-        ("bddc", Method::Bddc),
-        ("multigrid", Method::Multigrid),
-        ("schwarz", Method::Schwarz),
-        ("feti", Method::Feti),
-        ("direct", Method::Direct),
-    ];
-    let iterations = [
-        ("cg", KrylovMethod::Cg),
-        ("flexible-cg", KrylovMethod::FlexibleCg),
-        ("pipelined-cg", KrylovMethod::PipelinedCg),
-        ("gmres", KrylovMethod::Gmres),
-        ("fgmres", KrylovMethod::Fgmres),
-        ("pipelined-gmres", KrylovMethod::PipelinedGmres),
-    ];
-    section.update("method", &mut options.method, |entry| entry.choice(&methods))?;
-    section.update("krylov", &mut options.krylov, |entry| entry.choice(&iterations))?;
-    section.update("rtol", &mut options.rtol, Entry::number)?;
-    section.update("max_iterations", &mut options.max_iterations, Entry::positive_count)?;
-    section.update("subdomains", &mut options.subdomains, Entry::positive_count)?;
-    section.update("restart", &mut options.restart, Entry::positive_count)?;
-    section.update("memory_limit", &mut options.memory_limit, Entry::bytes)?;
-    match options.fault() {
-        Some((key, message)) => Err(Error::input(message).at(document.find(key).map(|item| item.place.clone()))),
-        None => Ok(options),
-    }
-}
-
-fn schwarz(solver: &Section<'_>) -> Result<SchwarzOptions> {
-    let (section, mut options) = (
-        solver.section("schwarz", &["overlap", "coarse", "vectors", "threshold", "masters"])?,
-        SchwarzOptions::default(),
-    );
-    let spaces = [("geneo", CoarseSpace::Geneo), ("kernel", CoarseSpace::Kernel), ("none", CoarseSpace::None)];
-    section.update("overlap", &mut options.overlap, |entry| entry.count_in(0..=usize::MAX))?;
-    section.update("coarse", &mut options.coarse, |entry| entry.choice(&spaces))?;
-    section.update("vectors", &mut options.vectors, Entry::positive_count)?;
-    // A count alone means that count.
-    options.threshold = section
-        .read("threshold", Entry::number)?
-        .unwrap_or(section.get("vectors").map_or(options.threshold, |_| f64::INFINITY));
-    section.update("masters", &mut options.masters, Entry::positive_count)?;
-    Ok(options)
-}
-
-fn feti(solver: &Section<'_>) -> Result<FetiOptions> {
-    let (section, mut options) = (solver.section("feti", &["preconditioner", "clusters"])?, FetiOptions::default());
-    let kinds = [("dirichlet", FetiPreconditioner::Dirichlet), ("lumped", FetiPreconditioner::Lumped)];
-    section.update("preconditioner", &mut options.preconditioner, |entry| entry.choice(&kinds))?;
-    section.update("clusters", &mut options.clusters, Entry::positive_count)?;
-    Ok(options)
-}
-
-fn multigrid(solver: &Section<'_>) -> Result<MultigridOptions> {
-    let (section, mut options) =
-        (solver.section("multigrid", &["smoother", "steps", "precision", "coarse"])?, MultigridOptions::default());
-    section.update("smoother", &mut options.smoother, |entry| {
-        entry.choice(&[("chebyshev", Smoother::Chebyshev), ("jacobi", Smoother::Jacobi)])
-    })?;
-    section.update("steps", &mut options.steps, Entry::positive_count)?;
-    section.update("precision", &mut options.precision, |entry| {
-        entry.choice(&[("single", Precision::Single), ("double", Precision::Double)])
-    })?;
-    section.update("coarse", &mut options.coarse, |entry| {
-        entry.choice(&[("direct", CoarseMethod::Direct), ("bddc", CoarseMethod::Bddc)])
-    })?;
-    Ok(options)
-}
-
-fn bddc(solver: &Section<'_>) -> Result<BddcOptions> {
-    let keys = [
-        "constraints",
-        "local",
-        "dirichlet",
-        "neumann",
-        "basis",
-        "coarse",
-        "scaling",
-        "adaptive_threshold",
-        "coarse_subdomains",
-        "coarse_ranks",
-        "overlap",
-    ];
-    let section = solver.section("bddc", &keys)?;
-    let kinds = [("multigrid", LocalSolve::Multigrid), ("exact", LocalSolve::Exact)];
-    let mut options =
-        BddcOptions::with_local(section.read("local", |entry| entry.choice(&kinds))?.unwrap_or(LocalSolve::Multigrid));
-    for (key, slot) in
-        [("dirichlet", &mut options.dirichlet), ("neumann", &mut options.neumann), ("basis", &mut options.basis)]
-    {
-        section.update(key, slot, |entry| {
-            let solve = entry.number().map(LocalSolve::Tolerance).or_else(|_| entry.choice(&kinds));
-            solve.map_err(|_| entry.must_be("\"multigrid\", \"exact\" or a tolerance"))
-        })?;
-    }
-    section.update("coarse", &mut options.coarse, |entry| {
-        let solve =
-            entry.number().map(CoarseSolve::Tolerance).or_else(|_| entry.choice(&[("exact", CoarseSolve::Exact)]));
-        solve.map_err(|_| entry.must_be("\"exact\" or a tolerance"))
-    })?;
-    let constraints =
-        [("c", Constraints::Corners), ("ce", Constraints::CornersEdges), ("cef", Constraints::CornersEdgesFaces)];
-    section.update("constraints", &mut options.constraints, |entry| entry.choice(&constraints))?;
-    section.update("adaptive_threshold", &mut options.adaptive_threshold, Entry::number)?;
-    let scalings =
-        [("multiplicity", Scaling::Multiplicity), ("stiffness", Scaling::Stiffness), ("deluxe", Scaling::Deluxe)];
-    let usual = options.adaptive_threshold.map_or(options.scaling, |_| Scaling::Deluxe);
-    options.scaling = section.read("scaling", |entry| entry.choice(&scalings))?.unwrap_or(usual);
-    section.update("coarse_subdomains", &mut options.coarse_subdomains, |entry| entry.each(Entry::positive_count))?;
-    section.update("coarse_ranks", &mut options.coarse_ranks, |entry| entry.each(Entry::positive_count))?;
-    section.update("overlap", &mut options.overlap, Entry::flag)?;
-    Ok(options)
 }
 
 fn adaptation(root: &Section<'_>) -> Result<Adaptation> {

@@ -1,8 +1,12 @@
 //! The adaptive loop: solve, estimate, mark, refine and coarsen.
 
 use super::{Adaptation, Case};
+use crate::operator::Model;
+use crate::output::{Checkpoint, Origin};
+use crate::report::Report;
+use crate::solver::{Guess, Probe};
 use crate::timeline::Timeline;
-use crate::{Communicator, ErrorKind, Estimate, Forest, Load, Mark, Result, Solution, Solver, Summary, memory, output};
+use crate::{Communicator, ErrorKind, Estimate, Forest, Load, Mark, Result, Solution, Solver, Summary, memory, text};
 use serde::Serialize;
 use std::path::Path;
 use std::sync::Arc;
@@ -41,32 +45,29 @@ struct Step {
 }
 
 impl Case {
-    /// Solves the case, adapting as it says, and writes its output file unless the solve did not converge.
-    /// Collective.
+    /// Solves the case, adapting as it says, and writes its output file after each solve that converged. Collective.
     pub fn solve(&self, comm: &Communicator, mut observe: impl FnMut(Event<'_>)) -> Result<(Solution, CaseSummary)> {
-        let (mut start, timeline) = (Instant::now(), Arc::new(Timeline::start(comm)));
-        self.output()
-            .into_iter()
-            .chain(self.trace.as_deref())
-            .try_for_each(|path| output::check_writable(comm, path))?;
-        let mut step = self.cycle(&self.forest(comm)?, None, start, &timeline, &mut observe)?;
+        let (timeline, case) = (Arc::new(Timeline::start(comm)), self.document.to_toml());
+        self.check_files(comm)?;
+        let (mut step, first_cycle) = self.first_cycle(comm, &timeline, &mut observe)?;
         let mut cycles = Vec::new();
-        loop {
+        for cycle in first_cycle.. {
             if let Some(path) = self.output().filter(|_| step.solution.is_converged()) {
                 observe(Event::Writing(path));
-                step.solution.write(path, step.estimate.as_ref())?;
+                step.solution.write_with_origin(path, step.estimate.as_ref(), Origin { case: &case, cycle })?;
             }
             step.solution.summary.peak_bytes = comm.max_integer(memory::peak() as i64) as u64;
             let Some(adaptation) = &self.adaptation else { break };
             cycles.push(step.solution.summary.clone());
-            observe(Event::Cycle(cycles.len(), &step.solution.summary));
-            start = Instant::now();
-            let next = adaptation.next_forest(&step, cycles.len()).transpose();
-            match next.map(|forest| self.cycle(&forest?, Some(&step.solution), start, &timeline, &mut observe)) {
+            observe(Event::Cycle(cycle, &step.solution.summary));
+            let (start, next) = (Instant::now(), adaptation.next_forest(&step, cycle).transpose());
+            match next
+                .map(|forest| self.cycle(&forest?, Some(Guess::Solved(&step.solution)), start, &timeline, &mut observe))
+            {
                 None => break,
                 Some(Ok(next)) => step = next,
                 Some(Err(error)) if error.kind() == ErrorKind::Memory || error == crate::forest::too_deep() => {
-                    let note = format!("the refinement stopped after cycle {}: {}", cycles.len(), error.message());
+                    let note = format!("the refinement stopped after cycle {cycle}: {}", error.message());
                     cycles
                         .last_mut()
                         .into_iter()
@@ -77,15 +78,31 @@ impl Case {
                 Some(Err(error)) => return Err(error),
             }
         }
-        self.trace.as_ref().map(|path| timeline.write(path)).transpose()?;
         let summary = CaseSummary { last: step.solution.summary.clone(), cycles };
+        self.write_last_files(&step.solution, &summary, first_cycle, &timeline)?;
         Ok((step.solution, summary))
+    }
+
+    /// Also returns its number. A restart repeats the stored cycle, which takes no iterations unless the case has changed.
+    fn first_cycle(
+        &self,
+        comm: &Communicator,
+        timeline: &Arc<Timeline>,
+        observe: &mut impl FnMut(Event<'_>),
+    ) -> Result<(Step, usize)> {
+        let start = Instant::now();
+        let Some(path) = &self.files.restart else {
+            return Ok((self.cycle(&self.forest(comm)?, None, start, timeline, observe)?, 1));
+        };
+        let components = comm.agree(Model::new(&self.mesh, &self.problem))?.element.components;
+        let Checkpoint { forest, values, cycle } = Checkpoint::read(comm, path, &self.mesh, components)?;
+        Ok((self.cycle(&forest, Some(Guess::Stored(&values)), start, timeline, observe)?, cycle))
     }
 
     fn cycle(
         &self,
         forest: &Forest,
-        guess: Option<&Solution>,
+        guess: Option<Guess<'_>>,
         start: Instant,
         timeline: &Arc<Timeline>,
         observe: &mut impl FnMut(Event<'_>),
@@ -93,22 +110,55 @@ impl Case {
         observe(Event::SettingUp(forest.cells()));
         let before_solver = start.elapsed().as_secs_f64();
         let solver = Solver::with_timeline(forest, &self.problem, &self.options, timeline.clone(), guess)?;
-        let load = guess.into_iter().fold(Load::new(), Load::starting_from);
-        let mut solution =
-            solver.solve_observed(&load, |iteration, residual| observe(Event::Iteration(iteration, residual)))?;
+        let mut solution = solver.solve_observed(&Load::new().with_guess(guess), |iteration, residual| {
+            observe(Event::Iteration(iteration, residual))
+        })?;
         drop(solver);
         solution.summary.setup_seconds += before_solver;
-        self.measure_errors(&mut solution)?;
+        self.measure(&mut solution)?;
         let estimate = self.adaptation.as_ref().map(|_| solution.estimate()).transpose()?;
         solution.summary.estimate = estimate.as_ref().map(Estimate::total);
         Ok(Step { solution, estimate })
     }
 
-    pub(super) fn measure_errors(&self, solution: &mut Solution) -> Result<()> {
+    /// Adds the errors and the probes to the summary.
+    pub(super) fn measure(&self, solution: &mut Solution) -> Result<()> {
         if let Some(errors) = self.exact.as_ref().map(|exact| solution.errors(exact)).transpose()? {
             (solution.summary.l2_error, solution.summary.h1_error) = (Some(errors.l2), Some(errors.h1));
         }
+        let values = if self.probes.is_empty() { Vec::new() } else { solution.values_at(&self.probes) };
+        for (point, value) in self.probes.iter().map(|point| point[..self.mesh.dimension()].to_vec()).zip(values) {
+            solution
+                .summary
+                .notes
+                .extend(value.is_none().then(|| format!("the probe at {} lies outside the mesh", text::point(&point))));
+            solution.summary.probes.push(Probe { point, value });
+        }
         Ok(())
+    }
+
+    fn write_last_files(
+        &self,
+        solution: &Solution,
+        summary: &CaseSummary,
+        first_cycle: usize,
+        timeline: &Timeline,
+    ) -> Result<()> {
+        self.files.trace.iter().try_for_each(|path| timeline.write(path))?;
+        self.files.matrix.iter().try_for_each(|path| solution.write_matrix(path))?;
+        self.files.rhs.iter().try_for_each(|path| solution.write_rhs(path))?;
+        let (Some(path), comm, mut report) = (&self.files.report, solution.discretization.comm(), Report::default())
+        else {
+            return Ok(());
+        };
+        let solves = if summary.cycles.is_empty() { std::slice::from_ref(&summary.last) } else { &summary.cycles };
+        solves
+            .iter()
+            .zip(first_cycle..)
+            .for_each(|(solve, cycle)| report.add_row(format!("solve {cycle}"), Ok(solve.clone())));
+        report.add_pictures(solution);
+        report.add_timeline("the whole run", timeline, comm.size());
+        self.write_report(comm, &report, path)
     }
 }
 

@@ -1,16 +1,24 @@
 //! The command line.
 
+use super::starter::Example;
 use clap::{Args, Parser, Subcommand};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+fn version() -> String {
+    let features = if cfg!(feature = "mpio") {
+        "mpi, mpio"
+    } else if cfg!(feature = "mpi") {
+        "mpi"
+    } else {
+        "none"
+    };
+    format!("{} (features: {features}; simd: {})", env!("CARGO_PKG_VERSION"), octoform_kernels::Simd::best().name())
+}
+
 /// High-order finite elements for diffusion and elasticity on adaptive forests of octrees
 #[derive(Parser)]
-#[command(
-    name = "octoform",
-    version,
-    after_help = "Exit status: 0 solved, 1 did not converge, 2 bad input, 3 out of memory or disk."
-)]
+#[command(name = "octoform", version = version(), after_help = "Exit status: 0 solved, 1 did not converge, 2 bad input, 3 out of memory or disk.")]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -31,6 +39,12 @@ pub enum Command {
         /// Write a timeline of every rank, for Perfetto
         #[arg(long, value_name = "FILE")]
         trace: Option<PathBuf>,
+        /// Go on from an output file, on any number of ranks
+        #[arg(long, value_name = "FILE")]
+        restart: Option<PathBuf>,
+        /// Write an HTML page with pictures and charts
+        #[arg(long, value_name = "FILE")]
+        report: Option<PathBuf>,
     },
     /// Solve a case with several methods, and compare them
     Compare {
@@ -41,6 +55,9 @@ pub enum Command {
         /// bddc-multigrid:bddc.dirichlet=1e-4 [default: bddc-exact,bddc-multigrid,multigrid]
         #[arg(long, value_name = "LIST")]
         methods: Option<String>,
+        /// Write an HTML page with pictures and charts
+        #[arg(long, value_name = "FILE")]
+        report: Option<PathBuf>,
     },
     /// Predict the levels, rank groups, time and memory of BDDC on any number of cores
     Plan {
@@ -67,6 +84,18 @@ pub enum Command {
     Mesh {
         /// The mesh file
         file: PathBuf,
+    },
+    /// Write a commented starter case, with its mesh, into this folder
+    Init {
+        /// The case to start from
+        #[arg(default_value = "bracket", ignore_case = true)]
+        example: Example,
+    },
+    /// Print a script that completes the command line
+    Completions {
+        /// The shell that it is for
+        #[arg(ignore_case = true)]
+        shell: clap_complete::Shell,
     },
 }
 

@@ -6,9 +6,11 @@ mod arguments;
 mod launch;
 mod progress;
 mod readable;
+mod signals;
+mod starter;
 
 use arguments::{Arguments, CaseArguments, Command};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, RunOutcome, Status};
 use progress::Progress;
 use serde::Serialize;
@@ -21,7 +23,7 @@ const BAD_INPUT: u8 = 2;
 const NO_RESOURCES: u8 = 3;
 
 /// What a command has to say on standard output.
-struct Report {
+struct Answer {
     json: String,
     text: String,
     /// For standard error.
@@ -29,9 +31,9 @@ struct Report {
     status: u8,
 }
 
-impl Report {
+impl Answer {
     fn new(facts: &impl Serialize, text: String) -> Self {
-        Self { json: serde_json::to_string(facts).expect("reports are plain data"), text, notes: Vec::new(), status: 0 }
+        Self { json: serde_json::to_string(facts).expect("answers are plain data"), text, notes: Vec::new(), status: 0 }
     }
 }
 
@@ -48,10 +50,11 @@ pub fn run() -> ExitCode {
                 return if message.use_stderr() { BAD_INPUT } else { 0 };
             }
         };
+        signals::watch(speaks);
         launch::start_threads(comm, arguments.threads);
         match execute(&arguments.command, comm, start) {
-            Ok(report) if speaks => deliver(&report, arguments.json),
-            Ok(report) => report.status,
+            Ok(answer) if speaks => deliver(&answer, arguments.json),
+            Ok(answer) => answer.status,
             Err(error) => {
                 speaks.then(|| say(&readable::error(&error)));
                 status_of(&error)
@@ -65,15 +68,16 @@ fn say(line: &str) {
     writeln!(std::io::stderr(), "{line}").ok();
 }
 
-fn deliver(report: &Report, json: bool) -> u8 {
-    let written = writeln!(std::io::stdout(), "{}", if json { &report.json } else { report.text.trim_end() });
-    report.notes.iter().for_each(|note| say(&format!("note: {note}")));
+fn deliver(answer: &Answer, json: bool) -> u8 {
+    let text = if json { &answer.json } else { answer.text.trim_end() };
+    let written = if text.is_empty() { Ok(()) } else { writeln!(std::io::stdout(), "{text}") };
+    answer.notes.iter().for_each(|note| say(&format!("note: {note}")));
     match written {
         Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
             say(&format!("error: cannot write to standard output: {cause}"));
             NO_RESOURCES
         }
-        _ => report.status,
+        _ => answer.status,
     }
 }
 
@@ -85,24 +89,34 @@ fn read_case(arguments: &CaseArguments, comm: &Communicator) -> Result<Case> {
     comm.agree(Case::read(&arguments.case, &arguments.settings))
 }
 
-fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Report> {
+fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Answer> {
     match command {
-        Command::Solve { case, trace } => {
-            solve(&trace.iter().fold(read_case(case, comm)?, Case::with_trace), comm, start)
+        Command::Solve { case, trace, restart, report } => {
+            let case = trace.iter().fold(read_case(case, comm)?, Case::with_trace);
+            solve(&report.iter().fold(restart.iter().fold(case, Case::with_restart), Case::with_report), comm, start)
         }
-        Command::Compare { case, methods } => compare(&read_case(case, comm)?, methods.as_deref(), comm),
+        Command::Compare { case, methods, report } => {
+            compare(&report.iter().fold(read_case(case, comm)?, Case::with_report), methods.as_deref(), comm)
+        }
+        Command::Init { example } => Ok(init(*example, comm)),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Arguments::command(), "octoform", &mut script);
+            let script = String::from_utf8_lossy(&script).into_owned();
+            Ok(Answer::new(&serde_json::json!({ "script": script }), script))
+        }
         Command::Plan { case, cores } => {
             let plan = comm.agree(read_case(case, comm)?.plan(cores.get()))?;
-            Ok(Report::new(&plan, readable::plan(&plan)))
+            Ok(Answer::new(&plan, readable::plan(&plan)))
         }
         Command::Bench { case } => {
             let case = read_case(case, comm)?;
             let benchmark = octoform::benchmark(&case.forest(comm)?, case.problem(), case.options())?;
-            Ok(Report::new(&benchmark, readable::benchmark(&benchmark)))
+            Ok(Answer::new(&benchmark, readable::benchmark(&benchmark)))
         }
         Command::Partition { case, parts } => {
             let model = read_case(case, comm)?.forest(comm)?.partition_model(parts.get())?;
-            Ok(Report::new(&model, readable::partition(&model)))
+            Ok(Answer::new(&model, readable::partition(&model)))
         }
         Command::Mesh { file } => {
             let mesh = comm.agree(Mesh::read(file))?;
@@ -111,12 +125,27 @@ fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Rep
                 "dimension": dimension, "trees": mesh.trees(), "order": mesh.order(), "volume": mesh.volume(),
                 "lower": lower[..dimension], "upper": upper[..dimension], "groups": mesh.groups(), "quality": mesh.quality(),
             });
-            Ok(Report::new(&facts, readable::mesh(&mesh)))
+            Ok(Answer::new(&facts, readable::mesh(&mesh)))
         }
     }
 }
 
-fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Report> {
+fn init(example: starter::Example, comm: &Communicator) -> Answer {
+    let silence = |status: u8| Answer { json: String::new(), text: String::new(), notes: Vec::new(), status };
+    match (comm.rank() == 0).then(|| example.write()) {
+        None => silence(0),
+        Some(Ok(files)) => Answer::new(
+            &serde_json::json!({ "files": files }),
+            format!("wrote {}\nnext: octoform solve {}", files.join(", "), files[0]),
+        ),
+        Some(Err((status, message))) => {
+            say(&format!("error: {message}"));
+            silence(status)
+        }
+    }
+}
+
+fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Answer> {
     let (before_case, progress) = (start.elapsed().as_secs_f64(), Progress::new(comm, case.options().rtol));
     let (_, mut summary) = case.solve(comm, |event| progress.show(event))?;
     drop(progress);
@@ -130,14 +159,14 @@ fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Report> {
         .for_each(|first| first.setup_seconds += before_case);
     let converged = summary.last.status == Status::Converged;
     let text = readable::summary(case, &summary.last, case.output().filter(|_| converged));
-    Ok(Report {
+    Ok(Answer {
         notes: summary.last.notes.clone(),
         status: if converged { 0 } else { NOT_CONVERGED },
-        ..Report::new(&summary, text)
+        ..Answer::new(&summary, text)
     })
 }
 
-fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<Report> {
+fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<Answer> {
     // A comma inside brackets belongs to a setting's list.
     let mut depth = 0;
     let separates = |c: char| {
@@ -159,5 +188,5 @@ fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<Re
             _ => {}
         }
     }
-    Ok(Report { notes, status, ..Report::new(&comparison, readable::comparison(&comparison)) })
+    Ok(Answer { notes, status, ..Answer::new(&comparison, readable::comparison(&comparison)) })
 }

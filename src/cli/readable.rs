@@ -47,6 +47,10 @@ pub fn error(error: &Error) -> String {
     format!("error: {error}{}", quoted.unwrap_or_default())
 }
 
+fn components(values: &[f64]) -> String {
+    values.iter().map(|x| format!("{x:.5e}")).collect::<Vec<_>>().join(", ")
+}
+
 fn machine(ranks: usize, threads: usize, simd: &str) -> String {
     format!("{} × {}, {simd}", counted(ranks, "rank"), counted(threads, "thread"))
 }
@@ -71,8 +75,9 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
         (
             "problem",
             format!(
-                "{}, degree {}, {} cells, {} unknowns",
+                "{}, {}degree {}, {} cells, {} unknowns",
                 name(problem.equation()),
+                if problem.is_discontinuous() { "discontinuous, " } else { "" },
                 problem.degree(),
                 count(summary.cells),
                 count(summary.unknowns)
@@ -100,10 +105,15 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
     rows.extend(summary.l2_error.zip(summary.h1_error).map(|(l2, h1)| ("error", format!("L2 {l2:.3e}, H1 {h1:.3e}"))));
     rows.extend(summary.estimate.map(|estimate| ("estimate", format!("{estimate:.3e}"))));
     for reaction in &summary.reactions {
-        let value = reaction.value.iter().map(|x| format!("{x:.5e}")).collect::<Vec<_>>().join(", ");
         let label = if problem.equation() == Equation::Diffusion { "flux" } else { "reaction" };
-        rows.push((label, format!("{value} on \"{}\"", reaction.on)));
+        rows.push((label, format!("{} on \"{}\"", components(&reaction.value), reaction.on)));
     }
+    rows.extend(
+        summary
+            .probes
+            .iter()
+            .filter_map(|probe| Some(("probe", format!("{} at {:?}", components(probe.value.as_ref()?), probe.point)))),
+    );
     let wait = if summary.method == Method::Bddc {
         format!(" ({:.2} s waiting for the coarse level)", summary.coarse_wait_seconds)
     } else {

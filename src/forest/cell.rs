@@ -44,6 +44,15 @@ impl Cell {
         1 << self.0.at[0].trailing_zeros()
     }
 
+    /// Whether bits from a file name a cell of some tree.
+    pub fn is_valid(self, dimension: usize) -> bool {
+        let (at, bit) = (self.0.at, self.0.at[0].trailing_zeros());
+        let fits = |axis: usize| {
+            if axis < dimension { at[axis] < TREE_LENGTH && at[axis].trailing_zeros() == bit } else { at[axis] == 0 }
+        };
+        at[0] != 0 && (0..3).all(fits) && self.level() <= MAX_LEVEL
+    }
+
     pub fn is_stump(self) -> bool {
         self.half() == TREE_LENGTH
     }

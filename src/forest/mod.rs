@@ -9,8 +9,10 @@ mod balance;
 mod cell;
 mod cuts;
 mod efficiency;
+mod face;
 mod ghosts;
 mod leaf;
+mod restore;
 mod subdomain;
 
 use crate::field::{Allowed, Field, Points};
@@ -20,6 +22,7 @@ use bytemuck::{Pod, Zeroable};
 pub(crate) use cell::{Block, Cell, MAX_LEVEL};
 pub(crate) use cuts::Cuts;
 pub use efficiency::{LevelLoad, PartitionModel};
+pub(crate) use face::FaceFrame;
 pub(crate) use ghosts::Exposure;
 pub use leaf::{Leaf, Mark};
 use rayon::prelude::*;

@@ -61,6 +61,13 @@ impl Subdomain {
         self.blocks.iter().map(|block| block.cell_count()).sum()
     }
 
+    /// Whether a leaf's face is a part of a coarser leaf's.
+    pub fn hangs(&self, leaf: Cell, face: usize) -> bool {
+        let exposure = self.exposures.binary_search_by(|exposure| exposure.parent.cmp(&leaf.parent()));
+        leaf.child_index() >> (face / 2) & 1 == face % 2
+            && exposure.is_ok_and(|i| self.exposures[i].has(Entity::face(face)))
+    }
+
     /// The block whose root is `cell` or an ancestor.
     fn block_around(&self, cell: Cell) -> Option<usize> {
         let index = self.blocks.partition_point(|block| block.root <= cell).checked_sub(1)?;

@@ -170,19 +170,26 @@ impl Krylov<'_> {
         }
         let ((basis, next), (images, next_image)) = (basis.split_at_mut(step + 1), images.split_at_mut(step + 1));
         self.fill_products(&images[step], basis, sums);
-        let products = self.preconditioner.apply_and_sum(self.operator.sharing().comm(), &images[step], scratch, sums);
+        let comm = self.operator.sharing().comm();
+        let mut products = self.preconditioner.apply_and_sum(comm, &images[step], scratch, sums);
         finish_image(&images[step], scratch, &mut next_image[0]);
+        self.scale_and_add(&mut next[0], 0.0, &images[step]);
         column.copy_from_slice(products);
+        // Where nearly all cancels, the length is mostly rounding, and only a second pass with its own reduction finds it.
+        if remaining_length(products).powi(2) < 1e-6 * products[step + 1] {
+            self.subtract_and_divide(&mut next[0], products, basis, 1.0);
+            self.subtract_and_divide(&mut next_image[0], products, images, 1.0);
+            self.fill_products(&next[0], basis, sums);
+            products = sums.reduce_while(comm, || {});
+            column.iter_mut().zip(products).for_each(|(entry, product)| *entry += product);
+        }
         let length = remaining_length(products);
         (column[step], column[step + 1]) = (column[step] + 1.0, length);
-        // What little is left after such cancellation is mostly rounding.
-        let goes_on = length * length > 1e-8 * products[step + 1];
-        if goes_on {
-            self.scale_and_add(&mut next[0], 0.0, &images[step]);
+        if length > 0.0 {
             self.subtract_and_divide(&mut next[0], products, basis, length);
             self.subtract_and_divide(&mut next_image[0], products, images, length);
         }
-        goes_on
+        length > 0.0
     }
 
     /// The correction with the given weights, and the matrix times that.

@@ -132,6 +132,18 @@ impl Mesh {
         quality
     }
 
+    /// A checksum of the trees' places and orientations. Checkpoints store it, so it must never change for the same input.
+    pub(crate) fn fingerprint(&self) -> u32 {
+        let mut crc = crc32fast::Hasher::new();
+        for Tree { map, .. } in &self.0.trees {
+            let in_box = |point: Vec3| vec3::sub(point, self.0.bounds[0]).map(|x| (x as f32 + 0.0).to_le_bytes());
+            map.sample([if map.order() == 1 { &[0.0, 1.0] } else { &[0.0, 0.5, 1.0] }; 3], |point, _| {
+                crc.update(in_box(point).as_flattened())
+            });
+        }
+        crc.finalize()
+    }
+
     pub(crate) fn connectivity(&self) -> &Connectivity {
         &self.0.connectivity
     }

@@ -8,6 +8,7 @@ mod load;
 mod local;
 mod model;
 mod motions;
+mod penalty;
 mod problem;
 mod rule;
 
@@ -24,6 +25,8 @@ pub use local::LocalOperator;
 pub use model::{Data, Model};
 pub use motions::Motions;
 use octoform_kernels::Simd;
+use penalty::InteriorPenalty;
+pub use penalty::SAFE_PENALTY;
 pub use problem::{Condition, Equation, Material, Problem};
 use rayon::prelude::*;
 pub use rule::{Grid, Rule, Samples};
@@ -37,21 +40,42 @@ pub struct Discretization {
     pub space: Space,
     pub simd: Simd,
     pub operators: Vec<Arc<LocalOperator<f64>>>,
+    /// For a discontinuous space.
+    pub faces: Option<InteriorPenalty>,
 }
 
 impl Discretization {
-    /// Also returns the subdomains' forms, which a preconditioner needs for its set-up and no longer. Collective.
+    /// On the continuous space. Also returns the subdomains' forms, which a preconditioner needs for its set-up and no longer. Collective.
     pub fn new(model: Model, forest: Forest, grouping: Grouping, simd: Simd) -> Result<(Self, Vec<Form>)> {
         let (subdomains, comm) = (forest.subdomains(grouping), forest.communicator());
         let cells: Vec<Cells<'_>> = subdomains.iter().map(Cells::from).collect();
         let setting =
             Setting { mesh: &model.mesh, comm, cuts: Some(forest.cuts()), simd, held: &|site| model.held(site) };
         let space = Space::new(setting, model.element, &cells);
-        let forms =
-            comm.agree(first_error(space.numberings.par_iter().map(|numbering| Form::new(&model, numbering))))?;
+        Self::on_space(model, forest, subdomains, space, simd)
+    }
+
+    /// The same problem on discontinuous elements, with its forms. Collective.
+    pub fn broken(self, penalty: f64) -> Result<(Self, Vec<Form>)> {
+        let Self { model, forest, subdomains, simd, .. } = self;
+        let space = Space::broken(forest.communicator(), model.element, &subdomains);
+        let (cells, forms) = Self::on_space(model, forest, subdomains, space, simd)?;
+        Ok((Self { faces: Some(InteriorPenalty::new(&cells, &forms, penalty)), ..cells }, forms))
+    }
+
+    fn on_space(
+        model: Model,
+        forest: Forest,
+        subdomains: Vec<Subdomain>,
+        space: Space,
+        simd: Simd,
+    ) -> Result<(Self, Vec<Form>)> {
+        let forms = forest
+            .communicator()
+            .agree(first_error(space.numberings.par_iter().map(|numbering| Form::new(&model, numbering))))?;
         let operators =
             forms.par_iter().map(|form| Arc::new(LocalOperator::new(simd, form, 1.0, Fidelity::Exact))).collect();
-        Ok((Self { model, forest, subdomains, space, simd, operators }, forms))
+        Ok((Self { model, forest, subdomains, space, simd, operators, faces: None }, forms))
     }
 
     pub fn comm(&self) -> &Communicator {
@@ -68,6 +92,7 @@ impl Discretization {
             });
         let mut load = self.comm().agree(first_error(parts))?;
         self.sharing().sum(&mut load);
+        self.faces.iter().try_for_each(|faces| faces.add_load(&self.model, data, &mut load))?;
         Ok(load)
     }
 
@@ -80,6 +105,27 @@ impl Discretization {
     pub fn expand(&self, vector: &mut Vector) {
         vector.par_iter_mut().zip(&self.operators).for_each(|(array, operator)| operator.constraints.expand(array));
     }
+
+    /// The product, and the energy without any penalty terms. Collective.
+    pub fn apply_with_cell_energy(&self, x: &mut Vector, y: &mut Vector) -> f64 {
+        let energy = Tally::default();
+        self.multiply_cells(x, y, Some(&energy));
+        self.faces.iter().for_each(|faces| faces.add_product(x, y));
+        energy.total(self.comm())[0]
+    }
+
+    fn multiply_cells(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
+        self.sharing().sum_products(x, y, |i, x, y| {
+            self.operators[i].apply(x, y);
+            self.add_energy(i, x, y, energy);
+        });
+    }
+
+    fn add_energy(&self, subdomain: usize, x: &[f64], y: &[f64], energy: Option<&Tally<1>>) {
+        energy
+            .iter()
+            .for_each(|energy| energy.add([dot(self.simd, &x[..self.space.numberings[subdomain].layout.held], y)]));
+    }
 }
 
 impl LinearOperator for Discretization {
@@ -88,11 +134,10 @@ impl LinearOperator for Discretization {
     }
 
     fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
-        self.sharing().sum_products(x, y, |i, x, y| {
-            self.operators[i].apply(x, y);
-            let held = self.space.numberings[i].layout.held;
-            energy.iter().for_each(|energy| energy.add([dot(self.simd, &x[..held], &y[..held])]));
-        });
+        let Some(faces) = &self.faces else { return self.multiply_cells(x, y, energy) };
+        self.multiply_cells(x, y, None);
+        faces.add_product(x, y);
+        (&*x, &*y).into_par_iter().enumerate().for_each(|(i, (x, y))| self.add_energy(i, x, y, energy));
     }
 }
 

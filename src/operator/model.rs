@@ -1,7 +1,7 @@
 //! A problem bound to a mesh: the material of each tree and the condition on each face.
 
 use super::law::Law;
-use super::{Condition, Equation, Material, Problem};
+use super::{Condition, Equation, Material, Problem, SAFE_PENALTY};
 use crate::field::Points;
 use crate::forest::Block;
 use crate::mesh::{Entity, Map, Site};
@@ -16,6 +16,8 @@ pub struct Model {
     pub mesh: Mesh,
     pub equation: Equation,
     pub element: Element,
+    /// For discontinuous elements.
+    pub penalty: Option<f64>,
     /// The base material's, and then each region's. One that no tree uses may be incomplete.
     laws: Vec<Option<Law>>,
     pub data: Data,
@@ -63,6 +65,7 @@ impl Model {
             mesh: mesh.clone(),
             equation,
             element: Element { dimension, degree: problem.degree, components },
+            penalty: problem.penalty,
             laws: Vec::new(),
             data: Data::default(),
             boundary_names: Vec::new(),
@@ -73,7 +76,25 @@ impl Model {
         };
         model.bind_materials(problem)?;
         model.bind_conditions(problem)?;
+        match problem.penalty {
+            Some(penalty) if !(penalty > 0.0 && penalty.is_finite()) => {
+                return Err(Error::input(format!("`penalty` is {penalty}, and must be positive")));
+            }
+            Some(penalty) if penalty <= SAFE_PENALTY => model.notes.push(format!(
+                "`penalty` = {penalty} may be too small: only above {SAFE_PENALTY} is the method sure to be stable"
+            )),
+            _ => {}
+        }
         Ok(model)
+    }
+
+    /// Refuses `what` for discontinuous elements.
+    pub fn require_continuous(&self, what: &str) -> Result<()> {
+        self.penalty.map_or(Ok(()), |_| {
+            Err(Error::input(format!(
+                "{what} needs continuous elements, since the face terms of discontinuous ones are never assembled"
+            )))
+        })
     }
 
     fn note_if_empty(&mut self, is_empty: bool, entry: &str, selection: &Selection, what: &str) {

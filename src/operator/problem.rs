@@ -22,6 +22,8 @@ pub enum Equation {
 pub struct Problem {
     pub(crate) equation: Equation,
     pub(crate) degree: usize,
+    /// For discontinuous elements.
+    pub(crate) penalty: Option<f64>,
     pub(crate) material: Material,
     pub(crate) regions: Vec<(Selection, Material)>,
     pub(crate) boundaries: Vec<(Selection, Condition)>,
@@ -30,7 +32,13 @@ pub struct Problem {
 impl Problem {
     /// An equation on continuous elements of the given degree, from 1 to 8, with the same material everywhere.
     pub fn new(equation: Equation, degree: usize, material: Material) -> Self {
-        Self { equation, degree, material, regions: Vec::new(), boundaries: Vec::new() }
+        Self { equation, degree, penalty: None, material, regions: Vec::new(), boundaries: Vec::new() }
+    }
+
+    /// Takes discontinuous elements with symmetric interior penalty. `penalty` scales the terms that are chosen from the
+    /// degree, the cells and the material: 1 is usual, and anything above 0.5 is sure to be stable.
+    pub fn discontinuous(self, penalty: f64) -> Self {
+        Self { penalty: Some(penalty), ..self }
     }
 
     /// Overrides, on the selected trees, the fields that `material` sets.
@@ -48,6 +56,11 @@ impl Problem {
     /// The equation.
     pub fn equation(&self) -> Equation {
         self.equation
+    }
+
+    /// Whether the elements are discontinuous.
+    pub fn is_discontinuous(&self) -> bool {
+        self.penalty.is_some()
     }
 
     /// The polynomial degree.

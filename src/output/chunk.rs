@@ -1,6 +1,7 @@
 //! A solution as VTK's points and cells, a bounded chunk at a time.
 
-use super::vtk_order;
+use super::funnel::Parcel;
+use super::{Origin, vtk_order};
 use crate::field::Points;
 use crate::forest::{Block, Cell};
 use crate::operator::{Samples, flux};
@@ -23,8 +24,9 @@ pub struct Array {
 pub struct Contents<'a> {
     pub solution: &'a Solution,
     estimate: Option<&'a Estimate>,
+    pub origin: Origin<'a>,
     pub element: Element,
-    /// Whether neighbouring cells of a subdomain share their points. They cannot where stresses jump between them.
+    /// Whether neighbouring cells of a subdomain share their points. They cannot where stresses or values jump between them.
     shares_points: bool,
     /// The positions, and then the point data.
     pub point_arrays: Vec<Array>,
@@ -50,7 +52,7 @@ pub struct Chunk {
 
 impl<'a> Contents<'a> {
     /// Collective.
-    pub fn new(solution: &'a Solution, estimate: Option<&'a Estimate>) -> Self {
+    pub fn new(solution: &'a Solution, estimate: Option<&'a Estimate>, origin: Origin<'a>) -> Self {
         let (discretization, element) = (&*solution.discretization, solution.discretization.model.element);
         let arrays: &[(&str, usize)] = match element.components {
             1 => &[("Points", 3), ("solution", 1)],
@@ -58,8 +60,9 @@ impl<'a> Contents<'a> {
         };
         // The two sides of a periodic face have the same nodes, in different places.
         let mesh = &discretization.model.mesh;
-        let shares_points =
-            element.components == 1 && !(0..mesh.trees()).any(|tree| (0..6).any(|face| mesh.is_periodic(tree, face)));
+        let shares_points = element.components == 1
+            && discretization.faces.is_none()
+            && !(0..mesh.trees()).any(|tree| (0..6).any(|face| mesh.is_periodic(tree, face)));
         let cells: usize = discretization.subdomains.iter().map(|subdomain| subdomain.cell_count()).sum();
         let distinct = |numbering: &Numbering| {
             let mut is_new = vec![true; numbering.layout.length];
@@ -78,7 +81,18 @@ impl<'a> Contents<'a> {
         let [(first_point, points), (first_cell, cells)] =
             [points, cells].map(|count| discretization.comm().offset_and_total(count));
         let point_arrays = arrays.iter().map(|&(name, width)| Array { name, width }).collect();
-        Self { solution, estimate, element, shares_points, point_arrays, points, cells, first_point, first_cell }
+        Self {
+            solution,
+            estimate,
+            origin,
+            element,
+            shares_points,
+            point_arrays,
+            points,
+            cells,
+            first_point,
+            first_cell,
+        }
     }
 
     pub fn has_estimate(&self) -> bool {
@@ -90,8 +104,10 @@ impl Chunk {
     pub fn empty(contents: &Contents<'_>) -> Self {
         Self { point_values: vec![Vec::new(); contents.point_arrays.len()], ..Self::default() }
     }
+}
 
-    pub fn encode(&self) -> Vec<f64> {
+impl Parcel for Chunk {
+    fn encode(self) -> Vec<f64> {
         let offsets = [self.first_point, self.first_cell];
         let fixed = [
             bytemuck::cast_slice(&offsets),
@@ -104,7 +120,8 @@ impl Chunk {
         parts.flat_map(|part: &[f64]| [part.len() as f64].into_iter().chain(part.iter().copied())).collect()
     }
 
-    pub fn decode(mut words: &[f64]) -> Self {
+    fn decode(words: Vec<f64>) -> Self {
+        let mut words = &words[..];
         let mut parts = std::iter::from_fn(|| {
             let length = *words.split_off_first()? as usize;
             words.split_off(..length)

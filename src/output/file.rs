@@ -7,7 +7,7 @@ use hdf5::{Dataset, File, Group, H5Type, Result};
 use ndarray::{ArrayView2, s};
 
 /// The version of what stands under `/Octoform`.
-const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 1;
 
 pub struct VtkFile {
     file: File,
@@ -60,10 +60,16 @@ impl VtkFile {
         {
             root.new_dataset_builder().with_data(&[count as i64]).create(name)?;
         }
-        let is_converged = contents.solution.is_converged();
-        for (name, value) in
-            [("Version", FORMAT_VERSION), ("Degree", element.degree as u32), ("Converged", is_converged.into())]
-        {
+        let (Contents { solution, origin, .. }, degree) = (contents, element.degree as u32);
+        let (is_converged, mesh) = (solution.is_converged().into(), solution.forest().mesh().fingerprint());
+        own.new_dataset_builder().with_data(origin.case.as_bytes()).create("Case")?;
+        for (name, value) in [
+            ("Version", FORMAT_VERSION),
+            ("Degree", degree),
+            ("Converged", is_converged),
+            ("Mesh", mesh),
+            ("Cycle", origin.cycle as u32),
+        ] {
             own.new_attr::<u32>().create(name)?.write_scalar(&value)?;
         }
 

@@ -14,7 +14,7 @@ use std::path::Path;
 /// Collective.
 pub fn write(comm: &Communicator, ranks: mpi::ffi::MPI_Comm, path: &Path, contents: &Contents<'_>) -> Result<()> {
     let failure = |cause: hdf5::Error| Error::cannot_write(path, plain_cause(&cause));
-    let target = comm.agree((comm.rank() == 0).then(|| AtomicFile::create(path)).transpose())?;
+    let target = AtomicFile::on_first_rank(comm, path)?;
     let name = comm.broadcast(
         0,
         target.as_ref().map_or(Vec::new(), |target| target.temporary_path().as_os_str().as_bytes().to_vec()),
@@ -32,6 +32,7 @@ pub fn write(comm: &Communicator, ranks: mpi::ffi::MPI_Comm, path: &Path, conten
         comm.agree(file.write(&chunk.unwrap_or_else(|| Chunk::empty(contents))).map_err(failure))?;
     }
     comm.agree(file.close().map_err(failure))?;
+    super::seal::append(comm, Path::new(std::ffi::OsStr::from_bytes(&name)), |cause| Error::cannot_write(path, cause))?;
     comm.agree(target.map_or(Ok(()), AtomicFile::commit))
 }
 

@@ -2,6 +2,7 @@
 
 mod bddc;
 mod coarse_functions;
+mod discontinuous;
 mod feti;
 mod mesh_subproblem;
 mod multigrid;
@@ -14,6 +15,7 @@ use crate::operator::{Discretization, Form, Motions};
 use crate::space::{Setting, Space, Vector};
 use crate::timeline::{Phase, Timeline};
 use bddc::{Bddc, CoarseLevel, Contribution, Level};
+pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
 use mesh_subproblem::MeshSubproblem;
 pub use multigrid::Smoother;

@@ -39,6 +39,7 @@ pub struct Decomposition {
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
     pub element: Element,
+    pub is_discontinuous: bool,
     pub cells: f64,
     pub trees: usize,
     pub ranks: usize,

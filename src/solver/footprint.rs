@@ -1,7 +1,7 @@
 //! Predicting a rank's peak memory.
 
 use super::defaults::{Decomposition, Scale};
-use super::{Method, SolverOptions};
+use super::{Guess, Method, SolverOptions};
 use crate::operator::{Discretization, Form};
 use crate::precond::{BddcOptions, FetiPreconditioner, LocalSolve, Precision, Scaling};
 use crate::{Communicator, Error, ErrorKind, Result, memory, text};
@@ -67,9 +67,12 @@ pub fn factor_entries(element: Element, unknowns: f64) -> f64 {
     components.powi(2) * nodes * (separators.max(12.0) + 0.5 * per_cell)
 }
 
-/// What a solution keeps alive, with the copy of its cells' values that carries it over to another forest.
-pub fn of_solution(solution: &super::Solution) -> f64 {
-    50.0 * solution.values.iter().map(Vec::len).sum::<usize>() as f64
+/// What a first guess keeps alive, with the copy of its cells' values that carries it over to another forest.
+pub fn of_guess(guess: Guess<'_>) -> f64 {
+    match guess {
+        Guess::Solved(solution) => 50.0 * solution.values.iter().map(Vec::len).sum::<usize>() as f64,
+        Guess::Stored(stored) => 16.0 * stored.values.len() as f64,
+    }
 }
 
 /// The prediction for one problem and one set of options.
@@ -137,6 +140,15 @@ impl Footprint<'_> {
         (always + kept, passing)
     }
 
+    /// What discontinuous elements add on a rank: their vectors and indices, and the records of their faces.
+    fn discontinuous(self) -> f64 {
+        let Scale { element, is_discontinuous, cells, ranks, .. } = self.scale;
+        let vectors = 6 + self.options.krylov_method().vectors(self.options.restart.min(USUAL_ITERATIONS));
+        let each_cell =
+            (8 * vectors + 14) * element.lattice(1).values() + element.dimension * (16 * element.trace_length() + 150);
+        f64::from(is_discontinuous) * cells / ranks as f64 * each_cell as f64
+    }
+
     /// The peak of a rank with these subdomains. The first rank also holds what is solved directly.
     pub fn bytes(self, subdomains: &[Sizes], is_first_rank: bool) -> f64 {
         let each = || subdomains.iter().map(|&sizes| (sizes.count, self.subdomain(sizes)));
@@ -148,6 +160,7 @@ impl Footprint<'_> {
             0.0
         };
         PROCESS
+            + self.discontinuous()
             + 1200.0 * self.scale.trees as f64
             + whole
             + workers * passing

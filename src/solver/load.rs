@@ -1,6 +1,6 @@
 //! What may change from one solve to the next.
 
-use super::Solution;
+use super::{Guess, Solution};
 use crate::operator::{Data, Discretization};
 use crate::{Condition, Error, Field, Result};
 
@@ -10,7 +10,7 @@ pub struct Load<'a> {
     source: Option<Vec<Field>>,
     conditions: Vec<(usize, Condition)>,
     added: Vec<(Field, &'a Solution)>,
-    pub(super) guess: Option<&'a Solution>,
+    pub(super) guess: Option<Guess<'a>>,
 }
 
 impl<'a> Load<'a> {
@@ -44,7 +44,11 @@ impl<'a> Load<'a> {
 
     /// Starts from an earlier solution on the same mesh. Its forest may differ by one adaptation, and its degree freely.
     pub fn starting_from(self, solution: &'a Solution) -> Self {
-        Self { guess: Some(solution), ..self }
+        self.with_guess(Some(Guess::Solved(solution)))
+    }
+
+    pub(crate) fn with_guess(self, guess: Option<Guess<'a>>) -> Self {
+        Self { guess, ..self }
     }
 
     pub(super) fn data(&self, discretization: &Discretization) -> Result<Data> {

@@ -7,6 +7,7 @@ mod masking;
 mod null_space;
 mod options;
 mod plan;
+mod probe;
 mod solution;
 mod summary;
 mod supports;
@@ -15,10 +16,10 @@ mod transfer;
 use crate::forest::{Grouping, first_error};
 use crate::linalg::{Iteration, Krylov, KrylovMethod, KrylovWork, LinearOperator, Outcome, Preconditioner};
 use crate::operator::{Data, Discretization, Form, Model};
-use crate::precond::{Built, Feti, Ingredients, Precision};
+use crate::precond::{Built, Feti, Ingredients, Precision, ThroughContinuous};
 use crate::space::Vector;
 use crate::timeline::{Phase, Timeline};
-use crate::{Forest, Problem, Result, Status, memory, text};
+use crate::{Error, Forest, Problem, Result, Status, memory, text};
 use defaults::Decomposition;
 pub(crate) use defaults::Scale;
 use footprint::{Footprint, Sizes};
@@ -27,11 +28,13 @@ pub use masking::Rates;
 use null_space::NullSpace;
 pub use options::{Method, SolverOptions};
 pub use plan::{Plan, PlannedLevel};
+pub(crate) use probe::Sample;
 use rayon::prelude::*;
 pub use solution::{ErrorNorms, Solution};
 use std::sync::Arc;
 use std::time::Instant;
-pub use summary::{Benchmark, Reaction, Summary};
+pub use summary::{Benchmark, Probe, Reaction, Summary};
+pub(crate) use transfer::{CellValues, Guess};
 
 /// A problem that is discretised and preconditioned, and so ready for any number of right-hand sides.
 ///
@@ -86,9 +89,15 @@ fn discretize(
 ) -> Result<(Discretization, Vec<Form>, Scale, Decomposition)> {
     let comm = forest.communicator();
     let model = comm.agree(options.check().and_then(|()| Model::new(forest.mesh(), problem)))?;
+    if options.method == Method::Feti && problem.is_discontinuous() {
+        return Err(Error::input(
+            "FETI needs continuous elements: it iterates on their interface, and so cannot precondition a discontinuous problem",
+        ));
+    }
     let threads = comm.max_integer(rayon::current_num_threads() as i64) as usize;
     let scale = Scale {
         element: model.element,
+        is_discontinuous: problem.is_discontinuous(),
         cells: forest.cells() as f64,
         trees: forest.mesh().trees(),
         ranks: comm.size(),
@@ -108,10 +117,27 @@ fn discretize(
     Ok((discretization, forms, scale, decomposition))
 }
 
+/// The discontinuous problem, and its preconditioner from that of the continuous one. Collective.
+fn through_continuous(
+    continuous: Discretization,
+    penalty: f64,
+    inner: Box<dyn Preconditioner>,
+    options: &SolverOptions,
+) -> Result<(Arc<Discretization>, Engine)> {
+    let space = continuous.space.clone();
+    let (broken, forms) = continuous.broken(penalty)?;
+    let broken = Arc::new(broken);
+    let preconditioner = ThroughContinuous::new(broken.clone(), forms, &space, inner, defaults::smoothing(options))?;
+    Ok((broken, Engine::Preconditioned(Box::new(preconditioner))))
+}
+
 /// Times the double-precision product that a solver with these options would use. Collective.
 pub fn benchmark(forest: &Forest, problem: &Problem, options: &SolverOptions) -> Result<Benchmark> {
     const PRODUCTS: usize = 20;
-    let (discretization, ..) = discretize(forest, problem, options)?;
+    let (mut discretization, ..) = discretize(forest, problem, options)?;
+    if let Some(penalty) = problem.penalty {
+        discretization = discretization.broken(penalty)?.0;
+    }
     let (sharing, comm) = (discretization.sharing(), forest.communicator());
     let (mut x, mut y) = (sharing.zeros(), sharing.zeros());
     x.iter_mut().for_each(|array| array.iter_mut().zip(1..).for_each(|(x, i)| *x = f64::from(i % 17)));
@@ -130,20 +156,20 @@ impl Solver {
         Self::with_timeline(forest, problem, options, Arc::new(Timeline::start(forest.communicator())), None)
     }
 
-    /// `earlier` is a solution that stays in memory meanwhile.
+    /// `earlier` is a first guess that stays in memory meanwhile.
     pub(crate) fn with_timeline(
         forest: &Forest,
         problem: &Problem,
         options: &SolverOptions,
         timeline: Arc<Timeline>,
-        earlier: Option<&Solution>,
+        earlier: Option<Guess<'_>>,
     ) -> Result<Self> {
         let (start, comm) = (Instant::now(), forest.communicator());
         let (discretization, forms, scale, decomposition) =
             timeline.span(Phase::Discretization, 1, || discretize(forest, problem, options))?;
         let footprint = Footprint { scale, options, precision: defaults::precision(options, comm, &forms) };
         let predicted_bytes = footprint.bytes(&Sizes::of(&discretization, &forms), comm.rank() == 0)
-            + earlier.map_or(0.0, footprint::of_solution);
+            + earlier.map_or(0.0, footprint::of_guess);
         footprint.require(comm, predicted_bytes, 1.0)?;
         let free_bodies = supports::free_bodies(&discretization.model, comm, &forms)?;
         let ingredients = Ingredients {
@@ -157,21 +183,19 @@ impl Solver {
         let (engine, coarse_unknowns) = Engine::new(ingredients, options, &decomposition)?;
         let has_jumps = comm.any(forms.par_iter().any(|form| form.contrast() > 1e3));
         drop(forms);
+        let (discretization, engine) = match (problem.penalty, engine) {
+            (Some(penalty), Engine::Preconditioned(inner)) => {
+                timeline.span(Phase::FaceSetup, 1, || through_continuous(discretization, penalty, inner, options))?
+            }
+            (_, engine) => (Arc::new(discretization), engine),
+        };
         let null_space = NullSpace::new(&discretization, &free_bodies)?;
         // The last rank takes part in every level.
         let mut summary = Summary::of_setup(&discretization, options, comm.broadcast(comm.size() - 1, coarse_unknowns));
         summary.predicted_bytes = comm.max(predicted_bytes) as u64;
         summary.notes.extend(null_space.notes());
         summary.setup_seconds = start.elapsed().as_secs_f64();
-        Ok(Self {
-            discretization: Arc::new(discretization),
-            engine,
-            null_space,
-            options: options.clone(),
-            has_jumps,
-            timeline,
-            summary,
-        })
+        Ok(Self { discretization, engine, null_space, options: options.clone(), has_jumps, timeline, summary })
     }
 
     /// The number of nodes times the number of components. Dirichlet nodes count, and hanging nodes do not.
@@ -223,7 +247,11 @@ impl Solver {
         let SolverOptions { max_iterations, restart, .. } = self.options;
         let iteration =
             Iteration { method: summary.krylov, simd: discretization.simd, tolerance, max_iterations, restart };
-        let (target, observe) = ((&mut u, unit), &mut |number: usize, value: f64| observe(number, relative(value)));
+        summary.residuals.reserve(max_iterations.min(10_000) + 1);
+        let (target, observe) = ((&mut u, unit), &mut |number: usize, value: f64| {
+            summary.residuals.push(relative(value));
+            observe(number, relative(value));
+        });
         let outcome = self.timeline.span(Phase::Iterations, 1, || match &self.engine {
             Engine::Preconditioned(preconditioner) => {
                 Krylov::new(discretization, &**preconditioner, iteration).solve(target, &mut r, &mut work, observe)
@@ -237,7 +265,7 @@ impl Solver {
         self.null_space.remove_from_solution(discretization, &mut u);
         summary.energy = self.residual(&b.map_or_else(|| discretization.load(&data, 0), Ok)?, &mut u, &mut r, unit);
         summary.residual = relative(discretization.dot(&r, &r).sqrt());
-        summary.reactions = summary::reactions(discretization, &r, unit);
+        summary.reactions = summary::reactions(discretization, &data, &u, &r, unit)?;
         self.conclude(outcome, &mut summary);
         Ok(Solution { discretization: self.discretization.clone(), values: Arc::new(u), data, summary })
     }
@@ -255,7 +283,7 @@ impl Solver {
 
     /// Sets `r` to `(b - A u) / unit`, gives the hanging nodes of `u` their values, and returns its energy.
     fn residual(&self, b: &Vector, u: &mut Vector, r: &mut Vector, unit: f64) -> f64 {
-        let energy = self.discretization.apply_with_energy(u, r);
+        let energy = self.discretization.apply_with_cell_energy(u, r);
         (r, b).into_par_iter().for_each(|(r, b)| r.iter_mut().zip(b).for_each(|(r, b)| *r = (b - *r) / unit));
         energy
     }
@@ -273,12 +301,7 @@ impl Solver {
             summary.notes.push(format!("rounding keeps the true residual at {residual}, above `rtol` = {rtol}"));
         }
         if summary.status != Status::Converged {
-            summary.notes.push(summary::advice(
-                &self.options,
-                self.discretization.model.equation,
-                self.has_jumps,
-                summary,
-            ));
+            summary.notes.push(summary::advice(&self.options, &self.discretization.model, self.has_jumps, summary));
         }
         summary.coarse_wait_seconds = comm.max(self.timeline.take_wait());
         summary.peak_bytes = comm.max_integer(memory::peak() as i64) as u64;

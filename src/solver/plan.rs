@@ -62,9 +62,9 @@ pub struct PlannedLevel {
 impl Plan {
     /// `scale` has the cores as its ranks. Measures this machine's rates first, which takes a second or two.
     pub(crate) fn new(scale: Scale, options: &SolverOptions) -> Result<Self> {
-        if options.method != Method::Bddc || !(1..=MOST_CORES).contains(&scale.ranks) {
+        if options.method != Method::Bddc || scale.is_discontinuous || !(1..=MOST_CORES).contains(&scale.ranks) {
             return Err(Error::input(format!(
-                "a plan needs `solver.method = \"bddc\"`, and from 1 to {MOST_CORES} cores"
+                "a plan needs `solver.method = \"bddc\"`, continuous elements, and from 1 to {MOST_CORES} cores"
             )));
         }
         let rates = measure(scale, options)?;

@@ -2,14 +2,11 @@
 
 use super::Summary;
 use crate::comm::Tally;
-use crate::forest::{Cell, first_error};
-use crate::mesh::{Site, TREE_LENGTH};
+use crate::forest::first_error;
 use crate::operator::{Data, Discretization, Evaluator, Rule, Samples};
 use crate::space::Vector;
-use crate::vec3::{self, Vec3};
 use crate::{Field, Forest, Result, Status};
 use octoform_kernels::Element;
-use octoform_kernels::basis::Lagrange;
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -90,40 +87,10 @@ impl Solution {
         Ok(ErrorNorms { l2, h1 })
     }
 
-    /// The components at a point, or `None` outside the mesh. In 2D the third coordinate is ignored. Collective.
-    pub fn value_at(&self, point: [f64; 3]) -> Option<Vec<f64>> {
-        self.values_at(&[point]).pop().flatten()
-    }
-
-    /// [`value_at`](Self::value_at) for many points, which all ranks give alike. Collective.
-    pub fn values_at(&self, points: &[[f64; 3]]) -> Vec<Option<Vec<f64>>> {
-        let Discretization { model, .. } = &*self.discretization;
-        let (mesh, Element { dimension, components, .. }) = (&model.mesh, model.element);
-        let boxes: Vec<[Vec3; 2]> = (0..mesh.trees()).into_par_iter().map(|tree| mesh.map(tree).enclosure()).collect();
-        let locate = |point: &Vec3| {
-            let point = [point[0], point[1], if dimension == 3 { point[2] } else { 0.0 }];
-            let near =
-                |&tree: &usize| (0..3).all(|axis| (boxes[tree][0][axis]..=boxes[tree][1][axis]).contains(&point[axis]));
-            (0..mesh.trees()).filter(near).find_map(|tree| Some((tree, mesh.map(tree).invert(point)?)))
-        };
-        let located: Vec<_> = points.par_iter().map(locate).collect();
-        // One rank has each point, so the sum of the bits hands its value to all.
-        let bits = |found: &Option<(usize, Vec3)>| {
-            found.and_then(|(tree, at)| self.local_value(tree, at)).unwrap_or_default().map(f64::to_bits)
-        };
-        let mut values: Vec<[u64; 3]> = located.par_iter().map(bits).collect();
-        self.discretization.comm().add_counts(values.as_flattened_mut());
-        located
-            .iter()
-            .zip(values)
-            .map(|(found, bits)| found.map(|_| bits.map(f64::from_bits)[..components].to_vec()))
-            .collect()
-    }
-
     /// The largest difference at a free node from a solution on the same forest, over that one's largest value. Collective.
     pub(crate) fn distance_from(&self, reference: &Self) -> Result<f64> {
         let (sharing, mut theirs) = (&self.discretization.space.sharing, self.discretization.space.sharing.zeros());
-        super::transfer::carry_over(reference, &self.discretization, &mut theirs)?;
+        super::transfer::carry_over(super::Guess::Solved(reference), &self.discretization, &mut theirs)?;
         let pairs = || {
             self.values
                 .iter()
@@ -133,28 +100,6 @@ impl Solution {
         };
         let largest = |value: fn((&f64, &f64)) -> f64| sharing.comm().max(pairs().map(value).fold(0.0, f64::max));
         Ok(largest(|(own, theirs)| (own - theirs).abs()) / largest(|(_, theirs)| theirs.abs()).max(f64::MIN_POSITIVE))
-    }
-
-    /// The value at a point of a tree, if this rank has the leaf there.
-    fn local_value(&self, tree: usize, reference: Vec3) -> Option<Vec3> {
-        let (element, at) = (self.discretization.model.element, vec3::scaled(f64::from(TREE_LENGTH), reference));
-        let finest = Cell::finest_at(element.dimension, Site { tree: tree as u32, at: at.map(|x| x as u32) });
-        let basis = Lagrange::lobatto(element.degree);
-        self.discretization.space.numberings.iter().zip(&*self.values).find_map(|(numbering, array)| {
-            let patch = numbering.patches[numbering.patches_meeting(finest.into()).next()?];
-            let leaf = std::iter::successors(Some(finest), |cell| Some(cell.parent()))
-                .find(|cell| cell.level() == patch.level())?;
-            let inside =
-                [0, 1, 2].map(|axis| (at[axis] - f64::from(leaf.corner()[axis])) / (2.0 * f64::from(leaf.half())));
-            let mut value = [0.0; 3];
-            for (node, entries) in numbering.indices_of(leaf.into()).chunks(element.components).enumerate() {
-                let coordinates = element.lattice(1).coordinates(node);
-                let weight: f64 =
-                    (0..element.dimension).map(|axis| basis.value(coordinates[axis], inside[axis])).product();
-                value.iter_mut().zip(entries).for_each(|(value, &entry)| *value += weight * array[entry as usize]);
-            }
-            Some(value)
-        })
     }
 }
 

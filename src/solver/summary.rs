@@ -3,10 +3,10 @@
 use super::{Method, SolverOptions};
 use crate::comm::Tally;
 use crate::linalg::{KrylovMethod, LinearOperator};
-use crate::operator::Discretization;
+use crate::operator::{Data, Discretization, Model, SAFE_PENALTY};
 use crate::precond::{CoarseSpace, LocalSolve};
 use crate::space::Vector;
-use crate::{Equation, Status};
+use crate::{Equation, Result, Status};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -36,9 +36,11 @@ pub struct Summary {
     pub simd: &'static str,
     /// ‖b - A u‖ / ‖b‖, computed afresh at the end.
     pub residual: f64,
+    /// The iteration's own relative residual, before the first step and after each.
+    pub residuals: Vec<f64>,
     /// The Lanczos estimate of the preconditioned matrix's condition, if conjugate gradients took a step.
     pub condition: Option<f64>,
-    /// a(u, u), with the reaction and Robin terms.
+    /// a(u, u), with the reaction and Robin terms and without penalty terms.
     pub energy: f64,
     /// The L2 norm of the error, if a case states the exact solution.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -51,6 +53,9 @@ pub struct Summary {
     pub estimate: Option<f64>,
     /// What each Dirichlet boundary exerts.
     pub reactions: Vec<Reaction>,
+    /// The solution at the points that a case names.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub probes: Vec<Probe>,
     /// The size of each coarser level of a decomposition method.
     pub coarse_unknowns: Vec<u64>,
     /// The time before the first iteration.
@@ -77,6 +82,16 @@ pub struct Reaction {
     pub on: String,
     /// The force, by direction; for diffusion one number, the integral of k du/dn with the outward normal.
     pub value: Vec<f64>,
+}
+
+/// The solution at one point.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Probe {
+    /// The coordinates.
+    pub point: Vec<f64>,
+    /// The components; `None` outside the mesh.
+    pub value: Option<Vec<f64>>,
 }
 
 /// The speed of the operator. It serialises to the JSON of `octoform bench`.
@@ -126,6 +141,8 @@ impl Summary {
             threads: rayon::current_num_threads(),
             simd: discretization.simd.name(),
             residual: 1.0,
+            residuals: Vec::new(),
+            probes: Vec::new(),
             condition: None,
             energy: 0.0,
             l2_error: None,
@@ -143,8 +160,15 @@ impl Summary {
     }
 }
 
-/// The reactions are what is left of A u - b in the held rows, of which each subdomain has its own part. Collective.
-pub(super) fn reactions(discretization: &Discretization, residual: &Vector, unit: f64) -> Vec<Reaction> {
+/// The reactions are what is left of A u - b in the held rows, of which each subdomain has its own part; or with
+/// discontinuous elements the numerical fluxes. Collective.
+pub(super) fn reactions(
+    discretization: &Discretization,
+    data: &Data,
+    solution: &Vector,
+    residual: &Vector,
+    unit: f64,
+) -> Result<Vec<Reaction>> {
     let model = &discretization.model;
     let tallies: Vec<Tally<3>> = model.data.conditions.iter().map(|_| Tally::default()).collect();
     (&discretization.space.numberings, residual).into_par_iter().for_each(|(numbering, residual)| {
@@ -156,23 +180,24 @@ pub(super) fn reactions(discretization: &Discretization, residual: &Vector, unit
         }
         tallies.iter().zip(sums).for_each(|(tally, sum)| tally.add(sum));
     });
+    discretization.faces.iter().try_for_each(|faces| faces.add_reactions(model, data, solution, &tallies))?;
     let held =
         tallies.into_iter().enumerate().filter(|(entry, _)| model.data.conditions[*entry].held_components() != 0);
     let reaction = |(boundary, tally): (usize, Tally<3>)| {
         let value = tally.total(discretization.comm())[..model.element.components].to_vec();
         Reaction { boundary, on: model.boundary_names[boundary].clone(), value }
     };
-    held.map(reaction).collect()
+    Ok(held.map(reaction).collect())
 }
 
 /// Why a solve did not converge, and what to try.
-pub(super) fn advice(options: &SolverOptions, equation: Equation, has_jumps: bool, summary: &Summary) -> String {
+pub(super) fn advice(options: &SolverOptions, model: &Model, has_jumps: bool, summary: &Summary) -> String {
     let uses_cycles = options.method == Method::Multigrid
         || options.method == Method::Bddc
             && options.bddc.local_solves().iter().any(|&solve| solve != LocalSolve::Exact);
     let exact = "`solver.method = \"bddc\"` with `solver.bddc.local = \"exact\"`";
     let for_jumps = format!("{exact} and `solver.bddc.adaptive_threshold = 5`, or `solver.method = \"schwarz\"`");
-    let hard = if equation == Equation::Diffusion {
+    let hard = if model.equation == Equation::Diffusion {
         "stretched cells"
     } else {
         "stretched cells or a Poisson's ratio near 0.5"
@@ -180,6 +205,7 @@ pub(super) fn advice(options: &SolverOptions, equation: Equation, has_jumps: boo
     let is_robust = options.method == Method::Schwarz && options.schwarz.coarse == CoarseSpace::Geneo
         || options.bddc.adaptive_threshold.is_some();
     let remedy = match summary.status {
+        _ if model.penalty.is_some_and(|penalty| penalty <= SAFE_PENALTY) => format!("The `penalty` is too small; raise it above {SAFE_PENALTY}"),
         Status::Stagnated => "The matrix is too ill-conditioned for double precision; check the supports and the range of the coefficients".into(),
         _ if has_jumps && !is_robust => format!("The coefficients jump inside subdomains, which calls for {for_jumps}"),
         Status::Breakdown if uses_cycles => format!("Try `solver.multigrid.precision = \"double\"`, or {exact}"),

@@ -28,6 +28,13 @@ pub struct FreeBody {
 /// The bodies that are free. One that is held, but too weakly, is an error. Collective.
 pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result<Vec<FreeBody>> {
     let (body_of, count) = connected(model, |_| true);
+    let dimension = model.element.dimension;
+    let parts = || connected(model, |entity| entity.axes(dimension).count() == dimension - 1);
+    if model.penalty.is_some() && parts().1 > count {
+        return Err(Error::input(
+            "parts of the mesh touch only at edges or corners, across which discontinuous elements pass nothing; use continuous ones",
+        ));
+    }
     let mut is_held = vec![0; count];
     for form in forms.iter().filter(|_| model.element.components == 1) {
         let reacting = form
@@ -41,12 +48,7 @@ pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result
     comm.max_each(&mut is_held);
     let mut bodies = vec![Vec::new(); count];
     body_of.iter().enumerate().for_each(|(tree, &body)| bodies[body].push(tree));
-    let dimension = model.element.dimension;
-    let part_of = if model.element.components == 1 {
-        body_of
-    } else {
-        connected(model, |entity| entity.axes(dimension).count() == dimension - 1).0
-    };
+    let part_of = if model.element.components == 1 { body_of } else { parts().0 };
 
     let mut free = Vec::new();
     for (trees, _) in bodies.into_iter().zip(is_held).filter(|&(_, is_held)| is_held == 0) {

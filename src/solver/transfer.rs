@@ -12,27 +12,78 @@ use octoform_kernels::{Element, LineMatrix, TensorProduct};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
+/// A function by its values at the equally spaced nodes of some cells.
+pub struct CellValues {
+    pub element: Element,
+    pub cells: Vec<Cell>,
+    /// A lattice for each cell.
+    pub values: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Guess<'a> {
+    Solved(&'a Solution),
+    Stored(&'a CellValues),
+}
+
+impl Guess<'_> {
+    /// The nodes that its cells' values stand at.
+    fn basis(self) -> Lagrange {
+        match self {
+            Self::Solved(solution) => Lagrange::lobatto(solution.discretization.model.element.degree).clone(),
+            Self::Stored(stored) => Lagrange::equispaced(stored.element.degree),
+        }
+    }
+
+    fn for_each_cell(self, mut visit: impl FnMut(Cell, &[f64])) {
+        match self {
+            Self::Stored(CellValues { element, cells, values }) => {
+                cells
+                    .iter()
+                    .zip(values.chunks(element.lattice(1).values()))
+                    .for_each(|(&cell, values)| visit(cell, values));
+            }
+            Self::Solved(solution) => {
+                let (mut indices, mut values) = (Vec::new(), Vec::new());
+                for (numbering, array) in solution.discretization.space.numberings.iter().zip(&*solution.values) {
+                    for cell in numbering.patches.iter().flat_map(|patch| patch.cells()) {
+                        numbering.append_indices_of(cell.into(), &mut indices);
+                        values.splice(.., indices.drain(..).map(|index| array[index as usize]));
+                        visit(cell, &values);
+                    }
+                }
+            }
+        }
+    }
+}
+
 /// Sets the free entries of `target` to the interpolant of `old`. A cell more than one level from the old leaves gives
 /// nothing. Collective.
-pub fn carry_over(old: &Solution, new: &Discretization, target: &mut Vector) -> Result<()> {
-    let (source, sharing) = (&*old.discretization, new.sharing());
-    if std::ptr::eq(source, new) {
-        let arrays = (target, &*old.values, sharing.layouts()).into_par_iter();
-        arrays.for_each(|(target, old, layout)| target[..layout.free].copy_from_slice(&old[..layout.free]));
-        return Ok(());
-    }
+pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> Result<()> {
     let outline = |d: &Discretization| {
         (d.model.mesh.trees(), d.model.element.dimension, d.model.element.components, d.comm().size())
     };
-    if outline(source) != outline(new) {
-        return Err(Error::input("the first guess belongs to another mesh, equation or communicator"));
+    let (sharing, basis) = (new.sharing(), old.basis());
+    match old {
+        Guess::Solved(old) if std::ptr::eq(&*old.discretization, new) => {
+            let arrays = (target, &*old.values, sharing.layouts()).into_par_iter();
+            arrays.for_each(|(target, old, layout)| target[..layout.free].copy_from_slice(&old[..layout.free]));
+            return Ok(());
+        }
+        Guess::Solved(old) if outline(&old.discretization) != outline(new) => {
+            return Err(Error::input("the first guess belongs to another mesh, equation or communicator"));
+        }
+        _ => {}
     }
-    let (size, arrived) = (source.model.element.lattice(1).values(), new.comm().route_lists(old_leaves(old, new)));
+    let (size, arrived) = (
+        Element { degree: basis.nodes.len() - 1, ..new.model.element }.lattice(1).values(),
+        new.comm().route_lists(old_leaves(old, new)),
+    );
     let records = arrived.values().flat_map(|words| words.chunks(2 + size));
     let leaves = records
         .map(|record| (bytemuck::pod_read_unaligned(bytemuck::cast_slice(&record[..2])), &record[2..]))
         .collect();
-    let interpolator = Interpolator::new(source.model.element, new.model.element, leaves);
+    let interpolator = Interpolator::new(&basis, new.model.element, leaves);
 
     // A shared node takes the mean of its sharers, of which some may have it without having a cell at it.
     let mut counts = sharing.zeros();
@@ -58,22 +109,16 @@ pub fn carry_over(old: &Solution, new: &Discretization, target: &mut Vector) -> 
 }
 
 /// Each old leaf's name and nodal values, for the ranks that would hold it, its children or its parent as leaves.
-fn old_leaves(old: &Solution, new: &Discretization) -> BTreeMap<usize, Vec<f64>> {
-    let (mut outgoing, mut indices) = (BTreeMap::<usize, Vec<f64>>::new(), Vec::new());
-    for (numbering, array) in old.discretization.space.numberings.iter().zip(&*old.values) {
-        for cell in numbering.patches.iter().flat_map(|patch| patch.cells()) {
-            let above = if cell.level() == 0 { cell.parent() } else { cell.parent().parent() };
-            // Ancestors come earlier on the curve, so equal ranks are neighbours here.
-            let ranks = [cell, cell.parent(), above].map(|family| new.forest.cuts().rank_of(family));
-            indices.clear();
-            numbering.append_indices_of(cell.into(), &mut indices);
-            for rank in ranks.chunk_by(|a, b| a == b).map(|same| same[0]) {
-                let words = outgoing.entry(rank).or_default();
-                words.extend(bytemuck::cast::<Cell, [f64; 2]>(cell));
-                words.extend(indices.iter().map(|&index| array[index as usize]));
-            }
+fn old_leaves(old: Guess<'_>, new: &Discretization) -> BTreeMap<usize, Vec<f64>> {
+    let mut outgoing = BTreeMap::<usize, Vec<f64>>::new();
+    old.for_each_cell(|cell, values| {
+        let above = if cell.level() == 0 { cell.parent() } else { cell.parent().parent() };
+        // Ancestors come earlier on the curve, so equal ranks are neighbours here.
+        let ranks = [cell, cell.parent(), above].map(|family| new.forest.cuts().rank_of(family));
+        for rank in ranks.chunk_by(|a, b| a == b).map(|same| same[0]) {
+            outgoing.entry(rank).or_default().extend(bytemuck::cast::<Cell, [f64; 2]>(cell).iter().chain(values));
         }
-    }
+    });
     outgoing
 }
 
@@ -88,10 +133,10 @@ struct Interpolator<'a> {
 }
 
 impl<'a> Interpolator<'a> {
-    fn new(old: Element, element: Element, leaves: HashMap<Cell, &'a [f64]>) -> Self {
-        let (basis, nodes) = (Lagrange::lobatto(old.degree), &Lagrange::lobatto(element.degree).nodes);
+    fn new(basis: &Lagrange, element: Element, leaves: HashMap<Cell, &'a [f64]>) -> Self {
+        let nodes = &Lagrange::lobatto(element.degree).nodes;
         let matrix = |entry: &dyn Fn(f64, usize) -> f64| {
-            LineMatrix::from_fn(nodes.len(), old.degree + 1, |row, column| entry(nodes[row], column))
+            LineMatrix::from_fn(nodes.len(), basis.nodes.len(), |row, column| entry(nodes[row], column))
         };
         Self {
             element,

@@ -1,4 +1,4 @@
-//! Continuous finite element spaces, as lists of subdomains.
+//! Finite element spaces, as lists of subdomains.
 //!
 //! Each subdomain numbers its own nodes, and a vector is the subdomains' arrays with the values on their interfaces
 //! repeated. All communication of vectors is one primitive, [`Sharing::sum`].
@@ -8,6 +8,7 @@ mod hanging;
 mod numbering;
 mod placement;
 mod sharing;
+mod skeleton;
 
 use crate::forest::{Block, Cell, Cuts, Exposure, Subdomain};
 use crate::mesh::Site;
@@ -19,6 +20,7 @@ use octoform_kernels::{Element, Simd};
 pub use placement::{Key, Layout, Role, Unplaced, place};
 use rayon::prelude::*;
 pub use sharing::{Link, Sharing, Vector};
+pub use skeleton::{Skeleton, quarters};
 use std::sync::Arc;
 
 /// The nodes of one element on this rank's subdomains.
@@ -61,6 +63,30 @@ impl Space {
         let finish = |((draft, places), &layout): ((Draft, Vec<u32>), &Layout)| Arc::new(draft.finish(&places, layout));
         let numberings = drafts.into_par_iter().zip(places).zip(sharing.layouts()).map(finish).collect();
         Self { numberings, sharing: Arc::new(sharing) }
+    }
+
+    /// The discontinuous space, in which each cell is a patch with nodes of its own.
+    pub fn broken(comm: &Communicator, element: Element, subdomains: &[Subdomain]) -> Self {
+        let (lattice, components) = (element.lattice(1), element.components as u32);
+        let sharing =
+            Sharing::disjoint(comm, subdomains.iter().map(|subdomain| subdomain.cell_count() * lattice.values()));
+        let mut ranks = vec![0; lattice.nodes()];
+        lattice.entity_order().iter().zip(0..).for_each(|(&node, rank)| ranks[node as usize] = rank);
+        let in_cell: Vec<u32> = ranks.iter().flat_map(|rank| rank * components..(rank + 1) * components).collect();
+        let number = |(subdomain, &layout): (&Subdomain, &Layout)| {
+            let mut cells: Vec<Block> =
+                subdomain.blocks.iter().flat_map(|block| block.cells()).map(Block::from).collect();
+            cells.sort();
+            let indices = (0..layout.free as u32)
+                .step_by(in_cell.len())
+                .flat_map(|first| in_cell.iter().map(move |index| first + index))
+                .collect();
+            Arc::new(Numbering::new(element, cells, indices, Default::default()).renumbered(layout, |_| {}))
+        };
+        Self {
+            numberings: (subdomains, sharing.layouts()).into_par_iter().map(number).collect(),
+            sharing: Arc::new(sharing),
+        }
     }
 
     /// One subdomain as a space of its own, in which its interface is a natural boundary.

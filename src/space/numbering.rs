@@ -34,13 +34,7 @@ pub struct Slot {
 
 /// Cuts blocks into patches that fit the cache, and fill the SIMD lanes where splitting helps with that.
 pub fn patches_of(blocks: &[Block], element: Element, simd: Simd, least_depth: usize) -> Vec<Block> {
-    // For each degree, the deepest patch whose batch of lattices stays in the second-level cache.
-    let deepest = match (element.dimension, element.components) {
-        (2, _) => [5, 4, 3, 3, 2, 2, 2, 2],
-        (_, 1) => [3, 2, 2, 1, 1, 1, 1, 1],
-        _ => [3, 2, 1, 1, 1, 1, 0, 0],
-    }[element.degree - 1]
-        .max(least_depth);
+    let deepest = element.deepest_patch().max(least_depth);
     let (mut patches, mut waiting) = (Vec::new(), blocks.to_vec());
     while let Some(depth) = waiting.iter().map(|block| block.depth).max() {
         let mut largest: Vec<Block> = waiting.extract_if(.., |block| block.depth == depth).collect();

@@ -7,6 +7,7 @@ mod prefetch;
 mod quadrature;
 mod separable;
 mod tables;
+mod traces;
 mod weak_form;
 
 use crate::Element;
@@ -17,6 +18,7 @@ pub use prefetch::Upcoming;
 use quadrature::Integration;
 use separable::{AffineDiffusion, ElasticBox};
 pub use tables::Tables;
+use traces::Traces;
 
 /// What decides the kernel for a patch and the layout of its data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,30 +84,82 @@ pub fn work_length(element: Element, form: Form) -> usize {
     match element.components {
         1 if form.is_separable() && form.geometry == Geometry::Box => 0,
         _ if form.is_separable() => separable::work_length(element, form.cells),
-        // Values and two derivatives at a cell's points.
-        components => 3 * components * element.points(1),
+        _ => points_length(element),
+    }
+}
+
+/// The registers of scratch for the values and derivatives at a cell's points.
+pub fn points_length(element: Element) -> usize {
+    weak_form::ARRAYS * element.components * element.points(1)
+}
+
+/// Calls a function whose last generic argument is the number of nodes along a cell's edge.
+macro_rules! for_degree {
+    ($degree:expr, $function:ident::<$lanes:ty> $arguments:tt) => {
+        match $degree {
+            1 => $function::<$lanes, 2> $arguments,
+            2 => $function::<$lanes, 3> $arguments,
+            3 => $function::<$lanes, 4> $arguments,
+            4 => $function::<$lanes, 5> $arguments,
+            5 => $function::<$lanes, 6> $arguments,
+            6 => $function::<$lanes, 7> $arguments,
+            7 => $function::<$lanes, 8> $arguments,
+            8 => $function::<$lanes, 9> $arguments,
+            degree => unreachable!("no kernel for degree {degree}"),
+        }
+    };
+}
+
+impl<'a, V: Lanes> Operands<'a, V> {
+    fn new(batch: &Batch<'a, V::Real>, [input, output, work]: [&'a mut [V]; 3]) -> Self {
+        let Batch { element, form, tables, data, upcoming } = *batch;
+        let registers = form.registers(element);
+        let (geometry, coefficients) = cast_slice(data).split_at(registers[0]);
+        let coefficients = [&coefficients[..registers[1]], &coefficients[registers[1]..][..registers[2]]];
+        Self { element, form, tables, upcoming, geometry, coefficients, input, output, work }
     }
 }
 
 pub fn apply<V: Lanes>(batch: &Batch<'_, V::Real>, input: &mut [V], output: &mut [V], work: &mut [V]) {
-    let Batch { element, form, tables, data, upcoming } = *batch;
-    let registers = form.registers(element);
-    let (geometry, coefficients) = cast_slice(data).split_at(registers[0]);
-    let coefficients = [&coefficients[..registers[1]], &coefficients[registers[1]..][..registers[2]]];
     // The kernels index the lattices without further checks.
-    let length = element.lattice(form.cells).values();
+    let length = batch.element.lattice(batch.form.cells).values();
     assert!(input.len() == length && output.len() == length);
-    let operands = Operands { element, form, tables, upcoming, geometry, coefficients, input, output, work };
-    match element.degree {
-        1 => apply_degree::<V, 2>(operands),
-        2 => apply_degree::<V, 3>(operands),
-        3 => apply_degree::<V, 4>(operands),
-        4 => apply_degree::<V, 5>(operands),
-        5 => apply_degree::<V, 6>(operands),
-        6 => apply_degree::<V, 7>(operands),
-        7 => apply_degree::<V, 8>(operands),
-        8 => apply_degree::<V, 9>(operands),
-        degree => unreachable!("no kernel for degree {degree}"),
+    let operands = Operands::new(batch, [input, output, work]);
+    for_degree!(batch.element.degree, apply_degree::<V>(operands));
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    ToFaces,
+    FromFaces,
+}
+
+/// Sets the traces of single cells from their nodes, or the nodes from the traces by the transpose.
+pub fn apply_traces<V: Lanes>(
+    batch: &Batch<'_, V::Real>,
+    direction: Direction,
+    scales: &[V],
+    [nodes, traces, work]: [&mut [V]; 3],
+) {
+    let Batch { element, form, .. } = *batch;
+    assert!(
+        form.cells == 1
+            && nodes.len() == element.lattice(1).values()
+            && traces.len() == 2 * element.dimension * element.trace_length()
+    );
+    if direction == Direction::FromFaces {
+        nodes.fill(V::zeroed());
+    }
+    let operands = Operands::new(batch, [nodes, traces, work]);
+    for_degree!(element.degree, trace_degree::<V>(operands, direction, scales));
+}
+
+fn trace_degree<V: Lanes, const N: usize>(operands: Operands<'_, V>, direction: Direction, scales: &[V]) {
+    match (operands.element.dimension, direction) {
+        (2, Direction::ToFaces) => V::enter(Traces::<V, N, 2, false>::new(operands, scales)),
+        (2, Direction::FromFaces) => V::enter(Traces::<V, N, 2, true>::new(operands, scales)),
+        (_, Direction::ToFaces) => V::enter(Traces::<V, N, 3, false>::new(operands, scales)),
+        (_, Direction::FromFaces) => V::enter(Traces::<V, N, 3, true>::new(operands, scales)),
     }
 }
 

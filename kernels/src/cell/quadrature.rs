@@ -16,7 +16,7 @@ impl<V: Lanes, const N: usize, const D: usize> Kernel for Integration<'_, V, N, 
     fn run(self) {
         let (cells, components, length) = (self.0.form.cells, self.0.element.components, Self::PLANES * N * N);
         let side = cells * (N - 1) + 1;
-        let points = Points::new(&mut self.0.work[..3 * components * length], length);
+        let points = Points::new(self.0.work, components, length);
         self.0.output.fill(V::zeroed());
         let (input, output, strides) = (self.0.input.as_ptr(), self.0.output.as_mut_ptr(), [1, side, side * side]);
         let strides = [components * strides[0], components * strides[1], components * strides[2]];
@@ -48,7 +48,7 @@ impl<V: Lanes, const N: usize, const D: usize> Integration<'_, V, N, D> {
     /// # Safety
     /// `nodes` is a cell's first node in a lattice with the given strides, and `points` has a cell's size.
     #[inline(always)]
-    unsafe fn evaluate(&self, nodes: *const V, strides: [usize; 3], points: Points<V>) {
+    pub unsafe fn evaluate(&self, nodes: *const V, strides: [usize; 3], points: Points<V>) {
         let (values, derivatives) = (&self.0.tables.values[0], &self.0.tables.derivatives[0]);
         // SAFETY: the caller's promise.
         unsafe {
@@ -86,7 +86,7 @@ impl<V: Lanes, const N: usize, const D: usize> Integration<'_, V, N, D> {
     /// # Safety
     /// As for `evaluate`.
     #[inline(always)]
-    unsafe fn integrate(&self, points: Points<V>, nodes: *mut V, strides: [usize; 3]) {
+    pub unsafe fn integrate(&self, points: Points<V>, nodes: *mut V, strides: [usize; 3]) {
         let (values, derivatives): (&Folded, &Folded) = (&self.0.tables.values[1], &self.0.tables.derivatives[1]);
         // SAFETY: the caller's promise.
         unsafe {

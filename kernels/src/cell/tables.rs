@@ -7,6 +7,9 @@ use std::sync::OnceLock;
 
 pub struct Tables {
     pub rule: Quadrature,
+    pub inverse_weights: Vec<f64>,
+    /// Extrapolates values at the Gauss points to zero.
+    pub to_low_end: Vec<f64>,
     pub mass: Folded,
     pub stiffness: Folded,
     /// The integrals of a test function times the derivative of a trial function, and the transpose.
@@ -27,12 +30,15 @@ impl Tables {
         let n = degree + 1;
         let (basis, rule) = (Lagrange::lobatto(degree), Quadrature::gauss(n));
         let (values, slopes) = (basis.values_at(&rule.points), basis.derivatives_at(&rule.points));
-        let collocation = Lagrange { nodes: rule.points.clone() }.derivatives_at(&rule.points);
+        let at_points = Lagrange { nodes: rule.points.clone() };
+        let collocation = at_points.derivatives_at(&rule.points);
         let gram = |test: &LineMatrix<f64>, trial: &LineMatrix<f64>| {
             fold(n, |i, j| (0..n).map(|q| rule.weights[q] * test.get(q, i) * trial.get(q, j)).sum())
         };
         let with_transpose = |m: &LineMatrix<f64>| [fold(n, |i, j| m.get(i, j)), fold(n, |i, j| m.get(j, i))];
         Self {
+            inverse_weights: rule.weights.iter().map(|weight| 1.0 / weight).collect(),
+            to_low_end: (0..n).map(|i| at_points.value(i, 0.0)).collect(),
             mass: gram(&values, &values),
             stiffness: gram(&slopes, &slopes),
             mixed: [gram(&values, &slopes), gram(&slopes, &values)],

@@ -6,35 +6,60 @@ use super::{Geometry, Operands};
 use crate::Real;
 use crate::lanes::{Kernel, Lanes};
 
-/// Values and their y and z derivatives at one cell's Gauss points, x fastest. Further components follow.
+/// Values and their derivatives at one cell's Gauss points, x fastest. Further components follow.
 #[derive(Clone, Copy)]
 pub struct Points<V> {
     pub values: *mut V,
+    /// Unused unless it is exposed.
+    pub dx: *mut V,
     pub dy: *mut V,
     pub dz: *mut V,
     count: usize,
+    is_x_exposed: bool,
 }
+
+/// The arrays of one component.
+pub const ARRAYS: usize = 4;
 
 impl<V: Lanes> Points<V> {
     #[inline(always)]
-    pub fn new(work: &mut [V], count: usize) -> Self {
-        let values = work.as_mut_ptr();
-        Self { values, dy: values.wrapping_add(count), dz: values.wrapping_add(2 * count), count }
+    pub fn new(work: &mut [V], components: usize, count: usize) -> Self {
+        let values = work[..ARRAYS * components * count].as_mut_ptr();
+        Self {
+            values,
+            dy: values.wrapping_add(count),
+            dz: values.wrapping_add(2 * count),
+            dx: values.wrapping_add(3 * count),
+            count,
+            is_x_exposed: false,
+        }
+    }
+
+    /// Has the weak form treat x like the other axes, and leave the values alone. Otherwise it differentiates them itself.
+    #[inline(always)]
+    pub fn exposing_x(self) -> Self {
+        Self { is_x_exposed: true, ..self }
     }
 
     #[inline(always)]
     fn shifted(self, by: usize) -> Self {
         Self {
             values: self.values.wrapping_add(by),
+            dx: self.dx.wrapping_add(by),
             dy: self.dy.wrapping_add(by),
             dz: self.dz.wrapping_add(by),
-            count: self.count,
+            ..self
         }
     }
 
     #[inline(always)]
     pub fn of(self, component: usize) -> Self {
-        self.shifted(3 * self.count * component)
+        self.shifted(ARRAYS * self.count * component)
+    }
+
+    #[inline(always)]
+    pub fn slopes(self, axis: usize) -> *mut V {
+        [self.dx, self.dy, self.dz][axis]
     }
 }
 
@@ -60,7 +85,7 @@ fn flux<V: Lanes, const C: usize>([first, second]: [V; 2], gradient: [[V; 3]; C]
     flux
 }
 
-/// Replaces `points` by what the test functions and their y and z derivatives are multiplied with.
+/// Replaces `points` by what the test functions and their derivatives are multiplied with.
 ///
 /// # Safety
 /// `points` has a cell's size for each component, and `cell` lies in the patch.
@@ -122,7 +147,10 @@ impl<V: Lanes, M: Mapping<V>, const N: usize, const D: usize, const C: usize> Ke
                     let second = coefficients[1].as_ptr().add(in_patch * steps[1]);
                     let mut dx = [[V::zeroed(); N]; C];
                     for c in 0..C {
-                        dx[c] = apply_matrix::<V, N, SWAPS>(&tables.derivatives[0], load(row.of(c).values, 1));
+                        dx[c] = match points.is_x_exposed {
+                            true => load(row.of(c).dx, 1),
+                            false => apply_matrix::<V, N, SWAPS>(&tables.derivatives[0], load(row.of(c).values, 1)),
+                        };
                     }
                     for x in 0..N {
                         let (jacobian, point) = (mapping.jacobian(&line, V::splat(at[0][x])), row.shifted(x));
@@ -150,8 +178,16 @@ impl<V: Lanes, M: Mapping<V>, const N: usize, const D: usize, const C: usize> Ke
                         }
                     }
                     for c in 0..C {
-                        let tested = apply_matrix::<V, N, SWAPS>(&tables.derivatives[1], dx[c]);
-                        store(row.of(c).values, 1, &if has_mass { add(tested, load(row.values, 1)) } else { tested });
+                        if points.is_x_exposed {
+                            store(row.of(c).dx, 1, &dx[c]);
+                        } else {
+                            let tested = apply_matrix::<V, N, SWAPS>(&tables.derivatives[1], dx[c]);
+                            store(
+                                row.of(c).values,
+                                1,
+                                &if has_mass { add(tested, load(row.values, 1)) } else { tested },
+                            );
+                        }
                     }
                 }
             }

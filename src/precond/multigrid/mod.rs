@@ -13,4 +13,4 @@ mod transfer;
 pub use cycle::{CoarsestSolver, Cycle, Workspace};
 pub use hierarchy::{Coarsest, Hierarchy};
 pub use levels::Top;
-pub use smoother::{Purpose, Relaxation, Smoother, Smoothing};
+pub use smoother::{Purpose, Relaxation, SAFETY, Smoother, Smoothing};

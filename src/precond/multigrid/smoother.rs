@@ -52,7 +52,7 @@ pub struct Relaxation<T> {
 /// which take longer to show, and bring long polynomials, which punish an estimate that is too low.
 const LANCZOS_STEPS: f64 = 4.0;
 /// Lanczos approaches the largest eigenvalue from below.
-const SAFETY: f64 = 1.1;
+pub const SAFETY: f64 = 1.1;
 
 impl<T: Real> Relaxation<T> {
     pub(super) fn none(subdomains: usize) -> Self {
@@ -83,11 +83,12 @@ impl<T: Real> Relaxation<T> {
 impl Smoothing {
     /// High degrees, stretched cells and stiff bulk moduli all raise the largest eigenvalue, `upper`, and widen the band
     /// that coarse levels leave to the smoother. The fits are to the least time for a solve.
-    fn polynomial<T: Real>(self, upper: f64, purpose: Purpose) -> Vec<[T; 2]> {
+    pub fn polynomial<T: Real>(self, upper: f64, purpose: Purpose) -> Vec<[T; 2]> {
         let usual = (0.85 * upper.powf(1.4)).round().clamp(2.0, 12.0);
         let count = self.steps.unwrap_or(match purpose {
             Purpose::Whole => usual,
-            Purpose::Neumann => (0.85 * usual).floor(),
+            Purpose::Neumann if upper < 1.75 => 1.0,
+            Purpose::Neumann => (0.85 * usual).round(),
             Purpose::Dirichlet => (1.4 * usual).round(),
         } as usize);
         let band = (0.85 * upper.powf(1.5)).clamp(1.5, 12.0) * count as f64;

@@ -1,0 +1,116 @@
+//! The map from discontinuous cells to values and fluxes on their faces, never assembled.
+
+use crate::backend::Backend;
+use crate::cell::{Batch, Direction, Form, Tables, Upcoming, points_length};
+use crate::cell_operator::{form_of, interleave};
+use crate::restriction::{Restriction, Scatter};
+use crate::scratch::{Aligned, with_scratch};
+use crate::{Element, Patch, Real, Shape, Simd};
+use std::collections::BTreeMap;
+
+/// One cell with the places of its traces.
+pub struct TracedCell<'a> {
+    /// A patch of a single cell, whose shape is not [`Shape::Affine`].
+    pub patch: Patch<'a>,
+    /// The index of each trace: by face, then by Gauss point, and there the values' components before the fluxes'.
+    pub traces: &'a [u32],
+    /// For each face, the factors of the values and of the fluxes. A flux is along the axis, for a unit of reference area.
+    pub scales: [[f64; 2]; 6],
+}
+
+/// A matrix-free map to the faces, and its transpose.
+pub struct TraceOperator {
+    backend: &'static dyn Backend<f64>,
+    element: Element,
+    groups: Vec<Group>,
+}
+
+struct Group {
+    form: Form,
+    nodes: Restriction,
+    traces: Restriction,
+    data: Aligned,
+    scales: Aligned,
+}
+
+const SCALES: usize = 12;
+
+impl Element {
+    /// The values and fluxes on one face of a cell.
+    pub fn trace_length(self) -> usize {
+        2 * self.components * (self.degree + 1).pow(self.dimension as u32 - 1)
+    }
+}
+
+impl TraceOperator {
+    /// Batches the cells.
+    pub fn new<'a>(simd: Simd, element: Element, cells: impl IntoIterator<Item = TracedCell<'a>>) -> Self {
+        let (backend, mut by_form) = (f64::backend(simd), BTreeMap::<Form, Vec<TracedCell<'_>>>::new());
+        for cell in cells {
+            assert!(cell.patch.cells == 1 && !matches!(cell.patch.shape, Shape::Affine(_)));
+            by_form.entry(Form { has_mass: false, ..form_of(&cell.patch) }).or_default().push(cell);
+        }
+        let (width, order): (_, Vec<u32>) =
+            (backend.width(), (0..(2 * element.dimension * element.trace_length()) as u32).collect());
+        let group = |(form, cells): (Form, Vec<TracedCell<'_>>)| {
+            let mut scales = Aligned::zeros::<f64>(cells.len().next_multiple_of(width) * SCALES);
+            for (slot, cell) in cells.iter().enumerate() {
+                let lane = scales.as_mut_slice::<f64>()[slot / width * width * SCALES + slot % width..]
+                    .iter_mut()
+                    .step_by(width);
+                lane.zip(cell.scales.as_flattened()).for_each(|(register, scale)| *register = *scale);
+            }
+            let (nodes, traces): (Vec<_>, Vec<_>) = cells.iter().map(|cell| (cell.patch.indices, cell.traces)).unzip();
+            let patches: Vec<Patch<'_>> = cells.into_iter().map(|cell| cell.patch).collect();
+            let (nodes, traces) = (
+                Restriction::new(backend, element.lattice(1), &nodes),
+                Restriction::in_order(backend, &order, &traces),
+            );
+            Group { form, nodes, traces, data: interleave::<f64>(width, element, form, &patches, 1.0), scales }
+        };
+        Self { backend, element, groups: by_form.into_iter().map(group).collect() }
+    }
+
+    /// Adds the traces of `x` to `faces`.
+    pub fn add_traces(&self, x: &[f64], faces: &mut [f64]) {
+        self.add(Direction::ToFaces, x, faces);
+    }
+
+    /// Adds the transpose times `faces` to `y`.
+    pub fn add_transposed(&self, faces: &[f64], y: &mut [f64]) {
+        self.add(Direction::FromFaces, faces, y);
+    }
+
+    fn add(&self, direction: Direction, source: &[f64], target: &mut [f64]) {
+        let (backend, element, width) = (self.backend, self.element, self.backend.width());
+        for Group { form, nodes, traces, data, scales } in &self.groups {
+            let data = data
+                .as_slice()
+                .chunks(form.registers(element).iter().sum::<usize>() * width)
+                .zip(scales.as_slice().chunks(SCALES * width));
+            with_scratch(
+                [nodes.batch_length(), traces.batch_length(), points_length(element) * width],
+                |[at_nodes, on_faces, work]| {
+                    for ((nodes, traces), (data, scales)) in nodes.batches().zip(traces.batches()).zip(data) {
+                        let batch = Batch {
+                            element,
+                            form: *form,
+                            tables: Tables::of(element.degree),
+                            data,
+                            upcoming: Upcoming::new::<f64>(&[], &[]),
+                        };
+                        match direction {
+                            Direction::ToFaces => backend.gather(nodes, source, at_nodes),
+                            Direction::FromFaces => backend.gather(traces, source, on_faces),
+                        }
+                        backend.apply_traces(&batch, direction, scales, [at_nodes, on_faces, work]);
+                        match direction {
+                            Direction::ToFaces => backend.scatter(traces, Scatter::Add, on_faces, target),
+                            Direction::FromFaces => backend.scatter(nodes, Scatter::Add, at_nodes, target),
+                        }
+                    }
+                },
+            );
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The files that a case reads and writes.
+
+use super::Case;
+use crate::atomic_file::AtomicFile;
+use crate::report::Report;
+use crate::{Communicator, Error, Result};
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, Default)]
+pub struct Files {
+    /// The case file, and its mesh file.
+    pub inputs: Vec<PathBuf>,
+    pub restart: Option<PathBuf>,
+    pub output: Option<PathBuf>,
+    pub matrix: Option<PathBuf>,
+    pub rhs: Option<PathBuf>,
+    pub trace: Option<PathBuf>,
+    pub report: Option<PathBuf>,
+}
+
+/// The same for any two ways to name one file, which need not exist yet.
+fn identity(path: &Path) -> PathBuf {
+    let in_folder = || Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+}
+
+impl Case {
+    /// Has [`solve`](Self::solve) go on from an output file of the same mesh, which any number of ranks may have written.
+    /// Its forest takes the place of the case's refinements, and its cycles count towards the case's.
+    pub fn with_restart(mut self, path: impl AsRef<Path>) -> Self {
+        self.files.restart = Some(path.as_ref().into());
+        self
+    }
+
+    /// Has [`solve`](Self::solve) write a timeline of all ranks, in the trace event format that Perfetto opens.
+    pub fn with_trace(mut self, path: impl AsRef<Path>) -> Self {
+        self.files.trace = Some(path.as_ref().into());
+        self
+    }
+
+    /// Has [`solve`](Self::solve) and [`compare`](Self::compare) write an HTML page with pictures and charts.
+    pub fn with_report(mut self, path: impl AsRef<Path>) -> Self {
+        self.files.report = Some(path.as_ref().into());
+        self
+    }
+
+    /// The file that [`solve`](Self::solve) writes, if any.
+    pub fn output(&self) -> Option<&Path> {
+        self.files.output.as_deref()
+    }
+
+    /// Finds a file that cannot be written, or that would replace another, before any work is spent. Collective.
+    pub(super) fn check_files(&self, comm: &Communicator) -> Result<()> {
+        let Files { inputs, restart, output, matrix, rhs, trace, report } = &self.files;
+        let mut taken: Vec<PathBuf> = inputs.iter().map(|path| identity(path)).collect();
+        for (index, path) in [output, matrix, rhs, trace, report]
+            .into_iter()
+            .enumerate()
+            .filter_map(|(index, path)| Some((index, path.as_ref()?)))
+        {
+            // Only the output is a checkpoint again.
+            let is_taken = taken.contains(&identity(path))
+                || index > 0 && restart.as_deref().map(identity) == Some(identity(path));
+            if comm.any(is_taken) {
+                return Err(Error::input(format!(
+                    "writing {} would replace another file of this run; choose another name",
+                    path.display()
+                )));
+            }
+            taken.push(identity(path));
+            AtomicFile::on_first_rank(comm, path)?;
+        }
+        Ok(())
+    }
+
+    /// Collective.
+    pub(super) fn write_report(&self, comm: &Communicator, report: &Report, path: &Path) -> Result<()> {
+        let name = self.files.inputs.first().and_then(|case| case.file_name()).unwrap_or_default();
+        report.write(comm, path, &name.to_string_lossy(), &self.document.to_toml())
+    }
+}

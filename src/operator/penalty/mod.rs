@@ -1,0 +1,205 @@
+//! The face terms of the symmetric interior penalty method.
+//!
+//! A side's δ bounds its squared flux by the cell's energy. Each face sums, with the sides' signs, the jump J of the
+//! values and Φ, the outward fluxes over their δ. With H = 1 / Σ 1/δ its term is H ∫ γ J J' - Φ J' - J Φ'. That weighs
+//! the mean flux towards the softer side, and is positive definite on any mesh and material when γ is above 1.
+
+mod setup;
+
+use super::{Data, Evaluator, Model, Rule};
+use crate::Result;
+use crate::comm::Tally;
+use crate::forest::{Cell, first_error};
+use crate::pool::lock;
+use crate::space::{Sharing, Vector};
+use octoform_kernels::{Element, Interpolation, TraceOperator};
+use rayon::prelude::*;
+use std::sync::Mutex;
+
+/// γ for a `penalty` of one.
+const USUAL_PENALTY: f64 = 2.0;
+/// Above this `penalty` the matrix is sure to be positive definite.
+pub const SAFE_PENALTY: f64 = 1.0 / USUAL_PENALTY;
+
+pub struct InteriorPenalty {
+    element: Element,
+    gamma: f64,
+    /// The quadrature weights of a face.
+    weights: Vec<f64>,
+    sharing: Sharing,
+    parts: Vec<Part>,
+    records: Mutex<Vector>,
+}
+
+struct Part {
+    traces: TraceOperator,
+    /// From the whole of each hanging face to its quarters.
+    hanging: Interpolation<f64>,
+    /// H for each record and component. It is zero for a whole hanging face, and where the boundary is free.
+    strengths: Vec<[f64; 3]>,
+    sides: Vec<Side>,
+}
+
+/// A cell's part in a face that has a term.
+#[derive(Clone, Copy)]
+pub struct Side {
+    pub cell: Cell,
+    pub face: u8,
+    /// Whether it is only a quarter of the cell's face.
+    is_quarter: bool,
+    record: u32,
+}
+
+impl Side {
+    fn condition(self, model: &Model) -> Option<usize> {
+        model.condition_of(self.cell.tree(), self.face.into()).filter(|_| self.cell.touches(self.face.into()))
+    }
+
+    /// The share of the cell's face that it covers.
+    pub fn share(self) -> f64 {
+        if self.is_quarter { 2.0 / f64::from(1 << self.cell.dimension()) } else { 1.0 }
+    }
+}
+
+impl Part {
+    fn take_traces(&self, x: &[f64], records: &mut [f64]) {
+        records.fill(0.0);
+        self.traces.add_traces(x, records);
+        self.hanging.add_prolonged_within(records);
+    }
+
+    fn test_with(&self, records: &mut [f64], y: &mut [f64]) {
+        self.hanging.add_restricted_within(records);
+        self.traces.add_transposed(records, y);
+    }
+}
+
+impl InteriorPenalty {
+    /// Adds the face terms of A `x` to `y`. Collective.
+    pub fn add_product(&self, x: &Vector, y: &mut Vector) {
+        let before = |i: usize, records: &mut Vec<f64>, _: &mut Vec<f64>| self.parts[i].take_traces(&x[i], records);
+        let after = |i: usize, records: &mut Vec<f64>, y: &mut Vec<f64>| {
+            self.penalize(&self.parts[i], records, 1.0);
+            self.parts[i].test_with(records, y);
+        };
+        self.sharing.sum_with(&mut lock(&self.records), y, before, |records, shared| &mut records[shared], after);
+    }
+
+    /// Replaces J and Φ by what J' and Φ' are multiplied with, times `factor`.
+    fn penalize(&self, part: &Part, records: &mut [f64], factor: f64) {
+        match self.element.components {
+            1 => self.penalize_components::<1>(part, records, factor),
+            2 => self.penalize_components::<2>(part, records, factor),
+            _ => self.penalize_components::<3>(part, records, factor),
+        }
+    }
+
+    fn penalize_components<const C: usize>(&self, part: &Part, records: &mut [f64], factor: f64) {
+        let (points, gamma) = (records.as_chunks_mut::<C>().0.as_chunks_mut::<2>().0, self.gamma);
+        for (record, strengths) in points.chunks_exact_mut(self.weights.len()).zip(&part.strengths) {
+            let strengths = strengths.map(|strength| factor * strength);
+            for ([jump, flux], weight) in record.iter_mut().zip(&self.weights) {
+                for c in 0..C {
+                    (jump[c], flux[c]) =
+                        (weight * strengths[c] * (gamma * jump[c] - flux[c]), -weight * strengths[c] * jump[c]);
+                }
+            }
+        }
+    }
+
+    /// The values at each point of a side's face.
+    fn points<'a>(&self, records: &'a [f64], side: Side) -> impl Iterator<Item = &'a [f64]> {
+        let length = self.element.trace_length();
+        records[side.record as usize * length..][..length].chunks(2 * self.element.components)
+    }
+
+    /// J and Φ of a function, or of zero, where the boundary's J is the distance from the Dirichlet values. Collective.
+    fn jumps(&self, model: &Model, data: &Data, function: Option<&Vector>) -> Result<Vector> {
+        let (Element { dimension, degree, components }, mut records) = (self.element, self.sharing.zeros());
+        if let Some(function) = function {
+            self.sharing.sum_between(
+                &mut records,
+                |i, records| self.parts[i].take_traces(&function[i], records),
+                |records, shared| &mut records[shared],
+                |_, _| {},
+            );
+        }
+        let outcomes = (&mut records, &self.parts).into_par_iter().map(|(records, part)| {
+            let (mut evaluator, mut values) = (Evaluator::default(), Vec::new());
+            for side in &part.sides {
+                let Some(fields) = side.condition(model).and_then(|index| data.conditions[index].dirichlet.as_ref())
+                else {
+                    continue;
+                };
+                Rule::of(degree, 0, 0)
+                    .face(dimension, side.face.into())
+                    .points(&side.cell.map(&model.mesh), &mut evaluator.points);
+                for (c, field) in fields.iter().enumerate().filter_map(|(c, field)| Some((c, field.as_ref()?))) {
+                    evaluator.evaluate("dirichlet", std::slice::from_ref(field), &mut values)?;
+                    let jumps = records[side.record as usize * self.element.trace_length() + c..]
+                        .iter_mut()
+                        .step_by(2 * components);
+                    jumps.zip(&values).for_each(|(jump, value)| *jump -= value);
+                }
+            }
+            Ok(())
+        });
+        self.sharing.comm().agree(first_error(outcomes))?;
+        Ok(records)
+    }
+
+    /// Adds what the Dirichlet values give to the load. Collective.
+    pub fn add_load(&self, model: &Model, data: &Data, load: &mut Vector) -> Result<()> {
+        (self.jumps(model, data, None)?, &self.parts, load).into_par_iter().for_each(|(mut records, part, load)| {
+            self.penalize(part, &mut records, -1.0);
+            part.test_with(&mut records, load);
+        });
+        Ok(())
+    }
+
+    /// Visits each side with the numerical flux through its face, which points away from the first side. Collective.
+    fn for_each_flux(
+        &self,
+        model: &Model,
+        data: &Data,
+        solution: &Vector,
+        visit: impl Fn(Side, [f64; 3]) + Sync,
+    ) -> Result<()> {
+        (self.jumps(model, data, Some(solution))?, &self.parts).into_par_iter().for_each(|(mut records, part)| {
+            self.penalize(part, &mut records, -1.0);
+            let total = |side: Side, c: usize| {
+                if c < self.element.components { self.points(&records, side).map(|point| point[c]).sum() } else { 0.0 }
+            };
+            part.sides.iter().for_each(|&side| visit(side, [0, 1, 2].map(|c| total(side, c))));
+        });
+        Ok(())
+    }
+
+    /// Adds the flux through each boundary face to the tally of its condition. Collective.
+    pub fn add_reactions(&self, model: &Model, data: &Data, solution: &Vector, tallies: &[Tally<3>]) -> Result<()> {
+        self.for_each_flux(model, data, solution, |side, flux| {
+            side.condition(model).into_iter().for_each(|index| tallies[index].add(flux))
+        })
+    }
+
+    /// Each side with the integral of (γ H J)² over its reference face. Collective.
+    pub fn squared_penalties(&self, model: &Model, data: &Data, solution: &Vector) -> Result<Vec<(Side, f64)>> {
+        let of_part = |(records, part): (Vec<f64>, &'_ Part)| {
+            let square = |side: Side, point: &[f64]| -> f64 {
+                point[..self.element.components]
+                    .iter()
+                    .zip(part.strengths[side.record as usize])
+                    .map(|(jump, h)| (self.gamma * h * jump).powi(2))
+                    .sum()
+            };
+            let integral = |side: Side| {
+                self.points(&records, side).zip(&self.weights).map(|(point, weight)| weight * square(side, point)).sum()
+            };
+            part.sides.iter().map(|&side| (side, integral(side))).collect::<Vec<_>>()
+        };
+        Ok((self.jumps(model, data, Some(solution))?, &self.parts).into_par_iter().flat_map_iter(of_part).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests;

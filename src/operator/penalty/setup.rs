@@ -1,0 +1,184 @@
+//! Setting up the face terms: each side's bound and places, and each face's strength.
+
+use super::{InteriorPenalty, Part, Side, USUAL_PENALTY};
+use crate::forest::{Cell, FaceFrame};
+use crate::mesh::Entity;
+use crate::operator::form::{Integral, add_at};
+use crate::operator::{Discretization, Fidelity, Form, Grid, Model, Rule};
+use crate::space::{Numbering, Skeleton, quarters, slice_of};
+use crate::vec3::{self, per_axis};
+use octoform_kernels::basis::Lagrange;
+use octoform_kernels::{Element, Interpolation, LatticePairs, Patch, Simd, TraceOperator, TracedCell};
+use rayon::prelude::*;
+use std::sync::Mutex;
+
+impl InteriorPenalty {
+    /// For a discretisation whose patches are single cells. Collective.
+    pub fn new(discretization: &Discretization, forms: &[Form], penalty: f64) -> Self {
+        let Discretization { model, forest, subdomains, simd, .. } = discretization;
+        let cells: Vec<Vec<Cell>> =
+            forms.iter().map(|form| form.numbering.patches.iter().map(|patch| patch.root).collect()).collect();
+        let (element, length) = (model.element, model.element.trace_length());
+        let skeleton = Skeleton::new(forest, subdomains, &cells, length);
+        // The first value of each record sums 1/δ.
+        let mut records = skeleton.sharing.zeros();
+        let part = |(i, (form, sums)): (usize, (&Form, &mut Vec<f64>))| {
+            Part::new(*simd, form, |center| skeleton.record(i, center), skeleton.record_count(i), sums)
+        };
+        let mut parts: Vec<Part> = (forms, &mut records).into_par_iter().enumerate().map(part).collect();
+        skeleton.sharing.sum(&mut records);
+        (&mut parts, &records).into_par_iter().for_each(|(part, sums)| {
+            for side in &part.sides {
+                let (record, active) = (side.record as usize, side.penalized_components(model));
+                part.strengths[record] = per_axis(|c| f64::from(active >> c & 1) / sums[record * length]);
+            }
+        });
+        let line = &Rule::of(element.degree, 0, 0).weights[..];
+        let weights = if element.dimension == 3 { line } else { &[1.0] }
+            .iter()
+            .flat_map(|y| line.iter().map(move |x| x * y))
+            .collect();
+        Self {
+            element,
+            gamma: USUAL_PENALTY * penalty,
+            weights,
+            sharing: skeleton.sharing,
+            parts,
+            records: Mutex::new(records),
+        }
+    }
+
+    /// Adds the penalty's share of the diagonal, which with that of the cells is close enough to smooth with.
+    pub fn add_diagonal(&self, subdomain: usize, numbering: &Numbering, diagonal: &mut [f64]) {
+        let (Element { dimension, degree, components }, part) = (self.element, &self.parts[subdomain]);
+        let (line, n) = (&Rule::of(degree, 0, 0).square_integrals[0], degree + 1);
+        let masses: Vec<f64> = (0..self.weights.len())
+            .map(|node| line.get(node % n, 0) * if dimension == 3 { line.get(node / n, 0) } else { 1.0 })
+            .collect();
+        for (sides, (_, indices)) in part.sides.chunk_by(|a, b| a.cell == b.cell).zip(numbering.lattices()) {
+            for side in sides {
+                let strengths = &part.strengths[side.record as usize][..components];
+                let values: Vec<f64> = masses
+                    .iter()
+                    .flat_map(|mass| strengths.iter().map(move |strength| self.gamma * strength * mass))
+                    .collect();
+                add_at(diagonal, &slice_of(indices, self.element.lattice(1), Entity::face(side.face.into())), &values);
+            }
+        }
+    }
+}
+
+impl Side {
+    /// One bit for each: all between cells, and on the boundary those with a Dirichlet value.
+    fn penalized_components(self, model: &Model) -> u8 {
+        let is_boundary =
+            self.cell.touches(self.face.into()) && model.mesh.is_boundary(self.cell.tree(), self.face.into());
+        if is_boundary {
+            self.condition(model).map_or(0, |index| model.data.conditions[index].held_components())
+        } else {
+            0b111
+        }
+    }
+}
+
+impl Part {
+    /// The strengths are still zero. Adds each side's 1/δ to the first value of its record in `sums`.
+    fn new(
+        simd: Simd,
+        form: &Form,
+        record_of: impl Fn(crate::mesh::Site) -> Option<usize>,
+        records: usize,
+        sums: &mut [f64],
+    ) -> Self {
+        let (element, connectivity) = (form.numbering.element, form.mesh.connectivity());
+        let (n, length, width, faces) =
+            (element.degree + 1, element.trace_length(), 2 * element.components, 2 * element.dimension);
+        let integrals: Vec<Integral<'_>> = form.integrals_to(Fidelity::Exact).collect();
+        let (mut sides, mut hanging) = (Vec::new(), Vec::new());
+        let (mut places, mut scales) =
+            (vec![0; integrals.len() * faces * length], vec![[[0.0; 2]; 6]; integrals.len()]);
+        for ((integral, places), scales) in integrals.iter().zip(places.chunks_mut(faces * length)).zip(&mut scales) {
+            let (cell, bounds) = (integral.patch.root, flux_bounds(element, integral));
+            for (face, places) in places.chunks_mut(length).enumerate() {
+                let frame = FaceFrame::of(connectivity, cell, face);
+                let whole = record_of(frame.center).expect("the skeleton has every face of the subdomain");
+                for point in 0..length / width {
+                    let [i, j] = frame.own_point(point, n);
+                    places[(j * n + i) * width..][..width]
+                        .iter_mut()
+                        .zip(whole * length + point * width..)
+                        .for_each(|(place, index)| *place = index as u32);
+                }
+                let sign = if frame.is_first_side { 1.0 } else { -1.0 };
+                scales[face] = [sign, sign * [-1.0, 1.0][face % 2] / bounds[face / 2]];
+
+                let parts = quarters(cell, face).map(|child| FaceFrame::of(connectivity, child, face));
+                let mut parts: Vec<(usize, usize)> =
+                    parts.map_while(|part| Some((part.quarter_of(frame.center), record_of(part.center)?))).collect();
+                parts.sort_unstable();
+                for record in parts.iter().map(|part| part.1).chain(parts.is_empty().then_some(whole)) {
+                    let side = Side { cell, face: face as u8, is_quarter: record != whole, record: record as u32 };
+                    sums[record * length] += 1.0 / (side.share() * bounds[face / 2]);
+                    sides.push(side);
+                }
+                hanging.extend((!parts.is_empty()).then(|| split_face(element, whole, |quarter| parts[quarter].1)));
+            }
+        }
+        let cells =
+            integrals.iter().zip(places.chunks(faces * length)).zip(scales).map(|((integral, traces), scales)| {
+                let (indices, shape) =
+                    (form.numbering.indices(integral.index), integral.map.shape(element.components, false));
+                TracedCell {
+                    patch: Patch { cells: 1, indices, shape, coefficients: integral.coefficients() },
+                    traces,
+                    scales,
+                }
+            });
+        let gauss = &Rule::of(element.degree, 0, 0).points;
+        let halves: Vec<f64> =
+            [0.0, 0.5].into_iter().flat_map(|start| gauss.iter().map(move |x| start + 0.5 * x)).collect();
+        let pairs = hanging.iter().map(|[whole, quarters]| (&whole[..], &quarters[..])).collect();
+        let pairs = LatticePairs {
+            dimension: element.dimension - 1,
+            matrix: Lagrange { nodes: gauss.clone() }.values_at(&halves),
+            pairs,
+        };
+        Self {
+            traces: TraceOperator::new(simd, element, cells),
+            hanging: Interpolation::new(simd, width, [pairs]),
+            strengths: vec![[0.0; 3]; records],
+            sides,
+        }
+    }
+}
+
+/// The indices of a hanging face's whole record, and of its quarters' records as one lattice.
+fn split_face(element: Element, whole: usize, record_of_quarter: impl Fn(usize) -> usize) -> [Vec<u32>; 2] {
+    let (n, length, width) = (element.degree + 1, element.trace_length(), 2 * element.components);
+    let values = |first: usize, count: usize| first as u32..(first + count) as u32;
+    let rows = 0..if element.dimension == 3 { 2 * n } else { 1 };
+    let halves_of_rows =
+        rows.flat_map(|y| [0, 1].map(|half| record_of_quarter(half + y / n * 2) * length + y % n * n * width));
+    [values(whole * length, length).collect(), halves_of_rows.flat_map(|first| values(first, n * width)).collect()]
+}
+
+/// For each axis a δ, such that the squared fluxes on all faces, each over its δ, add up to at most the cell's energy.
+fn flux_bounds(Element { dimension, degree, components }: Element, integral: &Integral<'_>) -> [f64; 3] {
+    let (grid, [first, second]) = (Rule::of(degree, 0, 0).volume(dimension), integral.coefficients());
+    let modulus = |q: usize| {
+        if components == 1 { first.at(q) } else { 2.0 * first.at(q) + dimension as f64 * second.at(q).max(0.0) }
+    };
+    let (modulus, mut metrics) = ((0..grid.len()).map(modulus).fold(0.0, f64::max), [0.0f64; 3]);
+    // Gershgorin's bound on the metric by a diagonal one.
+    if integral.map.as_affine().is_some() { Grid::CENTER } else { grid }.for_each(&integral.map, |_, _, jacobian| {
+        let normals = per_axis(|axis| jacobian.normal(axis));
+        let (lengths, determinant) = (normals.map(vec3::norm), jacobian.determinant());
+        for a in 0..dimension {
+            let row: f64 =
+                (0..dimension).map(|b| vec3::dot(normals[a], normals[b]).abs() * lengths[a] / lengths[b]).sum();
+            metrics[a] = metrics[a].max(row / determinant);
+        }
+    });
+    // The sharp constant for a polynomial's squares at both ends of a line.
+    metrics.map(|metric| ((degree + 1) * (degree + 2)) as f64 * modulus * metric)
+}

@@ -1,0 +1,165 @@
+//! One HTML page about some solves, which needs no other file and runs no script.
+
+mod charts;
+mod slice;
+
+use crate::atomic_file::AtomicFile;
+use crate::timeline::{Event, Timeline};
+use crate::{Communicator, Result, Solution, Status, Summary, text};
+use charts::{Axis, Lane, Series};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// A timeline shows the first and the last ranks, since the last ones hold the coarser levels.
+const RANKS_AT_EACH_END: usize = 6;
+
+const STYLE: &str = "body{font:15px/1.4 system-ui,sans-serif;color:#222;max-width:1080px;margin:2em auto;padding:0 1em}\
+    h2{font-size:1.15em;margin-top:1.8em}figure{display:inline-block;vertical-align:top;margin:0 20px 16px 0}\
+    figcaption{font-weight:600;margin-bottom:4px}svg,img{max-width:100%}svg text{font-size:12px;fill:#222}\
+    table{border-collapse:collapse}td,th{padding:3px 10px;text-align:right;border-bottom:1px solid #ddd}\
+    td:first-child,th:first-child{text-align:left}pre{background:#f4f4f4;padding:1em;white-space:pre-wrap}";
+
+/// The contents of a page. Only the first rank's are complete.
+#[derive(Default)]
+pub struct Report {
+    /// Each solve under its name, or why it did not run.
+    rows: Vec<(String, std::result::Result<Summary, String>)>,
+    pictures: String,
+    timelines: String,
+}
+
+/// Users' text as HTML.
+fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn figure(caption: &str, content: &str) -> String {
+    format!("<figure><figcaption>{}</figcaption>{content}</figure>\n", escaped(caption))
+}
+
+fn seconds(value: f64) -> String {
+    format!("{value:.3} s")
+}
+
+impl Report {
+    pub fn add_row(&mut self, name: String, outcome: std::result::Result<Summary, String>) {
+        self.rows.push((name, outcome));
+    }
+
+    /// Collective.
+    pub fn add_pictures(&mut self, solution: &Solution) {
+        self.pictures += &slice::figures(solution);
+    }
+
+    /// Collective.
+    pub fn add_timeline(&mut self, name: &str, timeline: &Timeline, ranks: usize) {
+        let (mut lanes, mut phases) = (BTreeMap::<(u32, u16), Vec<Event>>::new(), Vec::<(&str, f64, f64)>::new());
+        timeline.for_each_rank(|events| {
+            for event in events.iter().filter(|event| {
+                !(RANKS_AT_EACH_END..ranks.saturating_sub(RANKS_AT_EACH_END)).contains(&(event.rank as usize))
+            }) {
+                lanes.entry((event.rank, event.level)).or_default().push(*event);
+            }
+            for event in events.iter().filter(|event| event.rank == 0 && event.level == 1) {
+                match phases.iter_mut().find(|phase| phase.0 == event.name()) {
+                    Some(phase) => (phase.1, phase.2) = (phase.1 + event.seconds, phase.2.max(event.peak_bytes)),
+                    None => phases.push((event.name(), event.seconds, event.peak_bytes)),
+                }
+            }
+        });
+        let lane = |((rank, level), mut events): ((u32, u16), Vec<Event>)| {
+            // Long spans go first, so that those inside them are drawn on top.
+            events.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
+            Lane {
+                name: format!("rank {rank}, level {level}"),
+                spans: events.iter().map(|event| (event.name(), event.start, event.seconds)).collect(),
+            }
+        };
+        let times: Vec<_> = phases.iter().map(|phase| (phase.0, phase.1)).collect();
+        let peaks: Vec<_> = phases.iter().filter(|phase| phase.2 > 0.0).map(|phase| (phase.0, phase.2)).collect();
+        self.timelines += &format!("<h2>Phases of {}</h2>\n", escaped(name));
+        self.timelines += &figure("Time on the first rank", &charts::bars(&times, seconds));
+        self.timelines += &figure("Its peak memory by the end of each phase", &charts::bars(&peaks, text::bytes));
+        self.timelines +=
+            &figure("Timeline of the levels", &charts::timeline(&lanes.into_iter().map(lane).collect::<Vec<_>>()));
+    }
+
+    fn solves(&self) -> impl Iterator<Item = (&str, &Summary)> {
+        self.rows.iter().filter_map(|(name, outcome)| Some((name.as_str(), outcome.as_ref().ok()?)))
+    }
+
+    fn table(&self) -> String {
+        let row = |(name, outcome): &(String, std::result::Result<Summary, String>)| {
+            let cells = match outcome {
+                Err(cause) => format!("<td colspan=\"6\">{}", escaped(cause)),
+                Ok(Summary { status, unknowns, subdomains, iterations, residual, energy, .. }) => {
+                    let result =
+                        if *status == Status::Converged { "converged" } else { "<strong>not converged</strong>" };
+                    format!(
+                        "<td>{result}<td>{unknowns}<td>{subdomains}<td>{iterations}<td>{residual:.1e}<td>{energy:.8e}"
+                    )
+                }
+            };
+            format!("<tr><td>{}{cells}\n", escaped(name))
+        };
+        let notes = self.solves().flat_map(|(name, summary)| {
+            summary.notes.iter().map(move |note| format!("<p>{}: {}</p>\n", escaped(name), escaped(note)))
+        });
+        let (rows, notes): (String, String) = (self.rows.iter().map(row).collect(), notes.collect());
+        format!(
+            "<table><tr><th><th>result<th>unknowns<th>subdomains<th>iterations<th>residual<th>energy\n{rows}</table>\n{notes}"
+        )
+    }
+
+    fn convergence(&self) -> String {
+        let history = |(name, summary): (&str, &Summary)| Series {
+            name: name.into(),
+            points: summary.residuals.iter().zip(0..).map(|(&r, i)| [f64::from(i), r]).collect(),
+        };
+        let mut html = figure(
+            "Relative residual",
+            &charts::lines(&self.solves().map(history).collect::<Vec<_>>(), Axis::Linear, "iteration"),
+        );
+        let errors = |summary: &Summary| [summary.estimate, summary.h1_error, summary.l2_error];
+        let series = |(which, name): (usize, &str)| {
+            let points: Vec<_> = self
+                .solves()
+                .filter_map(|(_, summary)| Some([summary.unknowns as f64, errors(summary)[which]?]))
+                .collect();
+            (!points.is_empty()).then(|| Series { name: name.into(), points })
+        };
+        let series: Vec<Series> =
+            ["estimate", "H1 error", "L2 error"].into_iter().enumerate().filter_map(series).collect();
+        html.extend(
+            (!series.is_empty()).then(|| figure("Error", &charts::lines(&series, Axis::Logarithmic, "unknowns"))),
+        );
+        html
+    }
+
+    fn costs(&self) -> String {
+        let chart = |caption: &str, value: fn(&Summary) -> f64, label: fn(f64) -> String| {
+            figure(
+                caption,
+                &charts::bars(&self.solves().map(|(name, summary)| (name, value(summary))).collect::<Vec<_>>(), label),
+            )
+        };
+        chart("Set-up", |summary| summary.setup_seconds, seconds)
+            + &chart("Iterations", |summary| summary.solve_seconds, seconds)
+            + &chart("Peak memory of a rank", |summary| summary.peak_bytes as f64, text::bytes)
+    }
+
+    /// `case` is the text of the case. Collective.
+    pub fn write(&self, comm: &Communicator, path: &Path, title: &str, case: &str) -> Result<()> {
+        let (title, case) = (escaped(title), escaped(case));
+        let write = |file: AtomicFile| {
+            let (table, convergence, costs, Self { pictures, timelines, .. }) =
+                (self.table(), self.convergence(), self.costs(), self);
+            let page = format!(
+                "<!DOCTYPE html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1>\n{table}\
+                 {pictures}<h2>Convergence</h2>\n{convergence}<h2>Time and memory</h2>\n{costs}{timelines}<h2>The case</h2>\n<pre>{case}</pre></html>\n"
+            );
+            file.append(page.as_bytes()).and_then(|()| file.commit())
+        };
+        comm.agree(AtomicFile::on_first_rank(comm, path)?.map_or(Ok(()), write))
+    }
+}

@@ -1,0 +1,79 @@
+use crate::support::*;
+use octoform::{Case, CaseSummary, Communicator, ErrorKind, Result};
+use std::path::Path;
+
+fn resume(ranks: usize, case: &Path, file: &Path, settings: &[&str]) -> Result<CaseSummary> {
+    let case = Case::read(case, &[&["output.file="], settings].concat())?.with_restart(file);
+    Communicator::in_process(ranks, |comm| case.solve(comm, |_| {}).map(|run| run.1)).remove(0)
+}
+
+fn store(ranks: usize, case: &Path, file: &Path, settings: &[&str]) {
+    solve_on(ranks, case, &[settings, &[&format!("output.file='{}'", file.display())]].concat());
+}
+
+#[test]
+fn a_run_goes_on_from_its_file_on_other_ranks() {
+    let file = Folder::new();
+    let file = file.path("half.vtkhdf");
+    for (name, setting) in
+        [("scrambled", "problem.degree=3"), ("cantilever", EXACT), ("sine-3d", "problem.element=discontinuous")]
+    {
+        let settings = |cycles: &'static str| [setting, "solver.subdomains=6", "solver.rtol=1e-7", cycles];
+        let whole = solve(&case(name), &settings("adapt.cycles=3"));
+        store(3, &case(name), &file, &settings("adapt.cycles=2"));
+        let resumed = resume(2, &case(name), &file, &settings("adapt.cycles=3")).unwrap();
+        assert!(
+            resumed.cycles.len() == 2 && resumed.cycles[0].iterations <= 1 && resumed.last.unknowns == whole.unknowns,
+            "{name}: {resumed:?}"
+        );
+        assert_close(resumed.last.energy, whole.energy, 1e-7, name);
+    }
+}
+
+#[test]
+fn the_file_holds_its_case_and_serves_another_degree() {
+    let folder = Folder::new();
+    store(1, &case("scrambled"), &folder.path("u.vtkhdf"), &["problem.degree=2"]);
+    let text =
+        hdf5::File::open(folder.path("u.vtkhdf")).unwrap().dataset("Octoform/Case").unwrap().read_raw::<u8>().unwrap();
+    assert_eq!(
+        String::from_utf8(text).unwrap().parse::<toml::Table>().unwrap()["problem"]["degree"].as_integer(),
+        Some(2)
+    );
+    let resumed = resume(1, &case("scrambled"), &folder.path("u.vtkhdf"), &["solver.rtol=1e-10"]).unwrap();
+    assert_close(resumed.last.energy, 0.858663730144, 1e-9, "degree 3");
+}
+
+#[test]
+fn a_file_of_format_version_1_opens() {
+    let resumed =
+        resume(2, &project("tests/stored/version-1.toml"), &project("tests/stored/version-1.vtkhdf"), &[]).unwrap();
+    assert_eq!((resumed.cycles.len(), resumed.last.iterations), (1, 0));
+    assert_close(resumed.last.energy, solve(&project("tests/stored/version-1.toml"), &[]).energy, 1e-7, "version 1");
+}
+
+#[test]
+fn damaged_and_foreign_files_are_refused() {
+    let (folder, mut random) = (Folder::new(), fastrand::Rng::with_seed(9));
+    let (square, file) = (folder.write("case.toml", format!("{SQUARE}source = 1{WALLS}")), folder.path("u.vtkhdf"));
+    store(1, &square, &file, &[]);
+    let refusal = |ranks: usize, case: &Path, file: &Path, settings: &[&str]| {
+        let error = resume(ranks, case, file, settings).unwrap_err();
+        assert!(error.kind() == ErrorKind::Input && error.message().contains(".vtkhdf"), "{error}");
+        error.to_string()
+    };
+    assert!(refusal(2, &square, &file, &["mesh.upper=[1, 2]"]).contains("another mesh"));
+    let elastic = folder.write("elastic.toml", format!("{SQUARE}equation = 'elasticity'\nmu = 1\nlambda = 1"));
+    assert!(refusal(2, &elastic, &file, &[]).contains("another equation"));
+    assert!(refusal(2, &square, &folder.path("missing.vtkhdf"), &[]).contains("No such file"));
+    let whole = std::fs::read(&file).unwrap();
+    for round in 0..200 {
+        let (mut bytes, at) = (whole.clone(), random.usize(..whole.len()));
+        match round % 3 {
+            0 => bytes.truncate(at),
+            1 => bytes[at] ^= 1 << random.u8(..8),
+            _ => bytes.insert(at, 0),
+        }
+        refusal(1 + round % 2, &square, &folder.write("damaged.vtkhdf", bytes), &[]);
+    }
+}
