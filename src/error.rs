@@ -22,7 +22,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// A case file, a formula or an option is wrong.
+    /// A case file, a formula, an option or a checkpoint is wrong.
     Input,
     /// A mesh cannot be read or used.
     Mesh,

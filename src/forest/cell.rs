@@ -127,7 +127,7 @@ impl Cell {
     /// Whether the cell's face lies in its tree's.
     #[inline]
     pub fn touches(self, face: usize) -> bool {
-        self.site(Entity::face(face)).at[face / 2] % TREE_LENGTH == 0
+        self.site(Entity::face(face)).at[face / 2].is_multiple_of(TREE_LENGTH)
     }
 
     /// The cell of this size that lies beyond an entity, unless that is outside the tree.

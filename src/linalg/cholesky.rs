@@ -17,7 +17,7 @@ pub struct Cholesky {
 }
 
 thread_local! {
-    static SCRATCH: RefCell<(Mat<f64>, Option<MemBuffer>)> = RefCell::new((Mat::new(), None));
+    static SCRATCH: RefCell<(Mat<f64>, Option<MemBuffer>)> = const { RefCell::new((Mat::new(), None)) };
 }
 
 impl Cholesky {

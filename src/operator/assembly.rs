@@ -162,8 +162,8 @@ pub fn galerkin_in_parent(element: Element, child: Cell, matrix: &Mat<f64>) -> M
     let (components, index) = (element.components, child.child_index());
     let weights = Mat::from_fn(matrix.nrows(), matrix.nrows(), |row, column| {
         let along = |axis: usize| {
-            let x = 0.5 * ((index >> axis & 1) + (row / components >> axis & 1)) as f64;
-            if column / components >> axis & 1 == 1 { x } else { 1.0 - x }
+            let x = 0.5 * ((index >> axis & 1) + ((row / components) >> axis & 1)) as f64;
+            if (column / components) >> axis & 1 == 1 { x } else { 1.0 - x }
         };
         if row % components == column % components { (0..element.dimension).map(along).product() } else { 0.0 }
     });

@@ -115,7 +115,7 @@ fn overlap_limit(masking: Masking<'_>, pieces_on_each: f64) -> usize {
         let scale = Scale { cells, ranks: fine + ranks.iter().sum::<usize>(), ..masking.scale };
         Masking { scale, coarser_pieces, ..masking }.times(pieces, &ranks).wait == 0.0
     };
-    (0..=30).map(|power| 1 << power).filter(is_hidden).last().unwrap_or(0)
+    (0..=30).map(|power| 1 << power).rfind(is_hidden).unwrap_or(0)
 }
 
 /// Times small problems of the same kind on one core.

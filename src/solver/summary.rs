@@ -207,6 +207,9 @@ pub(super) fn advice(options: &SolverOptions, model: &Model, has_jumps: bool, su
     let remedy = match summary.status {
         _ if model.penalty.is_some_and(|penalty| penalty <= SAFE_PENALTY) => format!("The `penalty` is too small; raise it above {SAFE_PENALTY}"),
         Status::Stagnated => "The matrix is too ill-conditioned for double precision; check the supports and the range of the coefficients".into(),
+        _ if options.method == Method::Feti && summary.coarse_unknowns.last() == Some(&0) => {
+            "FETI has no coarse level where a reaction term holds the subdomains; use `solver.method = \"bddc\"`".into()
+        }
         _ if has_jumps && !is_robust => format!("The coefficients jump inside subdomains, which calls for {for_jumps}"),
         Status::Breakdown if uses_cycles => format!("Try `solver.multigrid.precision = \"double\"`, or {exact}"),
         Status::Breakdown => "Check the supports and the range of the coefficients".into(),

@@ -167,7 +167,7 @@ fn the_peak_is_predicted_to_within_a_quarter() {
 fn a_run_over_the_limit_says_what_would_fit() {
     let error = try_text(
         &format!("{CUBE}{WALLS}"),
-        &["mesh.refine=6", "solver.subdomains=8", "solver.memory_limit=1GiB", EXACT],
+        &["mesh.refine=6", "solver.subdomains=64", "solver.memory_limit=1GiB", EXACT],
     )
     .unwrap_err();
     assert!(

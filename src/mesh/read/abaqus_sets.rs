@@ -178,7 +178,7 @@ impl Part {
             let numbers = (first..=last).step_by(step as usize);
             return Ok(numbers.filter_map(|number| self.indices.get(&(kind, scope, number)).copied()).collect());
         }
-        let in_range = |number: u64| (first..=last).contains(&number) && (number - first) % step == 0;
+        let in_range = |number: u64| (first..=last).contains(&number) && (number - first).is_multiple_of(step);
         let chosen = self.indices.iter().filter(|(key, _)| (key.0, key.1) == (kind, scope) && in_range(key.2));
         Ok(chosen.map(|(_, &index)| index).collect())
     }

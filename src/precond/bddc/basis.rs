@@ -107,13 +107,20 @@ fn saddle_point(responses: &Mat<f64>, energy: &Mat<f64>) -> Option<(Mat<f64>, Ma
 /// The same for columns that only approximate Y: the combinations of least energy that meet the constraints.
 fn least_energy(responses: &Mat<f64>, energies: &Mat<f64>) -> Option<(Mat<f64>, Mat<f64>)> {
     let (constraints, size) = responses.shape();
-    let saddle = Mat::from_fn(size + constraints, size + constraints, |i, j| match (i < size, j < size) {
-        (true, true) => energies[(i, j)],
-        (true, false) => responses[(j - size, i)],
-        (false, true) => responses[(i - size, j)],
-        (false, false) => 0.0,
+    // The kernel's energies are mere rounding, so it goes after the multipliers and is balanced against those.
+    let multiplier = |i: usize| i.checked_sub(constraints).filter(|&index| index < constraints);
+    let function = |i: usize| if i < constraints { i } else { i - constraints };
+    let saddle = Mat::from_fn(size + constraints, size + constraints, |i, j| match (multiplier(i), multiplier(j)) {
+        // The trace that is added picks one combination where the columns depend on each other.
+        (None, None) => energies[(function(i), function(j))] * if i == j { 1.0 + 1e-10 } else { 1.0 },
+        (None, Some(row)) => responses[(row, function(i))],
+        (Some(row), None) => responses[(row, function(j))],
+        (Some(_), Some(_)) => 0.0,
     });
-    let weights = balanced_inverse(&saddle, constraints)?.submatrix(0, size, size, constraints).to_owned();
+    let inverse = balanced_inverse(&saddle, constraints)?;
+    let weights = Mat::from_fn(size, constraints, |i, j| {
+        inverse[(if i < constraints { i } else { i + constraints }, constraints + j)]
+    });
     let matrix = product(weights.transpose(), product(energies, &weights));
     Some((weights, matrix))
 }

@@ -20,7 +20,8 @@ pub trait LocalSolver: Send + Sync {
     /// Replaces each column, of a subdomain's length, by its solution.
     fn solve_columns(&self, columns: &mut Mat<f64>) {
         for j in 0..columns.ncols() {
-            self.solve(&columns.col_as_slice(j).to_owned(), columns.col_as_slice_mut(j));
+            let rhs = columns.col_as_slice(j).to_vec();
+            self.solve(&rhs, columns.col_as_slice_mut(j));
         }
     }
 
