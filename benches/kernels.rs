@@ -47,7 +47,8 @@ fn rate<T: Real>(element: Element, cells: usize, shape: Shape<'_>, (patches, len
 
 fn machine() {
     let (source, mut target) = (vec![1.0f64; 4 * UNKNOWNS], vec![2.0f64; 4 * UNKNOWNS]);
-    let bandwidth = 2.0 * size_of_val(&source[..]) as f64 / best_seconds(|| target.copy_from_slice(black_box(&source)));
+    let bandwidth =
+        2.0 * size_of_val(&source[..]) as f64 / best_seconds(|| black_box(&mut target).copy_from_slice(&source));
     let (simd, mut operations) = (Simd::best(), 0);
     let seconds = best_seconds(|| operations = simd.multiply_add_at_peak(10_000_000));
     println!(

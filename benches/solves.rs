@@ -130,16 +130,32 @@ fn scaling() {
 }
 
 fn contrast() {
-    println!("\n| method | iterations | whole process, s | peak, MB |\n|{}", " --- |".repeat(4));
-    let adaptive = "solver.method=bddc solver.bddc.adaptive_threshold=5";
+    println!("\n| method | 1 | 1e2 | 1e4 | 3e6 |\n|{}", " --- |".repeat(5));
+    let formula = include_str!("../examples/channels.toml")
+        .split('"')
+        .find(|text| text.contains("3e6, 1"))
+        .expect("the coefficient")
+        .replace(' ', "");
+    let adaptive = |slot: &str| format!("solver.method=bddc solver.bddc.adaptive_threshold=5 solver.bddc.{slot}");
     for (name, settings) in [
         ("GenEO Schwarz", String::new()),
-        ("adaptive BDDC, exact", format!("{adaptive} solver.bddc.local=exact")),
-        ("adaptive BDDC, hybrid", adaptive.into()),
+        ("adaptive BDDC, exact", adaptive("local=exact")),
+        ("the same, only Dirichlet exact", adaptive("dirichlet=exact")),
+        ("the same, hybrid", adaptive("local=multigrid")),
     ] {
-        let run =
-            Run::ours("solve", "../../examples/channels", &format!("solver.subdomains=50 --threads 2 {settings}"), &[]);
-        println!("| {name} | {} | {:.2} | {:.0} |", run.get("iterations"), run.wall, 1e-6 * run.get("peak_bytes"));
+        let cell = |contrast: &str| {
+            let coefficient = formula.replace("3e6", contrast);
+            let run = Run::ours(
+                "solve",
+                "../../examples/channels",
+                &format!("solver.subdomains=50 --threads 2 problem.coefficient={coefficient} {settings}"),
+                &[],
+            );
+            format!("{} in {:.1} s", run.get("iterations"), run.wall)
+        };
+        // At the highest contrast the hybrid does not converge.
+        let last = if name.ends_with("hybrid") { "-".into() } else { cell("3e6") };
+        println!("| {name} | {} | {last} |", ["1", "1e2", "1e4"].map(cell).join(" | "));
     }
 }
 

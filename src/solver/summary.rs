@@ -203,7 +203,7 @@ pub(super) fn advice(options: &SolverOptions, model: &Model, has_jumps: bool, su
         "stretched cells or a Poisson's ratio near 0.5"
     };
     let is_robust = options.method == Method::Schwarz && options.schwarz.coarse == CoarseSpace::Geneo
-        || options.bddc.adaptive_threshold.is_some();
+        || options.bddc.adaptive_threshold.is_some() && !uses_cycles;
     let remedy = match summary.status {
         _ if model.penalty.is_some_and(|penalty| penalty <= SAFE_PENALTY) => format!("The `penalty` is too small; raise it above {SAFE_PENALTY}"),
         Status::Stagnated => "The matrix is too ill-conditioned for double precision; check the supports and the range of the coefficients".into(),

@@ -49,14 +49,19 @@ impl<V: Lanes, const N: usize> Kernel for Kronecker<'_, V, N> {
     }
 }
 
-/// K along `axis` with each lane's geometry and coefficient. The mass term rides along with the x axis.
 #[inline(always)]
-fn scaled_stiffness<V: Lanes, const N: usize>(operands: &Operands<'_, V>, axis: usize) -> [[V; N]; N] {
-    let edges = operands.geometry;
+pub fn volume<V: Lanes>(edges: &[V]) -> V {
     let mut volume = edges[0];
     for &edge in &edges[1..] {
         volume = volume * edge;
     }
+    volume
+}
+
+/// K along `axis` with each lane's geometry and coefficient. The mass term rides along with the x axis.
+#[inline(always)]
+fn scaled_stiffness<V: Lanes, const N: usize>(operands: &Operands<'_, V>, axis: usize) -> [[V; N]; N] {
+    let (edges, volume) = (operands.geometry, volume(operands.geometry));
     let stiffness = operands.coefficients[0][0] * volume / (edges[axis] * edges[axis]);
     let mass = if axis == 0 { operands.coefficients[1][0] * volume } else { V::zeroed() };
     let mut matrix = [[V::zeroed(); N]; N];

@@ -1,5 +1,6 @@
 //! Cell kernels, compiled for each degree and dimension.
 
+mod box_traces;
 mod even_odd;
 mod kronecker;
 mod mapping;
@@ -12,6 +13,7 @@ mod weak_form;
 
 use crate::Element;
 use crate::lanes::Lanes;
+use box_traces::BoxTraces;
 use bytemuck::cast_slice;
 use kronecker::Kronecker;
 pub use prefetch::Upcoming;
@@ -156,10 +158,21 @@ pub fn apply_traces<V: Lanes>(
 
 fn trace_degree<V: Lanes, const N: usize>(operands: Operands<'_, V>, direction: Direction, scales: &[V]) {
     match (operands.element.dimension, direction) {
-        (2, Direction::ToFaces) => V::enter(Traces::<V, N, 2, false>::new(operands, scales)),
-        (2, Direction::FromFaces) => V::enter(Traces::<V, N, 2, true>::new(operands, scales)),
-        (_, Direction::ToFaces) => V::enter(Traces::<V, N, 3, false>::new(operands, scales)),
-        (_, Direction::FromFaces) => V::enter(Traces::<V, N, 3, true>::new(operands, scales)),
+        (2, Direction::ToFaces) => trace_shape::<V, N, 2, false>(operands, scales),
+        (2, Direction::FromFaces) => trace_shape::<V, N, 2, true>(operands, scales),
+        (_, Direction::ToFaces) => trace_shape::<V, N, 3, false>(operands, scales),
+        (_, Direction::FromFaces) => trace_shape::<V, N, 3, true>(operands, scales),
+    }
+}
+
+fn trace_shape<V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool>(
+    operands: Operands<'_, V>,
+    scales: &[V],
+) {
+    if operands.element.components == 1 && operands.form.is_separable() {
+        V::enter(BoxTraces::<V, N, D, TRANSPOSED>(operands, scales));
+    } else {
+        V::enter(Traces::<V, N, D, TRANSPOSED>::new(operands, scales));
     }
 }
 

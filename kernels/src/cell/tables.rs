@@ -10,6 +10,8 @@ pub struct Tables {
     pub inverse_weights: Vec<f64>,
     /// Extrapolates values at the Gauss points to zero.
     pub to_low_end: Vec<f64>,
+    /// Differentiates values at the nodes at zero.
+    pub slope_at_low_end: Vec<f64>,
     pub mass: Folded,
     pub stiffness: Folded,
     /// The integrals of a test function times the derivative of a trial function, and the transpose.
@@ -39,6 +41,7 @@ impl Tables {
         Self {
             inverse_weights: rule.weights.iter().map(|weight| 1.0 / weight).collect(),
             to_low_end: (0..n).map(|i| at_points.value(i, 0.0)).collect(),
+            slope_at_low_end: (0..n).map(|i| basis.derivative(i, 0.0)).collect(),
             mass: gram(&values, &values),
             stiffness: gram(&slopes, &slopes),
             mixed: [gram(&values, &slopes), gram(&slopes, &values)],

@@ -93,7 +93,9 @@ impl Reader<'_> {
             4.0 => Version::V40,
             4.1 => Version::V41,
             other => {
-                return Err(self.scanner.error(format!("format {other} is not supported; save the mesh in format 4.1")));
+                return Err(self
+                    .scanner
+                    .error(format!("format {other} is not supported; save the mesh in format 4.1")));
             }
         };
         let (is_binary, size_bytes) = (self.scanner.int()? != 0, self.scanner.int()? as usize);

@@ -98,8 +98,13 @@ fn face_terms_match_the_textbook_form_in_any_orientation() {
             u64::from(dimension == 2 || degree < 5),
             random.u64(..1000),
         );
+        // A reaction that varies takes the general kernel.
+        let diffusive =
+            |reaction: Field| (Equation::Diffusion, Material::new().coefficient(3.0).reaction(reaction), 3.0);
         let elastic = (Equation::Elasticity, Material::new().mu(3.0).lambda(2.0), 6.0 + 2.0 * dimension as f64);
-        for (equation, material, modulus) in [(Equation::Diffusion, Material::new().coefficient(3.0), 3.0), elastic] {
+        for (equation, material, modulus) in
+            [diffusive(0.0.into()), diffusive(Field::formula("1 + x").unwrap()), elastic]
+        {
             let each: Vec<_> = Simd::available()
                 .into_iter()
                 .map(|simd| discretize(&forest, &clamped(equation, dimension, degree, material.clone()), simd))
