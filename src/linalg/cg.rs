@@ -125,3 +125,47 @@ impl Krylov<'_> {
         unreachable!("the iteration limit ends the loop")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::Communicator;
+    use crate::comm::Tally;
+    use crate::linalg::*;
+    use crate::space::{Sharing, Vector};
+
+    struct Diagonal(Sharing, [f64; 3]);
+
+    impl Preconditioner for Diagonal {
+        fn apply(&self, r: &Vector, z: &mut Vector) {
+            (0..3).for_each(|i| z[0][i] = self.1[i] * r[0][i]);
+        }
+    }
+
+    impl LinearOperator for Diagonal {
+        fn sharing(&self) -> &Sharing {
+            &self.0
+        }
+
+        fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
+            Preconditioner::apply(self, x, y);
+            energy.iter().for_each(|energy| energy.add([(0..3).map(|i| x[0][i] * y[0][i]).sum()]));
+        }
+    }
+
+    #[test]
+    fn an_indefinite_preconditioner_is_a_breakdown() {
+        let diagonal = |entries| Diagonal(Sharing::disjoint(&Communicator::serial(), [3].into_iter()), entries);
+        let (matrix, preconditioner) = (diagonal([1.0, 2.0, 3.0]), diagonal([1.0, 1.0, -1.0]));
+        for method in [KrylovMethod::Cg, KrylovMethod::FlexibleCg, KrylovMethod::PipelinedCg] {
+            let iteration = Iteration { method, ..Iteration::inner(octoform_kernels::Simd::best(), 1e-10) };
+            let (mut x, mut r, mut work) = (matrix.0.zeros(), vec![vec![1.0, 1.0, 1.0, 0.0]], KrylovWork::default());
+            let outcome = Krylov::new(&matrix, &preconditioner, iteration).solve(
+                (&mut x, 1.0),
+                &mut r,
+                &mut work,
+                &mut |_, _| {},
+            );
+            assert_eq!(outcome.status, Status::Breakdown, "{method:?}");
+        }
+    }
+}

@@ -32,16 +32,14 @@ fn trace(model: &Model, cell: Cell, nodal: &[f64], point: Vec3, normal: Vec3) ->
     let (Element { dimension, degree, components }, map) = (model.element, cell.map(&model.mesh));
     let (basis, at) = (Lagrange::lobatto(degree), map.invert(point).unwrap());
     let (inverse, mut value, mut gradient) = (map.at(at).1.inverse(), [0.0; 3], [[0.0; 3]; 3]);
+    let lines = at.map(|x| (0..=degree).map(|i| [basis.value(i, x), basis.derivative(i, x)]).collect::<Vec<_>>());
     for (node, entries) in nodal.chunks(components).enumerate() {
         let index = model.element.lattice(1).coordinates(node);
-        let shape = |along: usize| -> f64 {
-            (0..dimension)
-                .map(|a| if a == along { basis.derivative(index[a], at[a]) } else { basis.value(index[a], at[a]) })
-                .product()
-        };
+        let shapes = [0, 1, 2, 3]
+            .map(|along| (0..dimension).map(|a| lines[a][index[a]][usize::from(a == along)]).product::<f64>());
         for (c, entry) in entries.iter().enumerate() {
-            value[c] += entry * shape(3);
-            (0..dimension).for_each(|axis| gradient[c] = vec3::along(gradient[c], entry * shape(axis), inverse[axis]));
+            value[c] += entry * shapes[3];
+            (0..dimension).for_each(|axis| gradient[c] = vec3::along(gradient[c], entry * shapes[axis], inverse[axis]));
         }
     }
     [value, flux(components, [3.0, 2.0], &gradient).map(|row| vec3::dot(row, normal))]
