@@ -3,7 +3,7 @@
 use crate::pool::lock;
 use crate::{Communicator, Error, Result};
 use std::fs::File;
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use tempfile::NamedTempFile;
@@ -17,6 +17,18 @@ pub fn abandon_unfinished_files() {
     let unfinished = lock(&UNFINISHED);
     unfinished.iter().for_each(|path| drop(std::fs::remove_file(path)));
     std::mem::forget(unfinished);
+}
+
+/// Where a file that is written to `path` lands, whether or not it exists yet.
+pub fn behind_links(path: &Path) -> PathBuf {
+    const MOST_LINKS: usize = 40;
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        let Ok(target) = path.read_link() else { break };
+        path.pop();
+        path.push(target);
+    }
+    path
 }
 
 /// A path's entry in [`UNFINISHED`].
@@ -42,8 +54,7 @@ impl AtomicFile {
     }
 
     fn create(path: &Path) -> Result<Self> {
-        // Through a link, the file that it points to is replaced.
-        let destination = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let destination = behind_links(path);
         if destination.exists() && !destination.is_file() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
             return Err(Error::cannot_write(path, "it is a directory or a device"));
         }
@@ -54,7 +65,12 @@ impl AtomicFile {
             .prefix(".octoform-")
             .suffix(".partial")
             .make_in(folder, |path| File::create_new(path));
-        let temporary = temporary.map_err(|cause| Error::cannot_write(path, cause.kind()))?;
+        let temporary = temporary.map_err(|cause| match cause.kind() {
+            io::ErrorKind::NotFound => {
+                Error::cannot_write(path, format_args!("there is no folder {}", folder.display()))
+            }
+            kind => Error::cannot_write(path, kind),
+        })?;
         unfinished.push(temporary.path().into());
         Ok(Self { listing: Listing(temporary.path().into()), temporary, destination })
     }
@@ -69,7 +85,11 @@ impl AtomicFile {
 
     /// Waits for the content to reach the disk, and then moves it into place.
     pub fn commit(self) -> Result<()> {
-        let failure = |cause: std::io::Error| Error::cannot_write(&self.destination, cause);
+        let failure = |cause: io::Error| Error::cannot_write(&self.destination, cause);
+        if let Ok(old) = self.destination.metadata() {
+            // Some file systems have no permissions, which is no reason to lose the file.
+            self.temporary.as_file().set_permissions(old.permissions()).ok();
+        }
         self.temporary.as_file().sync_all().map_err(failure)?;
         self.temporary.persist(&self.destination).map(drop).map_err(|refusal| failure(refusal.error))
     }

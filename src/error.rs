@@ -1,5 +1,6 @@
 //! What can go wrong.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::path::Path;
@@ -98,4 +99,9 @@ impl Error {
     pub fn place(&self) -> Option<&Place> {
         self.place.as_deref()
     }
+}
+
+/// All results, or the first error in their order, so that threads do not change which one is reported.
+pub(crate) fn first_error<T: Send>(results: impl ParallelIterator<Item = Result<T>>) -> Result<Vec<T>> {
+    results.collect::<Vec<_>>().into_iter().collect()
 }

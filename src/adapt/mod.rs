@@ -4,7 +4,7 @@ mod faces;
 mod marking;
 mod patch;
 
-use crate::forest::first_error;
+use crate::error::first_error;
 use crate::operator::Discretization;
 use crate::{Communicator, Leaf, Result, Solution, vec3};
 use faces::Faces;

@@ -91,7 +91,10 @@ impl Case {
             let kept = memory::reset_peak().saturating_sub(baseline);
             let timeline = Arc::new(Timeline::start(comm));
             let outcome = match self.run_variant(&forest, options, &timeline, &mut observe) {
-                Ok(solution) => {
+                Ok(mut solution) => {
+                    if runs.is_empty() {
+                        solution.summary.notes.extend(self.note_on_exports());
+                    }
                     let peak_bytes = comm.max_integer(memory::peak().saturating_sub(kept) as i64) as u64;
                     report.iter_mut().for_each(|report| report.add_timeline(method.as_ref(), &timeline, comm.size()));
                     if solution.is_converged() && reference.is_none() {

@@ -66,7 +66,9 @@ impl Item {
                     let count = items.len();
                     let entry = name.parse().ok().and_then(|index: usize| items.get_mut(index));
                     entry.ok_or_else(|| {
-                        refusal(format!("`{name}` stands where the number of one of {count} entries must, from 0"))
+                        refusal(format!(
+                            "there is no entry `{name}` in this list of {count}; entries are numbered from 0"
+                        ))
                     })?
                 }
                 _ => return Err(refusal(format!("what stands before `{name}` is a single value, and has no keys"))),
@@ -100,6 +102,16 @@ impl Item {
                 toml::Value::Table(entries.iter().map(|(key, item)| (key.clone(), item.plain())).collect())
             }
         }
+    }
+
+    /// Whether a setting has changed the item or a part of it. Only those have places without a line.
+    pub fn has_setting(&self) -> bool {
+        self.place.line.is_none()
+            || match &self.value {
+                Value::List(items) => items.iter().any(Self::has_setting),
+                Value::Table(entries) => entries.iter().any(|(_, item)| item.has_setting()),
+                _ => false,
+            }
     }
 
     /// The item under a dotted key.

@@ -1,7 +1,7 @@
 //! The files that a case reads and writes.
 
 use super::Case;
-use crate::atomic_file::AtomicFile;
+use crate::atomic_file::{AtomicFile, behind_links};
 use crate::report::Report;
 use crate::{Communicator, Error, Result};
 use std::path::{Path, PathBuf};
@@ -20,8 +20,9 @@ pub struct Files {
 
 /// The same for any two ways to name one file, which need not exist yet.
 fn identity(path: &Path) -> PathBuf {
-    let in_folder = || Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+    let path = behind_links(path);
+    let in_folder = || Some(std::path::absolute(&path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(in_folder).unwrap_or(path)
 }
 
 impl Case {

@@ -3,12 +3,13 @@
 mod compare;
 mod document;
 mod files;
+mod notes;
 mod read;
 mod read_solver;
 mod run;
 mod section;
 
-use crate::forest::Probe;
+use crate::forest::TestPoints;
 use crate::operator::Model;
 use crate::solver::Scale;
 use crate::{Communicator, ErrorKind, Field, Forest, Mesh, Plan, Problem, Result, SolverOptions, text};
@@ -37,7 +38,7 @@ pub struct Case {
 
 #[derive(Clone, Debug)]
 struct LocalRefinement {
-    probe: Probe,
+    test_points: TestPoints,
     condition: Field,
     times: usize,
 }
@@ -101,9 +102,9 @@ impl Case {
     pub fn forest(&self, comm: &Communicator) -> Result<Forest> {
         let mut forest = Forest::new(&self.mesh, comm);
         forest.refine_uniformly(self.refine)?;
-        for LocalRefinement { probe, condition, times } in &self.local {
+        for LocalRefinement { test_points, condition, times } in &self.local {
             for _ in 0..*times {
-                if !forest.refine_by_field(condition, *probe).map_err(|error| error.at(condition.place()))? {
+                if !forest.refine_by_field(condition, *test_points).map_err(|error| error.at(condition.place()))? {
                     break;
                 }
             }

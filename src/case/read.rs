@@ -4,7 +4,8 @@ use super::document::{Item, Value};
 use super::read_solver::options;
 use super::section::{Entry, Section};
 use super::{Adaptation, Case, Files, LocalRefinement};
-use crate::forest::{MAX_LEVEL, Probe};
+use crate::forest::{MAX_LEVEL, TestPoints};
+use crate::output::no_matrix;
 use crate::{Condition, Equation, Error, Material, Mesh, Problem, Result, Selection};
 use octoform_kernels::MAX_DEGREE;
 use std::path::{Path, PathBuf};
@@ -22,9 +23,7 @@ pub fn case(document: &Item, path: &Path) -> Result<Case> {
     let (problem, options) = (problem(&root, &problem_section)?, options(document)?);
     let output = root.section("output", &["file", "probes", "matrix", "rhs"])?;
     if let Some(entry) = output.get("matrix").filter(|_| problem.is_discontinuous()) {
-        return Err(
-            entry.error("needs continuous elements, since the face terms of discontinuous ones are never assembled")
-        );
+        return Err(no_matrix().at(entry.item.place.clone()));
     }
     let mesh_file =
         mesh_section.read("file", |entry| Ok(path.parent().unwrap_or(Path::new("")).join(entry.text()?)))?;
@@ -94,13 +93,14 @@ fn grid(section: &Section<'_>) -> Result<Mesh> {
 }
 
 fn local_refinement(section: &Section<'_>) -> Result<LocalRefinement> {
-    let (probe, condition) = match (section.read("center", Entry::field)?, section.read("vertex", Entry::field)?) {
-        (Some(condition), None) => (Probe::Center, condition),
-        (None, Some(condition)) => (Probe::Vertices, condition),
+    let (test_points, condition) = match (section.read("center", Entry::field)?, section.read("vertex", Entry::field)?)
+    {
+        (Some(condition), None) => (TestPoints::Center, condition),
+        (None, Some(condition)) => (TestPoints::Vertices, condition),
         _ => return Err(section.error("[[mesh.local]] needs either `center` or `vertex`")),
     };
     Ok(LocalRefinement {
-        probe,
+        test_points,
         condition,
         times: section.read("times", |entry| entry.count_in(0..=MAX_LEVEL))?.unwrap_or(1),
     })

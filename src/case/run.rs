@@ -1,12 +1,12 @@
 //! The adaptive loop: solve, estimate, mark, refine and coarsen.
 
 use super::{Adaptation, Case};
-use crate::operator::Model;
+use crate::forest::too_deep;
 use crate::output::{Checkpoint, Origin};
 use crate::report::Report;
 use crate::solver::{Guess, Probe};
 use crate::timeline::Timeline;
-use crate::{Communicator, ErrorKind, Estimate, Forest, Load, Mark, Result, Solution, Solver, Summary, memory, text};
+use crate::{Communicator, ErrorKind, Estimate, Forest, Load, Mark, Result, Solution, Solver, Summary, memory};
 use serde::Serialize;
 use std::path::Path;
 use std::sync::Arc;
@@ -51,8 +51,10 @@ impl Case {
         self.check_files(comm)?;
         let (mut step, first_cycle) = self.first_cycle(comm, &timeline, &mut observe)?;
         let mut cycles = Vec::new();
+        let mut notes = self.notes_on_settings();
         for cycle in first_cycle.. {
-            if let Some(path) = self.output().filter(|_| step.solution.is_converged()) {
+            let is_converged = step.solution.is_converged();
+            if let Some(path) = self.output().filter(|_| is_converged) {
                 observe(Event::Writing(path));
                 step.solution.write_with_origin(path, step.estimate.as_ref(), Origin { case: &case, cycle })?;
             }
@@ -60,23 +62,24 @@ impl Case {
             let Some(adaptation) = &self.adaptation else { break };
             cycles.push(step.solution.summary.clone());
             observe(Event::Cycle(cycle, &step.solution.summary));
-            let (start, next) = (Instant::now(), adaptation.next_forest(&step, cycle).transpose());
-            match next
-                .map(|forest| self.cycle(&forest?, Some(Guess::Solved(&step.solution)), start, &timeline, &mut observe))
-            {
-                None => break,
-                Some(Ok(next)) => step = next,
-                Some(Err(error)) if error.kind() == ErrorKind::Memory || error == crate::forest::too_deep() => {
-                    let note = format!("the refinement stopped after cycle {cycle}: {}", error.message());
-                    cycles
-                        .last_mut()
-                        .into_iter()
-                        .chain([&mut step.solution.summary])
-                        .for_each(|summary| summary.notes.push(note.clone()));
+
+            let start = Instant::now();
+            let Some(forest) = adaptation.next_forest(&step, cycle).transpose() else {
+                notes.extend(self.note_on_cycles(cycle, &step.solution.summary).filter(|_| is_converged));
+                break;
+            };
+            let guess = Some(Guess::Solved(&step.solution));
+            match forest.and_then(|forest| self.cycle(&forest, guess, start, &timeline, &mut observe)) {
+                Ok(next) => step = next,
+                Err(error) if error.kind() == ErrorKind::Memory || error == too_deep() => {
+                    notes.push(format!("the refinement stopped after cycle {cycle}: {}", error.message()));
                     break;
                 }
-                Some(Err(error)) => return Err(error),
+                Err(error) => return Err(error),
             }
+        }
+        for summary in cycles.last_mut().into_iter().chain([&mut step.solution.summary]) {
+            summary.notes.extend_from_slice(&notes);
         }
         let summary = CaseSummary { last: step.solution.summary.clone(), cycles };
         self.write_last_files(&step.solution, &summary, first_cycle, &timeline)?;
@@ -94,7 +97,7 @@ impl Case {
         let Some(path) = &self.files.restart else {
             return Ok((self.cycle(&self.forest(comm)?, None, start, timeline, observe)?, 1));
         };
-        let components = comm.agree(Model::new(&self.mesh, &self.problem))?.element.components;
+        let components = self.problem.components(self.mesh.dimension());
         let Checkpoint { forest, values, cycle } = Checkpoint::read(comm, path, &self.mesh, components)?;
         Ok((self.cycle(&forest, Some(Guess::Stored(&values)), start, timeline, observe)?, cycle))
     }
@@ -128,10 +131,9 @@ impl Case {
         }
         let values = if self.probes.is_empty() { Vec::new() } else { solution.values_at(&self.probes) };
         for (point, value) in self.probes.iter().map(|point| point[..self.mesh.dimension()].to_vec()).zip(values) {
-            solution
-                .summary
-                .notes
-                .extend(value.is_none().then(|| format!("the probe at {} lies outside the mesh", text::point(&point))));
+            if value.is_none() {
+                solution.summary.notes.push(format!("the probe at {point:?} lies outside the mesh"));
+            }
             solution.summary.probes.push(Probe { point, value });
         }
         Ok(())

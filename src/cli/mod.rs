@@ -46,17 +46,23 @@ pub fn run() -> ExitCode {
         let arguments = match Arguments::try_parse() {
             Ok(arguments) => arguments,
             Err(message) => {
-                speaks.then(|| message.print());
+                if speaks {
+                    message.print().ok();
+                }
                 return if message.use_stderr() { BAD_INPUT } else { 0 };
             }
         };
         signals::watch(speaks);
         launch::start_threads(comm, arguments.threads);
-        match execute(&arguments.command, comm, start) {
+        let outcome = execute(&arguments.command, comm, start);
+        signals::fall_silent();
+        match outcome {
             Ok(answer) if speaks => deliver(&answer, arguments.json),
             Ok(answer) => answer.status,
             Err(error) => {
-                speaks.then(|| say(&readable::error(&error)));
+                if speaks {
+                    say(&readable::error(&error));
+                }
                 status_of(&error)
             }
         }
@@ -92,11 +98,24 @@ fn read_case(arguments: &CaseArguments, comm: &Communicator) -> Result<Case> {
 fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Answer> {
     match command {
         Command::Solve { case, trace, restart, report } => {
-            let case = trace.iter().fold(read_case(case, comm)?, Case::with_trace);
-            solve(&report.iter().fold(restart.iter().fold(case, Case::with_restart), Case::with_report), comm, start)
+            let mut case = read_case(case, comm)?;
+            if let Some(path) = trace {
+                case = case.with_trace(path);
+            }
+            if let Some(path) = restart {
+                case = case.with_restart(path);
+            }
+            if let Some(path) = report {
+                case = case.with_report(path);
+            }
+            solve(&case, comm, start)
         }
         Command::Compare { case, methods, report } => {
-            compare(&report.iter().fold(read_case(case, comm)?, Case::with_report), methods.as_deref(), comm)
+            let mut case = read_case(case, comm)?;
+            if let Some(path) = report {
+                case = case.with_report(path);
+            }
+            compare(&case, methods.as_deref(), comm)
         }
         Command::Init { example } => Ok(init(*example, comm)),
         Command::Completions { shell } => {
@@ -150,13 +169,12 @@ fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Answer> {
     let (_, mut summary) = case.solve(comm, |event| progress.show(event))?;
     drop(progress);
     // The first set-up runs from the start of the process.
-    let is_first = summary.cycles.len() <= 1;
-    summary
-        .cycles
-        .first_mut()
-        .into_iter()
-        .chain(is_first.then_some(&mut summary.last))
-        .for_each(|first| first.setup_seconds += before_case);
+    if summary.cycles.len() <= 1 {
+        summary.last.setup_seconds += before_case;
+    }
+    if let Some(first) = summary.cycles.first_mut() {
+        first.setup_seconds += before_case;
+    }
     let converged = summary.last.status == Status::Converged;
     let text = readable::summary(case, &summary.last, case.output().filter(|_| converged));
     Ok(Answer {

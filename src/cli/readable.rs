@@ -51,6 +51,13 @@ fn components(values: &[f64]) -> String {
     values.iter().map(|x| format!("{x:.5e}")).collect::<Vec<_>>().join(", ")
 }
 
+fn probes(summary: &Summary) -> impl Iterator<Item = String> {
+    summary
+        .probes
+        .iter()
+        .filter_map(|probe| Some(format!("{} at {:?}", components(probe.value.as_ref()?), probe.point)))
+}
+
 fn machine(ranks: usize, threads: usize, simd: &str) -> String {
     format!("{} × {}, {simd}", counted(ranks, "rank"), counted(threads, "thread"))
 }
@@ -108,12 +115,7 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
         let label = if problem.equation() == Equation::Diffusion { "flux" } else { "reaction" };
         rows.push((label, format!("{} on \"{}\"", components(&reaction.value), reaction.on)));
     }
-    rows.extend(
-        summary
-            .probes
-            .iter()
-            .filter_map(|probe| Some(("probe", format!("{} at {:?}", components(probe.value.as_ref()?), probe.point)))),
-    );
+    rows.extend(probes(summary).map(|probe| ("probe", probe)));
     let wait = if summary.method == Method::Bddc {
         format!(" ({:.2} s waiting for the coarse level)", summary.coarse_wait_seconds)
     } else {
@@ -225,7 +227,13 @@ pub fn comparison(comparison: &Comparison) -> String {
             _ => vec![run.name.clone()],
         });
     }
-    table(&rows)
+    let mut text = table(&rows);
+    for run in &comparison.runs {
+        if let RunOutcome::Ran { summary, .. } = &run.outcome {
+            text.extend(probes(summary).map(|probe| format!("probe by {}: {probe}\n", run.name)));
+        }
+    }
+    text
 }
 
 pub fn plan(plan: &Plan) -> String {

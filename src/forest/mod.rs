@@ -15,6 +15,7 @@ mod leaf;
 mod restore;
 mod subdomain;
 
+use crate::error::first_error;
 use crate::field::{Allowed, Field, Points};
 use crate::mesh::TREE_LENGTH;
 use crate::{Communicator, Error, Mesh, Result, memory};
@@ -69,7 +70,7 @@ impl Family {
 
 /// Where a formula is tested to choose a leaf for refinement.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Probe {
+pub(crate) enum TestPoints {
     Center,
     Vertices,
 }
@@ -171,9 +172,9 @@ impl Forest {
     }
 
     /// Refines the leaves where `condition` is not zero. Returns whether there were any. Collective.
-    pub(crate) fn refine_by_field(&mut self, condition: &Field, probe: Probe) -> Result<bool> {
+    pub(crate) fn refine_by_field(&mut self, condition: &Field, test_points: TestPoints) -> Result<bool> {
         let masks = self.families.par_iter().map_init(Default::default, |(points, values), &family| {
-            self.chosen_leaves(family, condition, probe, points, values)
+            self.chosen_leaves(family, condition, test_points, points, values)
         });
         let masks = self.comm.agree(first_error(masks))?;
         if !self.comm.any(masks.iter().any(|&mask| mask != 0)) {
@@ -189,13 +190,13 @@ impl Forest {
         &self,
         family: Family,
         field: &Field,
-        probe: Probe,
+        test_points: TestPoints,
         points: &mut Points,
         values: &mut Vec<f64>,
     ) -> Result<u8> {
-        let (key, offsets): (_, &[f64]) = match probe {
-            Probe::Center => ("center", &[1.0]),
-            Probe::Vertices => ("vertex", &[0.0, 2.0]),
+        let (key, offsets): (_, &[f64]) = match test_points {
+            TestPoints::Center => ("center", &[1.0]),
+            TestPoints::Vertices => ("vertex", &[0.0, 2.0]),
         };
         points.clear();
         for leaf in family.leaves() {
@@ -261,11 +262,6 @@ impl Forest {
             (mask & bit != 0).then(|| starts[index] + (mask & (bit - 1)).count_ones() as usize)
         }
     }
-}
-
-/// All results, or the first error in their order, so that threads do not change which one is reported.
-pub(crate) fn first_error<T: Send>(results: impl ParallelIterator<Item = Result<T>>) -> Result<Vec<T>> {
-    results.collect::<Vec<_>>().into_iter().collect()
 }
 
 pub(crate) fn too_deep() -> Error {

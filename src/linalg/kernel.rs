@@ -3,6 +3,9 @@
 use super::{column, column_mut, product, symmetric_eigen};
 use faer::Mat;
 
+/// The share of its diagonal that is added to a matrix which a free body may make singular.
+pub const FREE_BODY_STIFFENING: f64 = 1e-10;
+
 /// Combinations of given motions whose energy is small.
 pub struct Kernel {
     /// A column of weights for each combination, the softest first. Each has unit norm in the matrix's diagonal.

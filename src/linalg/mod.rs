@@ -20,7 +20,7 @@ pub use dense::{
 };
 pub use eigen::Pencil;
 use faer::Mat;
-pub use kernel::{Kernel, pins};
+pub use kernel::{FREE_BODY_STIFFENING, Kernel, pins};
 pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Outcome, Status, Target};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;

@@ -142,7 +142,15 @@ impl Builder<'_> {
         };
         let (trees, has_rotated_period) =
             ((0..cells.len()).map(tree).collect(), description.periods.iter().any(|p| p.is_rotated()));
-        Ok(Mesh(Arc::new(Data { dimension, trees, connectivity, groups, bounds, has_rotated_period })))
+        Ok(Mesh(Arc::new(Data {
+            dimension,
+            trees,
+            connectivity,
+            groups,
+            bounds,
+            has_period: !description.periods.is_empty(),
+            has_rotated_period,
+        })))
     }
 
     /// Turns a cell right-handed, with its axes as close to those of space as they get, and checks its shape.

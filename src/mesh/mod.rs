@@ -31,6 +31,7 @@ struct Data {
     connectivity: Connectivity,
     groups: Vec<Group>,
     bounds: [Vec3; 2],
+    has_period: bool,
     /// Whether some periodic faces are turned against each other.
     has_rotated_period: bool,
 }
@@ -154,6 +155,10 @@ impl Mesh {
 
     pub(crate) fn number_in_file(&self, tree: usize) -> u64 {
         self.0.trees[tree].number
+    }
+
+    pub(crate) fn has_period(&self) -> bool {
+        self.0.has_period
     }
 
     pub(crate) fn has_rotated_period(&self) -> bool {

@@ -144,21 +144,35 @@ impl Form {
         })
     }
 
+    /// Each patch's least and largest conductivity or shear modulus.
+    fn stiffness_ranges(&self) -> impl Iterator<Item = [f64; 2]> {
+        self.integrals().map(|(_, _, [stiffness, _])| match stiffness {
+            Coefficient::Uniform(value) => [*value; 2],
+            Coefficient::Pointwise(values) => values.iter().map(|&value| [value; 2]).fold(EMPTY_RANGE, join_ranges),
+        })
+    }
+
     /// The ratio of the largest to the least conductivity or shear modulus.
     pub fn contrast(&self) -> f64 {
-        let values = self.integrals().flat_map(|(_, _, coefficients)| match &coefficients[0] {
-            Coefficient::Uniform(value) => std::slice::from_ref(value),
-            Coefficient::Pointwise(values) => values,
-        });
-        let (least, largest) =
-            values.fold((f64::INFINITY, 0.0), |(least, largest): (f64, f64), &x| (least.min(x), largest.max(x)));
+        let [least, largest] = self.stiffness_ranges().fold(EMPTY_RANGE, join_ranges);
         largest / least
+    }
+
+    /// The highest such ratio in a single patch.
+    pub fn contrast_within_patches(&self) -> f64 {
+        self.stiffness_ranges().map(|[least, largest]| largest / least).fold(1.0, f64::max)
     }
 
     pub fn robin_faces(&self, patch: usize) -> &[RobinFace] {
         let before = |patch: usize| self.robin.partition_point(|face| face.patch < patch);
         &self.robin[before(patch)..before(patch + 1)]
     }
+}
+
+const EMPTY_RANGE: [f64; 2] = [f64::INFINITY, 0.0];
+
+fn join_ranges(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0].min(b[0]), a[1].max(b[1])]
 }
 
 /// Remembers results for affine patches, of which a grid of boxes has only a few kinds.

@@ -13,7 +13,8 @@ mod problem;
 mod rule;
 
 use crate::comm::Tally;
-use crate::forest::{Forest, Grouping, Subdomain, first_error};
+use crate::error::first_error;
+use crate::forest::{Forest, Grouping, Subdomain};
 use crate::linalg::{LinearOperator, dot};
 use crate::space::{Cells, Setting, Sharing, Space, Vector};
 use crate::{Communicator, Result};

@@ -60,7 +60,7 @@ impl Model {
                  mesh the whole body, or leave out the rotated periodic link",
             ));
         }
-        let components = if equation == Equation::Diffusion { 1 } else { dimension };
+        let components = problem.components(dimension);
         let mut model = Self {
             mesh: mesh.clone(),
             equation,
@@ -86,15 +86,6 @@ impl Model {
             _ => {}
         }
         Ok(model)
-    }
-
-    /// Refuses `what` for discontinuous elements.
-    pub fn require_continuous(&self, what: &str) -> Result<()> {
-        self.penalty.map_or(Ok(()), |_| {
-            Err(Error::input(format!(
-                "{what} needs continuous elements, since the face terms of discontinuous ones are never assembled"
-            )))
-        })
     }
 
     fn note_if_empty(&mut self, is_empty: bool, entry: &str, selection: &Selection, what: &str) {

@@ -67,6 +67,11 @@ impl Problem {
     pub fn degree(&self) -> usize {
         self.degree
     }
+
+    /// The values at each node.
+    pub(crate) fn components(&self, dimension: usize) -> usize {
+        if self.equation == Equation::Diffusion { 1 } else { dimension }
+    }
 }
 
 /// The fields of an equation inside the domain. Diffusion starts from k = 1 and c = 0, and a source from zero.

@@ -60,9 +60,7 @@ impl<'a> Contents<'a> {
         };
         // The two sides of a periodic face have the same nodes, in different places.
         let mesh = &discretization.model.mesh;
-        let shares_points = element.components == 1
-            && discretization.faces.is_none()
-            && !(0..mesh.trees()).any(|tree| (0..6).any(|face| mesh.is_periodic(tree, face)));
+        let shares_points = element.components == 1 && discretization.faces.is_none() && !mesh.has_period();
         let cells: usize = discretization.subdomains.iter().map(|subdomain| subdomain.cell_count()).sum();
         let distinct = |numbering: &Numbering| {
             let mut is_new = vec![true; numbering.layout.length];

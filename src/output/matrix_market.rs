@@ -2,16 +2,22 @@
 
 use super::funnel::{Parcel, funnel};
 use crate::atomic_file::AtomicFile;
-use crate::forest::first_error;
+use crate::error::first_error;
 use crate::linalg::LinearOperator;
 use crate::operator::{Discretization, Form};
 use crate::space::Vector;
-use crate::{Communicator, Result, Solution};
+use crate::{Communicator, Error, Result, Solution};
 use rayon::prelude::*;
 use std::fmt::Write;
 use std::path::Path;
 
 const LINES_AT_ONCE: usize = 1 << 16;
+
+pub fn no_matrix() -> Error {
+    Error::input(
+        "a matrix file needs continuous elements, since the face terms of discontinuous ones are never assembled",
+    )
+}
 
 /// Whole lines of a file.
 struct Lines(Vec<u8>);
@@ -75,7 +81,9 @@ impl Solution {
     /// continuous elements. Collective.
     pub fn write_matrix(&self, path: impl AsRef<Path>) -> Result<()> {
         let (Discretization { model, space, .. }, comm) = (&*self.discretization, self.discretization.comm());
-        model.require_continuous("a matrix file")?;
+        if model.penalty.is_some() {
+            return Err(no_matrix());
+        }
         let (rows, ends) = self.discretization.rows();
         let parts = (&space.numberings, &rows).into_par_iter().map(|(numbering, rows)| {
             let mut entries = Vec::new();

@@ -16,6 +16,7 @@ use crate::atomic_file::AtomicFile;
 use crate::{Communicator, Error, Estimate, Result, Solution};
 use chunk::{Chunks, Contents};
 use file::VtkFile;
+pub(crate) use matrix_market::no_matrix;
 pub(crate) use restart::Checkpoint;
 use std::path::Path;
 
@@ -61,3 +62,6 @@ impl Solution {
         }))
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,7 +1,9 @@
 //! A subdomain of the mesh as BDDC sees it, with V-cycles or factorisations as its solvers.
 
-use super::bddc::{LocalProduct, LocalSolver, Side, Subproblem};
-use super::multigrid::{Coarsest, CoarsestSolver, Cycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace};
+use super::bddc::{LocalProduct, LocalSolver, Side, SplitSolver, Subproblem};
+use super::multigrid::{
+    Coarsest, CoarsestSolver, Cycle, ExtendingCycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace,
+};
 use crate::linalg::{Cholesky, Kernel, pins, product};
 use crate::operator::{Discretization, Form, LocalOperator, Motions};
 use crate::pool::Pool;
@@ -14,6 +16,10 @@ use std::sync::{Arc, OnceLock};
 
 /// A subdomain's cycle ends on a level of at most this many nodes. On smaller levels the SIMD lanes stay mostly empty.
 const FEW_NODES: u64 = 64;
+
+/// Coarse functions of high degree change sign, so their means over an interface are unsound where the material jumps
+/// by more than this within a cell.
+const SMOOTH_CONTRAST: f64 = 4.0;
 
 /// The levels that a subdomain's Dirichlet and Neumann cycles share.
 type Levels<T> = (Arc<Hierarchy<T>>, Vec<Relaxation<T>>, Coarsest);
@@ -95,25 +101,33 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
         Cholesky::new(layout.free, &elements, |i| !pins.contains(&i))
     }
 
-    fn cycle(&self, side: Side<'_>) -> Result<Cycle<T>> {
-        let (hierarchy, relaxations, Coarsest { space, elements }) = self.levels()?;
-        let (numbering, elements) = (&space.numberings[0], &elements[0]);
-        let suited =
-            |purpose| relaxations.iter().map(|relaxation| relaxation.suited_to(purpose, self.smoothing)).collect();
-        let (relaxations, held) = match side {
-            Side::Dirichlet => hierarchy.holding(self.layout().shared(), suited(Purpose::Dirichlet)),
-            Side::Neumann(kernel) => {
-                let mut diagonal = vec![0.0; numbering.layout.length];
-                elements.iter().for_each(|element| element.add_diagonal(&mut diagonal));
-                let pins = self.pins(numbering, numbering.layout.free, &diagonal, kernel);
-                (
-                    suited(if self.layout().shared().is_empty() { Purpose::Whole } else { Purpose::Neumann }),
-                    (0..numbering.layout.free).map(|i| pins.contains(&i)).collect(),
-                )
-            }
-        };
-        let coarsest = Cholesky::new(numbering.layout.free, elements, |i| !held[i])?;
+    fn relaxations(&self, purpose: Purpose) -> Result<Vec<Relaxation<T>>> {
+        Ok(self.levels()?.1.iter().map(|relaxation| relaxation.suited_to(purpose, self.smoothing)).collect())
+    }
+
+    /// `is_held` picks the entries of the coarsest level that stay zero.
+    fn cycle(&self, relaxations: Vec<Relaxation<T>>, is_held: impl Fn(usize) -> bool) -> Result<Cycle<T>> {
+        let (hierarchy, _, Coarsest { space, elements }) = self.levels()?;
+        let coarsest = Cholesky::new(space.numberings[0].layout.free, &elements[0], |i| !is_held(i))?;
         Ok(Cycle::new(hierarchy.clone(), relaxations, Box::new(coarsest), self.workspaces.clone()))
+    }
+
+    /// Also returns the entries that it holds on each level.
+    fn dirichlet_cycle(&self, purpose: Purpose) -> Result<(Cycle<T>, Vec<Vec<u32>>)> {
+        let mut relaxations = self.relaxations(purpose)?;
+        let held = self.levels()?.0.hold(self.layout.shared(), &mut relaxations);
+        let cycle = self.cycle(relaxations, |i| held[held.len() - 1].binary_search(&(i as u32)).is_ok())?;
+        Ok((cycle, held))
+    }
+
+    fn neumann_cycle(&self, kernel: &Kernel) -> Result<Cycle<T>> {
+        let Coarsest { space, elements } = &self.levels()?.2;
+        let numbering = &space.numberings[0];
+        let mut diagonal = vec![0.0; numbering.layout.length];
+        elements[0].iter().for_each(|element| element.add_diagonal(&mut diagonal));
+        let pins = self.pins(numbering, numbering.layout.free, &diagonal, kernel);
+        let purpose = if self.layout.shared().is_empty() { Purpose::Whole } else { Purpose::Neumann };
+        self.cycle(self.relaxations(purpose)?, |i| pins.contains(&i))
     }
 }
 
@@ -148,8 +162,25 @@ impl<T: Real> Subproblem for MeshSubproblem<'_, T> {
         Motions::of_mesh(mesh, numbering.element).at_shared(mesh, numbering, self.layout().shared())
     }
 
+    fn shared_seams(&self) -> Vec<u8> {
+        self.form.numbering.seams(&self.form.mesh, self.layout.shared())
+    }
+
     fn solver(&self, side: Side<'_>, exact: bool) -> Result<Box<dyn LocalSolver>> {
-        Ok(if exact { Box::new(self.factorization(side)?) } else { Box::new(self.cycle(side)?) })
+        Ok(match side {
+            _ if exact => Box::new(self.factorization(side)?),
+            Side::Dirichlet => Box::new(self.dirichlet_cycle(Purpose::Dirichlet)?.0),
+            Side::Neumann(kernel) => Box::new(self.neumann_cycle(kernel)?),
+        })
+    }
+
+    fn split_solver(&self) -> Result<Option<Box<dyn SplitSolver>>> {
+        if self.form.contrast_within_patches() > SMOOTH_CONTRAST {
+            return Ok(None);
+        }
+        let (cycle, held) = self.dirichlet_cycle(Purpose::Extension)?;
+        let interface = self.layout.shared();
+        Ok(Some(Box::new(ExtendingCycle::new(cycle, interface.clone(), &self.diagonal[interface], held))))
     }
 }
 
@@ -162,6 +193,16 @@ impl LocalProduct for LocalOperator<f64> {
 impl<T: Real> LocalSolver for Cycle<T> {
     fn solve(&self, r: &[f64], z: &mut [f64]) {
         self.apply(&[r], &mut [z]);
+    }
+}
+
+impl<T: Real> SplitSolver for ExtendingCycle<T> {
+    fn descend(&self, r: &[f64], interface: &mut [f64]) {
+        ExtendingCycle::descend(self, r, interface);
+    }
+
+    fn ascend(&self, r: &[f64], interface: &[f64], inner: &mut [f64]) {
+        ExtendingCycle::ascend(self, r, interface, inner);
     }
 }
 

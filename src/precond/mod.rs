@@ -12,9 +12,9 @@ mod schwarz;
 use crate::Result;
 use crate::linalg::{ElementMatrix, Preconditioner};
 use crate::operator::{Discretization, Form, Motions};
-use crate::space::{Setting, Space, Vector};
+use crate::space::{Numbering, Setting, Space, Vector};
 use crate::timeline::{Phase, Timeline};
-use bddc::{Bddc, CoarseLevel, Contribution, Level};
+use bddc::{Bddc, CoarseLevel, Contribution, Level, Unknown};
 pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
 use mesh_subproblem::MeshSubproblem;
@@ -166,17 +166,18 @@ impl<'a> Ingredients<'a> {
     ) -> Result<CoarseLevel> {
         let Discretization { model, subdomains, .. } = self.discretization;
         let names = bddc::names(&space.sharing, |i| subdomains[i].piece);
-        let contributions =
-            (elements, &space.numberings).into_par_iter().enumerate().map(|(i, (elements, numbering))| Contribution {
-                piece: subdomains[i].piece,
-                keys: (0..numbering.layout.free).map(|entry| names(i, entry)).collect(),
-                motions: Motions::of_mesh(&model.mesh, model.element).at_shared(
-                    &model.mesh,
-                    numbering,
-                    0..numbering.layout.free,
-                ),
-                elements,
-            });
+        let contribution = |(i, (elements, numbering)): (usize, (_, &Arc<Numbering>))| {
+            let free = 0..numbering.layout.free;
+            let motions = Motions::of_mesh(&model.mesh, model.element).at_shared(&model.mesh, numbering, free.clone());
+            let unknown = |(entry, seam): (usize, u8)| Unknown {
+                key: names(i, entry),
+                seam,
+                motions: motions.row(entry).iter().copied().collect(),
+            };
+            let unknowns = numbering.seams(&model.mesh, free).into_iter().enumerate().map(unknown).collect();
+            Contribution { piece: subdomains[i].piece, unknowns, elements }
+        };
+        let contributions = (elements, &space.numberings).into_par_iter().enumerate().map(contribution);
         let (comm, level) = (space.sharing.comm(), self.level(BddcOptions::default(), coarser_pieces, Vec::new()));
         comm.agree(CoarseLevel::send(&level, comm, contributions.collect()).set_up())
     }
@@ -211,3 +212,6 @@ impl Preconditioner for Direct {
         z.iter_mut().zip(layouts).for_each(|(z, layout)| z.resize(layout.length, 0.0));
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -11,7 +11,7 @@ pub struct MultigridOptions {
     pub smoother: Smoother,
     /// The smoother's steps before and again after the coarse correction; by default chosen from the problem.
     pub steps: Option<usize>,
-    /// By default single, unless the coefficients or the weakness of the supports ask for more digits.
+    /// By default single, unless the contrast of the material or pipelined CG asks for more digits.
     pub precision: Option<Precision>,
     /// How the global method solves its coarsest level; by default directly while that is small.
     pub coarse: Option<CoarseMethod>,

@@ -150,10 +150,11 @@ pub fn bars(values: &[(&str, f64)], format: fn(f64) -> String) -> String {
     svg(WIDTH, ROW * values.len() as f64, &values.iter().enumerate().map(bar).collect::<String>())
 }
 
-pub fn timeline(lanes: &[Lane]) -> String {
+/// `kinds` come first in the legend, and so get the colours that bars in that order have.
+pub fn timeline(lanes: &[Lane], mut kinds: Vec<&str>) -> String {
     let (left, width, bottom) = (120.0, 2.0 * WIDTH, ROW * lanes.len() as f64);
     let ticks = Axis::Linear.ticks(lanes.iter().flat_map(|lane| &lane.spans).map(|span| span.1 + span.2).chain([0.0]));
-    let (x_of, mut kinds) = (|time: f64| left + (width - left - 30.0) * share(&ticks, time), Vec::new());
+    let x_of = |time: f64| left + (width - left - 30.0) * share(&ticks, time);
     let tick = |&time: &f64| {
         grid_line([x_of(time), 0.0], [x_of(time), bottom])
             + &label([x_of(time), bottom + 14.0], "middle", &format!("{} s", text::number(time)))

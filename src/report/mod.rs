@@ -75,13 +75,18 @@ impl Report {
                 spans: events.iter().map(|event| (event.name(), event.start, event.seconds)).collect(),
             }
         };
+        // Colours follow the order, so the phases that lack a peak go last.
+        phases.sort_by_key(|phase| phase.2 == 0.0);
+        let names = phases.iter().map(|phase| phase.0).collect();
         let times: Vec<_> = phases.iter().map(|phase| (phase.0, phase.1)).collect();
         let peaks: Vec<_> = phases.iter().filter(|phase| phase.2 > 0.0).map(|phase| (phase.0, phase.2)).collect();
         self.timelines += &format!("<h2>Phases of {}</h2>\n", escaped(name));
         self.timelines += &figure("Time on the first rank", &charts::bars(&times, seconds));
         self.timelines += &figure("Its peak memory by the end of each phase", &charts::bars(&peaks, text::bytes));
-        self.timelines +=
-            &figure("Timeline of the levels", &charts::timeline(&lanes.into_iter().map(lane).collect::<Vec<_>>()));
+        self.timelines += &figure(
+            "Timeline of the levels",
+            &charts::timeline(&lanes.into_iter().map(lane).collect::<Vec<_>>(), names),
+        );
     }
 
     fn solves(&self) -> impl Iterator<Item = (&str, &Summary)> {

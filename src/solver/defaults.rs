@@ -4,7 +4,7 @@ use super::masking::{self, Masking, Rates};
 use super::{Method, SolverOptions};
 use crate::operator::Form;
 use crate::precond::{CoarseSolve, LocalSolve, Precision, Smoothing};
-use crate::{Communicator, Error, Result};
+use crate::{Communicator, Error, KrylovMethod, Result};
 use octoform_kernels::{Element, Simd};
 use rayon::prelude::*;
 
@@ -110,11 +110,13 @@ pub fn smoothing(options: &SolverOptions) -> Smoothing {
     Smoothing { smoother: options.multigrid.smoother, steps: options.multigrid.steps }
 }
 
-/// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Collective.
+/// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Pipelined CG
+/// takes the preconditioner to be linear, to more digits than single precision has. Collective.
 pub fn precision(options: &SolverOptions, comm: &Communicator, forms: &[Form]) -> Precision {
     options.multigrid.precision.unwrap_or_else(|| {
         let limit = if options.method == Method::Bddc { 1e4 } else { 1e8 };
-        if comm.any(forms.par_iter().any(|form| form.contrast() > limit)) {
+        let has_high_contrast = comm.any(forms.par_iter().any(|form| form.contrast() > limit));
+        if has_high_contrast || options.krylov_method() == KrylovMethod::PipelinedCg {
             Precision::Double
         } else {
             Precision::Single

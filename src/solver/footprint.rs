@@ -103,7 +103,7 @@ impl Footprint<'_> {
                 let BddcOptions { dirichlet, neumann, basis, scaling, .. } = options.bddc;
                 let factors = [dirichlet, neumann].iter().filter(|&&solve| solve == LocalSolve::Exact).count() as f64;
                 let cycles = if factors < 2.0 {
-                    hierarchy + (number * levels + 4.0 * motions) * entries + 30_000.0
+                    hierarchy + (number * (3.0 * levels - 1.0) + 2.0 * motions) * entries + 30_000.0
                 } else {
                     0.0
                 };

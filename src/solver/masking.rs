@@ -33,7 +33,7 @@ impl Rates {
         let cost = if options.neumann == LocalSolve::Exact { 12.0 } else { element.components.pow(2) as f64 };
         Self {
             neumann: 1.5e-8 * cost,
-            iteration: 7e-8 * cost,
+            iteration: 4e-8 * cost,
             setup: 6e-7 * cost,
             factor_solve: 2e-9,
             factorization: 6e-8,

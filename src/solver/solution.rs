@@ -2,7 +2,7 @@
 
 use super::Summary;
 use crate::comm::Tally;
-use crate::forest::first_error;
+use crate::error::first_error;
 use crate::operator::{Data, Discretization, Evaluator, Rule, Samples};
 use crate::space::Vector;
 use crate::{Field, Forest, Result, Status};

@@ -94,34 +94,6 @@ pub struct Probe {
     pub value: Option<Vec<f64>>,
 }
 
-/// The speed of the operator. It serialises to the JSON of `octoform bench`.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Benchmark {
-    /// The number of leaves.
-    pub cells: u64,
-    /// As in a [`Summary`].
-    pub unknowns: u64,
-    /// The number of pieces of the curve.
-    pub subdomains: usize,
-    /// The number of ranks.
-    pub ranks: usize,
-    /// The threads of each rank.
-    pub threads: usize,
-    /// The instruction set that ran.
-    pub simd: &'static str,
-    /// The best time of 20 products.
-    pub apply_seconds: f64,
-}
-
-impl Benchmark {
-    pub(super) fn new(discretization: &Discretization, apply_seconds: f64) -> Self {
-        let Summary { cells, unknowns, subdomains, ranks, threads, simd, .. } =
-            Summary::of_setup(discretization, &SolverOptions::default(), Vec::new());
-        Self { cells, unknowns, subdomains, ranks, threads, simd, apply_seconds }
-    }
-}
-
 impl Summary {
     /// Collective.
     pub(super) fn of_setup(

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::comm::Traffic;
-use crate::{Communicator, Condition, Equation, Material, Mesh};
+use crate::{Communicator, Condition, Equation, KrylovMethod, Material, Mesh};
 
 fn problem(degree: usize) -> Problem {
     Problem::new(Equation::Diffusion, degree, Material::new().source(1.0)).boundary("all", Condition::dirichlet(0.0))

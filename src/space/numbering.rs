@@ -5,7 +5,7 @@ use super::hanging::HangingList;
 use crate::Mesh;
 use crate::forest::Block;
 use crate::mesh::{Entity, Site, TREE_LENGTH};
-use crate::vec3::{Vec3, per_axis};
+use crate::vec3::{self, Vec3, per_axis};
 use octoform_kernels::basis::Lagrange;
 use octoform_kernels::{Element, Lattice, Simd};
 use std::ops::Range;
@@ -185,6 +185,19 @@ impl Numbering {
             .flat_map(HangingList::with_orphans)
             .for_each(|(parent, entity, masters)| fill(parent.into(), entity, masters));
         slots
+    }
+
+    /// For each entry in a range, one bit for each axis of space along which its node has a periodic image.
+    pub fn seams(&self, mesh: &Mesh, range: Range<usize>) -> Vec<u8> {
+        if !mesh.has_period() {
+            return vec![0; range.len()];
+        }
+        let seam = |slot: Slot| {
+            let images = mesh.connectivity().images(slot.site);
+            let [lower, upper] = vec3::bounds(images.map(|image| self.position(mesh, image)));
+            (0..3).map(|axis| u8::from(upper[axis] - lower[axis] > 1e-6 * mesh.diameter()) << axis).sum()
+        };
+        self.slots(range).into_iter().map(seam).collect()
     }
 
     /// Where a node lies in space.

@@ -10,6 +10,7 @@ fn the_hybrid_iterates_like_exact_bddc() {
         (&case("fichera"), ["solver.subdomains=11", "problem.degree=1"]),
         (&case("sine-3d"), ["solver.subdomains=5", "problem.degree=4"]),
         (&case("scrambled"), ["solver.subdomains=9", "problem.degree=3"]),
+        (&case("l-shape"), ["solver.subdomains=6", "problem.degree=3"]),
         (&case("l-shape"), ["solver.subdomains=6", "problem.degree=4"]),
         (&case("l-shape"), ["solver.subdomains=13", "problem.degree=8"]),
     ] {

@@ -118,3 +118,21 @@ fn no_output_replaces_an_input_or_another_output() {
         assert!(output.status.code() == Some(2) && stderr(&output).contains("would replace"), "{output:?}");
     }
 }
+
+#[test]
+fn output_follows_a_link_and_keeps_the_old_files_permissions() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let folder = folder_with_old_file();
+    let solve_to = |name: &str| {
+        folder.octoform(1).args(["solve", "case.toml", "--set", &format!("output.file={name}")]).output().unwrap()
+    };
+    symlink("scratch/u.vtkhdf", folder.path("link.vtkhdf")).unwrap();
+    assert!(stderr(&solve_to("link.vtkhdf")).contains("there is no folder scratch"));
+    std::fs::create_dir(folder.path("scratch")).unwrap();
+    assert!(solve_to("link.vtkhdf").status.success() && folder.path("link.vtkhdf").is_symlink());
+
+    let file = folder.path("scratch/u.vtkhdf");
+    std::fs::set_permissions(&file, std::fs::Permissions::from_mode(0o600)).unwrap();
+    assert!(solve_to("link.vtkhdf").status.success());
+    assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}

@@ -1,6 +1,7 @@
 //! The library and the command, as their users meet them.
 
 mod adaptivity;
+mod combinations;
 mod command;
 mod decomposition;
 mod discontinuous;

@@ -54,7 +54,7 @@ fn a_mistake_in_a_setting_names_the_setting() {
         ("solver.metod=direct", "`method`"),
         ("mesh.refine", "key=value"),
         ("mesh.refine.x=1", "single value"),
-        ("mesh.upper.5=1", "2 entries"),
+        ("mesh.upper.5=1", "list of 2"),
     ] {
         let message = try_text(SQUARE, &[setting]).unwrap_err().to_string();
         assert!(message.starts_with(&format!("--set {setting}: ")) && message.contains(cause), "{message}");
@@ -76,5 +76,20 @@ fn case_files_are_read_as_people_save_them() {
     for content in [windows, utf16(u16::to_le_bytes), utf16(u16::to_be_bytes), text.chars().map(|c| c as u8).collect()]
     {
         assert_eq!(solve(&Folder::new().write("my case é.toml", content), &[]).energy, expected);
+    }
+}
+
+#[test]
+fn what_has_no_effect_gets_a_note() {
+    let text = format!("{SQUARE}source = 1{WALLS}[solver.schwarz]\noverlap = 2");
+    assert_eq!(solve_text(&text, &["adapt.tolerance=10"]).notes, [""; 0]);
+    for (setting, note) in [
+        ("solver.feti.clusters=2", "`solver.feti`"),
+        ("solver.schwarz.overlap=3", "`solver.schwarz`"),
+        ("adapt.tolerance=1e-9", "raise `adapt.cycles`"),
+        ("adapt.max_unknowns=1e6", "`adapt.cycles` is 1"),
+    ] {
+        let notes = solve_text(&text, &[setting]).notes;
+        assert!(notes.len() == 1 && notes[0].contains(note), "{setting}: {notes:?}");
     }
 }

@@ -33,7 +33,7 @@ fn probes_give_the_solution_or_a_note() {
         &[DIRECT],
     );
     assert_close(summary.probes[0].value.as_ref().unwrap()[0], 0.21, 1e-10, "inside");
-    assert!(summary.probes[1].value.is_none() && summary.notes[0].contains("(2, 0)"));
+    assert!(summary.probes[1].value.is_none() && summary.notes[0].contains("[2.0, 0.0]"));
 }
 
 /// With Dirichlet values of zero, the energy is bᵀ A⁻¹ b.

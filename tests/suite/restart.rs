@@ -77,3 +77,16 @@ fn damaged_and_foreign_files_are_refused() {
         refusal(1 + round % 2, &square, &folder.write("damaged.vtkhdf", bytes), &[]);
     }
 }
+
+#[test]
+fn a_stored_solution_of_another_size_costs_no_accuracy() {
+    let folder = Folder::new();
+    let square = folder.write("case.toml", format!("{SQUARE}source = 1{WALLS}"));
+    let file = folder.path("u.vtkhdf");
+    store(1, &square, &file, &[]);
+    for setting in ["problem.coefficient=1e12", "problem.source=-1e-12"] {
+        let resumed = resume(2, &square, &file, &[setting, "mesh.refine=5"]).unwrap().last;
+        assert!(resumed.residual < 1e-8 && resumed.notes[0].contains("mesh.refine"), "{resumed:?}");
+        assert_close(resumed.energy, solve(&square, &[setting]).energy, 1e-8, setting);
+    }
+}

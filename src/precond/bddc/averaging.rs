@@ -1,7 +1,8 @@
 //! The weights of the average over sharers, and the constraints that eigenproblems on faces and edges add.
 
+use super::Subproblem;
 use super::constraints::Class;
-use super::{Extension, Subproblem};
+use super::extension::TwoSolves;
 use crate::linalg::{definite_inverse, generalized_eigen, orthonormal_basis, product};
 use crate::precond::Scaling;
 use crate::space::{Sharing, Vector};
@@ -61,7 +62,7 @@ type ClassMatrices = Vec<Mat<f64>>;
 /// ratio μ is the energy of a jump that is extended by zero, over its least energy. Collective.
 pub fn deluxe_weights(
     sharing: &Sharing,
-    extensions: &[Extension],
+    extensions: &[TwoSolves],
     classes: &mut [Vec<Class>],
     threshold: Option<f64>,
 ) -> Vec<Weights> {

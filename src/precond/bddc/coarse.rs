@@ -3,16 +3,18 @@
 //! A run of pieces forms one piece of the next level, so data moves only between a parent and its children. A level's
 //! communicator holds its own ranks first, and then those of all coarser levels.
 
-use super::assembled::{AssembledSubproblem, Contribution, Destination, into_parts};
-use super::{Bddc, Level, LocalProduct, LocalSolver, Side, Subproblem};
+use super::assembled::{AssembledSubproblem, Destination, into_parts};
+use super::{Bddc, Contribution, Level, LocalProduct, LocalSolver, Side, Subproblem};
 use crate::comm::{Messages, Segment, Tally};
-use crate::forest::first_error;
-use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, dot, inner_product};
+use crate::error::first_error;
+use crate::linalg::{
+    FREE_BODY_STIFFENING, Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, dot, inner_product,
+};
 use crate::pool::lock;
 use crate::precond::CoarseSolve;
 use crate::space::{Key, Sharing, Vector, place};
 use crate::timeline::Phase;
-use crate::{Communicator, Result};
+use crate::{Communicator, Error, ErrorKind, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -42,6 +44,8 @@ struct Parent {
     level: Level,
     sharing: Arc<Sharing>,
     products: Vec<Arc<dyn LocalProduct>>,
+    /// Added to the diagonal. Without them, an iteration would diverge on what rounding leaves out of balance on a free body.
+    springs: Vector,
     /// For each value from a child: the part and the entry that it belongs to.
     destinations: Vec<Destination>,
     unknowns: u64,
@@ -100,7 +104,7 @@ impl CoarseLevel {
         let (mut to_parents, mut outgoing) = (Vec::new(), BTreeMap::<usize, Vec<f64>>::new());
         for contribution in contributions {
             let rank = first_coarse + parentage.rank(contribution.piece);
-            extend_segments(&mut to_parents, rank, contribution.keys.len());
+            extend_segments(&mut to_parents, rank, contribution.unknowns.len());
             contribution.encode(outgoing.entry(rank).or_default());
         }
         let (mut from_children, mut contributions) = (Vec::new(), Vec::new());
@@ -108,7 +112,7 @@ impl CoarseLevel {
             let mut rest = &words[..];
             while !rest.is_empty() {
                 let contribution = Contribution::decode(&mut rest);
-                extend_segments(&mut from_children, rank, contribution.keys.len());
+                extend_segments(&mut from_children, rank, contribution.unknowns.len());
                 contributions.push(contribution);
             }
         }
@@ -181,6 +185,15 @@ impl Arrivals {
     }
 }
 
+/// The level before has coped with the model, so the fault lies with the coarser subdomains.
+fn on_coarser_level(error: Error) -> Error {
+    if error.kind() != ErrorKind::Singular {
+        return error;
+    }
+    let remedy = "use fewer `solver.bddc.coarse_subdomains`, or more `constraints`";
+    Error::new(ErrorKind::Singular, format!("a subdomain of a coarser level is singular; {remedy}"))
+}
+
 impl Parent {
     fn new(children: &Level, level: &Level, comm: &Communicator, contributions: Vec<Contribution>) -> Result<Self> {
         let (parentage, is_last) = (Parentage::new(children, comm.size()), children.coarser_pieces.is_empty());
@@ -209,7 +222,7 @@ impl Parent {
             let solvers = subproblems.par_iter().map(|body| body.solver(Side::Neumann(&level.kernel(body)), true));
             Method::Direct(comm.agree(first_error(solvers))?)
         } else {
-            Method::Bddc(Box::new(Bddc::new(level.clone(), &sharing, &subproblems)?))
+            Method::Bddc(Box::new(Bddc::new(level.clone(), &sharing, &subproblems).map_err(on_coarser_level)?))
         };
         let tolerance = match children.options.coarse {
             CoarseSolve::Tolerance(tolerance) => Some(tolerance),
@@ -218,7 +231,12 @@ impl Parent {
         };
         let products = subproblems.iter().filter(|_| tolerance.is_some()).map(Subproblem::product).collect();
         let work = Mutex::new((sharing.zeros(), sharing.zeros(), KrylovWork::default()));
-        Ok(Self { level: level.clone(), sharing, products, destinations, unknowns, method, tolerance, work })
+        let springs = |subproblem: &AssembledSubproblem| {
+            let diagonal = subproblem.diagonal().iter().filter(|_| level.may_float);
+            diagonal.map(|entry| FREE_BODY_STIFFENING * entry).collect()
+        };
+        let springs = subproblems.iter().map(springs).collect();
+        Ok(Self { level: level.clone(), sharing, products, springs, destinations, unknowns, method, tolerance, work })
     }
 
     /// Replaces the children's parts of the right-hand side by the solution.
@@ -229,20 +247,19 @@ impl Parent {
             destination.iter().for_each(|&(part, entry)| r[part as usize][entry as usize] += value);
         }
         self.sharing.sum(r);
-        if let Some(tolerance) = self.tolerance {
-            let norm = inner_product(self.level.simd, &self.sharing, r, r).sqrt();
-            Krylov::new(self, self, Iteration::inner(self.level.simd, tolerance * norm)).solve(
-                (z, 1.0),
-                r,
-                work,
-                &mut |_, _| {},
-            );
-        } else {
-            Preconditioner::apply(self, r, z);
+        match self.tolerance {
+            Some(tolerance) => self.iterate(tolerance, r, z, work),
+            None => Preconditioner::apply(self, r, z),
         }
         for (destination, value) in self.destinations.iter().zip(values) {
             *value = destination.map_or(0.0, |(part, entry)| z[part as usize][entry as usize]);
         }
+    }
+
+    fn iterate(&self, tolerance: f64, r: &mut Vector, z: &mut Vector, work: &mut KrylovWork) {
+        let norm = inner_product(self.level.simd, &self.sharing, r, r).sqrt();
+        let iteration = Iteration::inner(self.level.simd, tolerance * norm);
+        Krylov::new(self, self, iteration).solve((z, 1.0), r, work, &mut |_, _| {});
     }
 }
 
@@ -254,6 +271,9 @@ impl LinearOperator for Parent {
     fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
         self.sharing.sum_products(x, y, |i, x, y| {
             self.products[i].multiply(x, y);
+            for ((y, x), spring) in y.iter_mut().zip(&*x).zip(&self.springs[i]) {
+                *y += spring * x;
+            }
             energy.iter().for_each(|energy| energy.add([dot(self.level.simd, x, y)]));
         });
     }

@@ -1,18 +1,20 @@
 //! Primal constraints.
 //!
-//! Interface unknowns fall into classes by their set of sharers. Each sharer decides a class's constraints by itself, from
-//! the classes that all of them see, and reaches the same result.
+//! Interface unknowns fall into classes by their set of sharers, and by the periodic faces that they lie on. Each
+//! sharer decides a class's constraints by itself, from the classes that all of them see, and reaches the same result.
 
 use crate::linalg::orthonormal_basis;
 use crate::precond::Constraints;
 use crate::space::{Link, Sharing};
 use faer::Mat;
 use foldhash::HashMap;
+use std::cmp::Reverse;
 
 /// Interface unknowns with the same sharers.
 pub struct Class {
     /// Ascending, and with this subdomain among them.
     pub sharers: Vec<u32>,
+    pub seam: u8,
     /// Counted from the first shared entry, in the same order in all sharers.
     pub entries: Vec<usize>,
     /// Orthonormal weights, one list for each constraint.
@@ -24,41 +26,38 @@ const DISTINCT: f64 = 1e-9;
 
 /// A subdomain's classes, those with most sharers first, without constraints. Only the links that `counts` accepts, by
 /// their number, make sharers.
-pub fn classes(sharing: &Sharing, subdomain: usize, counts: impl Fn(usize) -> bool) -> Vec<Class> {
-    let shared = sharing.layouts()[subdomain].shared();
-    let links: &Vec<&Link> = &sharing
-        .links(subdomain)
-        .iter()
-        .enumerate()
-        .filter(|&(number, _)| counts(number))
-        .map(|(_, link)| link)
-        .collect();
-    let (mut class_of, mut sharers) = (vec![0; shared.len()], vec![vec![sharing.index(subdomain)]]);
-    for link in links {
+pub fn classes(sharing: &Sharing, subdomain: usize, seams: &[u8], counts: impl Fn(usize) -> bool) -> Vec<Class> {
+    let links = sharing.links(subdomain).iter().enumerate();
+    let links: Vec<&Link> = links.filter(|&(number, _)| counts(number)).map(|(_, link)| link).collect();
+    let mut set_of = vec![0; seams.len()];
+    let mut sets = vec![vec![sharing.index(subdomain)]];
+    for link in &links {
         let mut with_neighbor = HashMap::default();
         for &place in &link.places {
-            let class = &mut class_of[place as usize];
-            *class = *with_neighbor.entry(*class).or_insert_with(|| {
-                sharers.push([&sharers[*class][..], &[link.neighbor.index]].concat());
-                sharers.len() - 1
+            let set = &mut set_of[place as usize];
+            *set = *with_neighbor.entry(*set).or_insert_with(|| {
+                sets.push([&sets[*set][..], &[link.neighbor.index]].concat());
+                sets.len() - 1
             });
         }
     }
-    let mut entries = vec![Vec::new(); sharers.len()];
-    for link in links {
+    let mut entries: HashMap<(usize, u8), Vec<usize>> = HashMap::default();
+    for link in &links {
         for entry in link.places.iter().map(|&place| place as usize) {
-            if sharers[class_of[entry]][1] == link.neighbor.index {
-                entries[class_of[entry]].push(entry);
+            if sets[set_of[entry]][1] == link.neighbor.index {
+                entries.entry((set_of[entry], seams[entry])).or_default().push(entry);
             }
         }
     }
-    let class = |(mut sharers, entries): (Vec<u32>, Vec<usize>)| {
-        sharers.sort_unstable();
-        Class { sharers, entries, constraints: Vec::new() }
+    sets.iter_mut().for_each(|sharers| sharers.sort_unstable());
+    let class = |((set, seam), entries): ((usize, u8), _)| Class {
+        sharers: sets[set].clone(),
+        seam,
+        entries,
+        constraints: Vec::new(),
     };
-    let mut classes: Vec<Class> =
-        sharers.into_iter().zip(entries).filter(|(_, entries)| !entries.is_empty()).map(class).collect();
-    classes.sort_by(|a, b| b.sharers.len().cmp(&a.sharers.len()).then_with(|| a.sharers.cmp(&b.sharers)));
+    let mut classes: Vec<Class> = entries.into_iter().map(class).collect();
+    classes.sort_by_cached_key(|class| (Reverse(class.sharers.len()), class.sharers.clone(), class.seam));
     classes
 }
 
@@ -92,8 +91,8 @@ fn basis_of(motions: &Mat<f64>, count: usize, entries: &[usize]) -> Vec<Vec<f64>
 /// The motions, on the last class, that move the unknowns which all its sharers have and that no constraint there notices.
 fn loose_motions(classes: &[Class], motions: &Mat<f64>) -> Vec<Vec<f64>> {
     let last = &classes[classes.len() - 1];
-    let common: Vec<&Class> =
-        classes.iter().filter(|class| last.sharers.iter().all(|s| class.sharers.contains(s))).collect();
+    let is_common = |class: &&Class| class.seam == last.seam && last.sharers.iter().all(|s| class.sharers.contains(s));
+    let common: Vec<&Class> = classes.iter().filter(is_common).collect();
     let entries: Vec<usize> = common.iter().flat_map(|class| &class.entries).copied().collect();
     let basis = basis_of(motions, motions.ncols(), &entries);
     let (mut responses, mut first) = (Vec::new(), 0);

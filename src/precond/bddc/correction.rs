@@ -4,8 +4,7 @@
 //! symmetric whichever solver made Φ, gives B only loads that are in balance, and lets Φᵀ r leave before B starts.
 
 use super::constraints::{Class, each_constraint, evaluate, spread};
-use super::extension::{Scratch, resized};
-use super::subproblem::LocalSolver;
+use super::subproblem::{LocalSolver, Scratch, resized};
 use crate::linalg::{add_scaled, column, dot};
 use crate::space::Layout;
 use faer::Mat;
@@ -40,7 +39,7 @@ impl Correction {
     pub fn solve(&self, z: &mut [f64], scratch: &mut Scratch) {
         let rows = self.rows.clone();
         let Some(solver) = &self.solver else { return z[rows].fill(0.0) };
-        let [load, solution] = resized(scratch, self.layout);
+        let [load, solution] = resized(scratch, self.layout.length);
         load[..rows.start].fill(0.0);
         load[rows.clone()].copy_from_slice(&z[rows.clone()]);
         solver.solve(load, solution);

@@ -8,6 +8,7 @@ mod averaging;
 mod basis;
 mod coarse;
 pub mod constraints;
+mod contribution;
 mod correction;
 mod extension;
 mod inner;
@@ -18,23 +19,22 @@ use crate::linalg::Preconditioner;
 use crate::pool::{Pool, lock};
 use crate::space::{Sharing, Vector};
 use crate::timeline::Phase;
-pub use assembled::Contribution;
 use averaging::Weights;
 pub use averaging::diagonal_weights;
 pub use basis::CoarseBasis;
 pub use coarse::CoarseLevel;
+pub use contribution::{Contribution, Unknown};
 pub use correction::Correction;
 use extension::Extension;
-pub use extension::{Scratch, resized};
 use rayon::prelude::*;
 pub use setup::{Level, names};
 use std::sync::{Arc, Mutex};
-pub use subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
+pub use subproblem::{LocalProduct, LocalSolver, Scratch, Side, SplitSolver, Subproblem, resized};
 
 pub struct Bddc {
     level: Level,
     sharing: Arc<Sharing>,
-    extensions: Vec<Extension>,
+    extensions: Vec<Box<dyn Extension>>,
     weights: Vec<Weights>,
     corrections: Vec<Correction>,
     coarse: CoarseLevel,

@@ -3,10 +3,11 @@
 use super::averaging::{Weights, deluxe_weights, diagonal_weights};
 use super::basis::CoarseBasis;
 use super::constraints::{self, Class};
+use super::extension::{Extension, OneCycle, TwoSolves};
 use super::inner::{InnerWork, local_solver};
-use super::{Bddc, CoarseLevel, Contribution, Correction, Extension, Side, Subproblem};
+use super::{Bddc, CoarseLevel, Contribution, Correction, Side, Subproblem};
 use crate::Result;
-use crate::forest::first_error;
+use crate::error::first_error;
 use crate::linalg::Kernel;
 use crate::pool::Pool;
 use crate::precond::{BddcOptions, CoarseSolve, LocalSolve, Scaling};
@@ -114,61 +115,30 @@ struct Builder<'a> {
 impl Bddc {
     /// Collective on the communicator of `sharing`, which includes the ranks of all coarser levels.
     pub fn new(level: Level, sharing: &Arc<Sharing>, subproblems: &[impl Subproblem]) -> Result<Self> {
-        let (comm, options, builder) =
-            (sharing.comm(), &level.options, Builder { level: &level, inner_work: Arc::default() });
-        let make_extensions = || {
-            level.span(Phase::DirichletSetup, || {
-                first_error(subproblems.par_iter().with_max_len(1).map(|subproblem| builder.extension(subproblem)))
-            })
-        };
+        let comm = sharing.comm();
+        let builder = Builder { level: &level, inner_work: Arc::default() };
+
         // Schur complements need the Dirichlet solvers, which otherwise wait until the coarse matrices have left.
-        let early = (level.is_direct || options.scaling == Scaling::Deluxe)
-            .then(|| comm.agree(make_extensions()))
-            .transpose()?;
+        let needs_complements = level.is_direct || level.options.scaling == Scaling::Deluxe;
+        let early =
+            needs_complements.then(|| comm.agree(builder.each(subproblems, Builder::two_solves))).transpose()?;
+        let (weights, neumann) =
+            level.span(Phase::NeumannSetup, || builder.interface_solves(sharing, subproblems, early.as_deref()));
+        let (corrections, contributions): (Vec<_>, Vec<_>) = comm.agree(neumann)?.into_iter().unzip();
+        let coarse_values = Mutex::new(Contribution::zeros(&contributions));
 
-        let (weights, neumann) = level.span(Phase::NeumannSetup, || {
-            let mut classes: Vec<_> = subproblems
-                .par_iter()
-                .enumerate()
-                .map(|(i, subproblem)| builder.classes(sharing, i, subproblem))
-                .collect();
-            let weights = match early.as_ref().filter(|_| options.scaling == Scaling::Deluxe) {
-                Some(extensions) => deluxe_weights(sharing, extensions, &mut classes, options.adaptive_threshold),
-                None => {
-                    diagonal_weights(sharing, subproblems, options.scaling).into_iter().map(Weights::Diagonal).collect()
-                }
-            };
-            let names = names(sharing, |i| subproblems[i].piece());
-            let each =
-                (subproblems, classes).into_par_iter().enumerate().with_max_len(1).map(|(i, (subproblem, classes))| {
-                    let (correction, matrix) =
-                        builder.correction(subproblem, classes, early.as_ref().map(|extensions| &extensions[i]))?;
-                    let key = |entry: usize, number: u32| {
-                        [names(i, entry)[0], names(i, entry)[1], names(i, entry)[2], number]
-                    };
-                    let contribution = Contribution::of_classes(
-                        subproblem,
-                        &correction.classes,
-                        &subproblem.shared_motions(),
-                        matrix,
-                        key,
-                    );
-                    Ok((correction, contribution))
-                });
-            (weights, first_error(each))
-        });
-        let (corrections, contributions): (Vec<Correction>, Vec<Contribution>) =
-            comm.agree(neumann)?.into_iter().unzip();
-        let coarse_values =
-            Mutex::new(contributions.iter().map(|contribution| vec![0.0; contribution.keys.len()]).collect());
-
-        let (arrivals, mut extensions) = (CoarseLevel::send(&level, comm, contributions), Ok(Vec::new()));
+        let arrivals = CoarseLevel::send(&level, comm, contributions);
+        let mut extensions = Ok(Vec::new());
         let coarse = rayon::in_place_scope(|scope| {
-            scope.spawn(|_| extensions = early.map_or_else(make_extensions, Ok));
+            scope.spawn(|_| {
+                extensions = match early {
+                    Some(early) => Ok(early.into_iter().map(|solves| Box::new(solves) as Box<dyn Extension>).collect()),
+                    None => builder.each(subproblems, Builder::extension),
+                }
+            });
             arrivals.set_up()
         });
         let (extensions, coarse) = comm.agree(extensions.and_then(|extensions| Ok((extensions, coarse?))))?;
-        let (scratch, interfaces) = Default::default();
         Ok(Self {
             level,
             sharing: sharing.clone(),
@@ -177,16 +147,56 @@ impl Bddc {
             corrections,
             coarse,
             coarse_values,
-            scratch,
-            interfaces,
+            scratch: Pool::default(),
+            interfaces: Pool::default(),
         })
     }
 }
 
 impl Builder<'_> {
+    /// Makes each subdomain's Dirichlet solver.
+    fn each<E: Send>(
+        &self,
+        subproblems: &[impl Subproblem],
+        make: impl Fn(&Self, &dyn Subproblem) -> Result<E> + Sync,
+    ) -> Result<Vec<E>> {
+        self.level.span(Phase::DirichletSetup, || {
+            first_error(subproblems.par_iter().with_max_len(1).map(|subproblem| make(self, subproblem)))
+        })
+    }
+
+    /// The weights, and each subdomain's Neumann solve and coarse matrix. Collective, but an error is this rank's alone.
+    fn interface_solves(
+        &self,
+        sharing: &Sharing,
+        subproblems: &[impl Subproblem],
+        dirichlet: Option<&[TwoSolves]>,
+    ) -> (Vec<Weights>, Result<Vec<(Correction, Contribution)>>) {
+        let BddcOptions { scaling, adaptive_threshold, .. } = self.level.options;
+        let mut classes: Vec<_> =
+            subproblems.par_iter().enumerate().map(|(i, subproblem)| self.classes(sharing, i, subproblem)).collect();
+        let weights = match dirichlet.filter(|_| scaling == Scaling::Deluxe) {
+            Some(dirichlet) => deluxe_weights(sharing, dirichlet, &mut classes, adaptive_threshold),
+            None => diagonal_weights(sharing, subproblems, scaling).into_iter().map(Weights::Diagonal).collect(),
+        };
+        let names = names(sharing, |i| subproblems[i].piece());
+        let each = (subproblems, classes).into_par_iter().enumerate().with_max_len(1);
+        let solves = each.map(|(i, (subproblem, classes))| {
+            let (correction, matrix) = self.correction(subproblem, classes, dirichlet.map(|solves| &solves[i]))?;
+            let key = |entry: usize, number: u32| {
+                let [piece, owner, entry, _] = names(i, entry);
+                [piece, owner, entry, number]
+            };
+            let motions = subproblem.shared_motions();
+            let contribution = Contribution::of_classes(subproblem, &correction.classes, &motions, matrix, key);
+            Ok((correction, contribution))
+        });
+        (weights, first_error(solves))
+    }
+
     fn classes(&self, sharing: &Sharing, index: usize, subproblem: &dyn Subproblem) -> Vec<Class> {
         let (Level { element, options, is_direct, .. }, mut classes) =
-            (self.level, constraints::classes(sharing, index, |_| true));
+            (self.level, constraints::classes(sharing, index, &subproblem.shared_seams(), |_| true));
         if *is_direct {
             let units = |size: usize| (0..size).map(|i| (0..size).map(|j| f64::from(i == j)).collect()).collect();
             classes.iter_mut().for_each(|class| class.constraints = units(class.entries.len()));
@@ -206,7 +216,7 @@ impl Builder<'_> {
         &self,
         subproblem: &dyn Subproblem,
         classes: Vec<Class>,
-        extension: Option<&Extension>,
+        extension: Option<&TwoSolves>,
     ) -> Result<(Correction, Mat<f64>)> {
         let (Level { simd, options, is_direct, .. }, layout) = (self.level, subproblem.layout());
         let (mut basis, mut solver) = (CoarseBasis { functions: Mat::new(), matrix: Mat::new() }, None);
@@ -230,17 +240,23 @@ impl Builder<'_> {
         ))
     }
 
-    fn extension(&self, subproblem: &dyn Subproblem) -> Result<Extension> {
-        let (simd, how) = (self.level.simd, self.level.options.dirichlet);
+    fn extension(&self, subproblem: &dyn Subproblem) -> Result<Box<dyn Extension>> {
+        let has_interface = !subproblem.layout().shared().is_empty();
+        if has_interface
+            && self.level.options.dirichlet == LocalSolve::Multigrid
+            && let Some(cycle) = subproblem.split_solver()?
+        {
+            return Ok(Box::new(OneCycle::new(self.level.simd, subproblem, &self.level.kernel(subproblem), cycle)));
+        }
+        Ok(Box::new(self.two_solves(subproblem)?))
+    }
+
+    fn two_solves(&self, subproblem: &dyn Subproblem) -> Result<TwoSolves> {
+        let Level { simd, options, .. } = self.level;
         // A subdomain without an interface is a whole body, and may float.
         let kernel = subproblem.layout().shared().is_empty().then(|| self.level.kernel(subproblem));
-        let solver = local_solver(
-            subproblem,
-            kernel.as_ref().map_or(Side::Dirichlet, Side::Neumann),
-            how,
-            simd,
-            &self.inner_work,
-        )?;
-        Ok(Extension::new(simd, subproblem, solver, how == LocalSolve::Exact))
+        let side = kernel.as_ref().map_or(Side::Dirichlet, Side::Neumann);
+        let solver = local_solver(subproblem, side, options.dirichlet, *simd, &self.inner_work)?;
+        Ok(TwoSolves::new(*simd, subproblem, solver, options.dirichlet == LocalSolve::Exact))
     }
 }

@@ -46,6 +46,26 @@ impl LocalSolver for Cholesky {
     }
 }
 
+/// A Dirichlet solver that pauses for the interface values.
+pub trait SplitSolver: Send + Sync {
+    /// Starts on the inner entries of `r`, and sets `interface` to the residual that they leave there.
+    fn descend(&self, r: &[f64], interface: &mut [f64]);
+
+    /// Follows that on the same `r`. Sets `inner` to the solution with the given `interface` values.
+    fn ascend(&self, r: &[f64], interface: &[f64], inner: &mut [f64]);
+}
+
+/// Two arrays that a thread lends to the subdomain that it is at.
+pub type Scratch = [Vec<f64>; 2];
+
+pub fn resized(scratch: &mut Scratch, length: usize) -> [&mut [f64]; 2] {
+    scratch.each_mut().map(|array| {
+        array.reserve_exact(length.saturating_sub(array.len()));
+        array.resize(length.max(array.len()), 0.0);
+        &mut array[..length]
+    })
+}
+
 /// Which unknowns a local solver works on.
 #[derive(Clone, Copy)]
 pub enum Side<'a> {
@@ -70,6 +90,14 @@ pub trait Subproblem: Sync {
     fn motions(&self) -> Mat<f64>;
     /// The same at the shared entries, with the same bits in all sharers.
     fn shared_motions(&self) -> Mat<f64>;
+
+    /// For each shared entry, a label of the periodic faces that it lies on. Motions are continuous within one label.
+    fn shared_seams(&self) -> Vec<u8>;
     /// A factorisation, or if `exact` is false and the subdomain has a mesh, a V-cycle.
     fn solver(&self, side: Side<'_>, exact: bool) -> Result<Box<dyn LocalSolver>>;
+
+    /// A V-cycle in two halves, where the subdomain has a mesh and a material that suit one.
+    fn split_solver(&self) -> Result<Option<Box<dyn SplitSolver>>> {
+        Ok(None)
+    }
 }

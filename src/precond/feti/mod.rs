@@ -78,7 +78,7 @@ impl Part {
         field.fill(0.0);
         field[self.multipliers()].copy_from_slice(&jumps[..self.count()]);
         if let Some(solver) = &self.dirichlet {
-            let [image, inside] = resized(scratch, self.layout);
+            let [image, inside] = resized(scratch, self.layout.length);
             self.operator.apply(field, image);
             solver.solve(image, inside);
             field[..self.layout.inner].iter_mut().zip(inside).for_each(|(value, inside)| *value = -*inside);
@@ -276,7 +276,7 @@ impl Preconditioner for Feti {
             let part = &self.parts[i];
             self.scratch.with(|scratch| {
                 part.extend(&jumps[i], field, scratch);
-                let [image, _] = resized(scratch, part.layout);
+                let [image, _] = resized(scratch, part.layout.length);
                 part.operator.apply(field, image);
                 field.copy_from_slice(image);
             });

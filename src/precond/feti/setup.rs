@@ -1,9 +1,9 @@
 //! Setting up the floating subdomains, their clusters and the natural coarse problem.
 
-use super::clusters::{self, Candidate};
+use super::clusters::{self, Candidate, Clusters};
 use super::{Feti, Part, Work};
 use crate::Result;
-use crate::forest::first_error;
+use crate::error::first_error;
 use crate::linalg::{Kernel, product};
 use crate::operator::{Discretization, Motions};
 use crate::pool::Pool;
@@ -12,7 +12,7 @@ use crate::precond::bddc::{
 };
 use crate::precond::coarse_functions::CoarseFunctions;
 use crate::precond::{Constraints, FetiOptions, FetiPreconditioner, Scaling};
-use crate::space::{Sharing, Vector};
+use crate::space::Sharing;
 use faer::Mat;
 use rayon::prelude::*;
 use std::sync::Mutex;
@@ -25,115 +25,135 @@ impl Feti {
         options: &FetiOptions,
         level: &Level,
     ) -> Result<Self> {
-        let Discretization { model, space, simd, operators, .. } = discretization;
-        let (primal, comm, motions) =
-            (&space.sharing, discretization.comm(), Motions::of_mesh(&model.mesh, model.element));
+        let primal = &discretization.space.sharing;
+        let comm = discretization.comm();
         let runs = options.clusters.map(|clusters| clusters.min(level.pieces));
-        let find_kernel = |subproblem: &dyn Subproblem| {
-            Kernel::find(&subproblem.motions(), subproblem.diagonal(), Kernel::ROUNDING, |x, y| {
-                subproblem.product().multiply(x, y)
-            })
+        let kernels: Vec<Kernel> = subproblems.par_iter().map(|subproblem| exact_kernel(subproblem)).collect();
+        let motions = Motions::of_mesh(&discretization.model.mesh, discretization.model.element);
+        let candidate = |i: usize| {
+            let subproblem = &subproblems[i];
+            let can_join =
+                kernels[i].len() == motions.count() && subproblem.shared_seams().iter().all(|&seam| seam == 0);
+            let run = runs.filter(|_| can_join).map(|runs| (subproblem.piece() * runs / level.pieces) as u32);
+            Candidate { run, motions: subproblem.shared_motions() }
         };
-        let kernels: Vec<Kernel> = subproblems.par_iter().map(|subproblem| find_kernel(subproblem)).collect();
-        let candidate = |(i, subproblem): (usize, &dyn Subproblem)| Candidate {
-            run: runs
-                .filter(|_| kernels[i].len() == motions.count())
-                .map(|runs| (subproblem.piece() * runs / level.pieces) as u32),
-            motions: motions.at(&model.mesh, &space.numberings[i], primal.layouts()[i].shared()),
-        };
-        let clusters = clusters::find(
-            primal,
-            &subproblems.par_iter().enumerate().map(|(i, s)| candidate((i, s))).collect::<Vec<_>>(),
-        );
-        let (names, weights) =
-            (names(primal, |i| subproblems[i].piece()), diagonal_weights(primal, subproblems, Scaling::Stiffness));
+        let candidates: Vec<Candidate> = (0..subproblems.len()).into_par_iter().map(candidate).collect();
+        let clusters = clusters::find(primal, &candidates);
 
-        let local = (subproblems, &kernels, weights).into_par_iter().enumerate().with_max_len(1).map(
-            |(i, (subproblem, kernel, weights))| {
-                let (layout, numbering, shared_motions) =
-                    (primal.layouts()[i], &space.numberings[i], subproblem.shared_motions());
-                let mut classes = constraints::classes(primal, i, |link| clusters.is_inside[i][link]);
-                constraints::constrain(
-                    &mut classes,
-                    &shared_motions,
-                    [model.element.dimension, model.element.components],
-                    Constraints::CornersEdgesFaces,
-                );
-                let solver = subproblem.solver(Side::Neumann(kernel), true)?;
-                let basis = CoarseBasis::new(subproblem, &classes, kernel, &*solver, true, 0..layout.held)?;
-                let key =
-                    |entry: usize, number: u32| [names(i, entry)[1], names(i, entry)[2], number, clusters.labels[i]];
-                let contribution = Contribution::of_classes(subproblem, &classes, &shared_motions, basis.matrix, key);
-                let part = Part {
-                    layout,
-                    operator: operators[i].clone(),
-                    neumann: Correction {
-                        simd: *simd,
-                        layout,
-                        rows: 0..layout.held,
-                        classes,
-                        basis: basis.functions,
-                        solver: Some(solver),
-                    },
-                    dirichlet: (options.preconditioner == FetiPreconditioner::Dirichlet)
-                        .then(|| subproblem.solver(Side::Dirichlet, true))
-                        .transpose()?,
-                    weights,
-                    stiffness: subproblem.diagonal()[layout.inner..layout.held].to_vec(),
-                    // The members of a cluster must agree on their motions.
-                    kernel: match kernel.len() == motions.count() {
-                        true => motions.at(&model.mesh, numbering, 0..layout.held),
-                        false => product(subproblem.motions(), &kernel.weights),
-                    },
-                    jumps: CoarseFunctions::default(),
-                };
-                Ok((part, contribution))
-            },
-        );
+        let names = names(primal, |i| subproblems[i].piece());
+        let weights = diagonal_weights(primal, subproblems, Scaling::Stiffness);
+        let builder = Builder { discretization, options, motions, clusters: &clusters };
+        let local = (subproblems, &kernels, weights).into_par_iter().enumerate().with_max_len(1);
+        let local = local.map(|(i, (subproblem, kernel, weights))| {
+            let (part, matrix) = builder.part(i, subproblem, kernel, weights)?;
+            let key = |entry: usize, number: u32| {
+                let [_, owner, entry, _] = names(i, entry);
+                [owner, entry, number, clusters.labels[i]]
+            };
+            let joints =
+                Contribution::of_classes(subproblem, &part.neumann.classes, &candidates[i].motions, matrix, key);
+            Ok((part, joints))
+        });
         let (mut parts, joints): (Vec<Part>, Vec<Contribution>) = comm.agree(first_error(local))?.into_iter().unzip();
         add_kernel_jumps(primal, &clusters.labels, &mut parts);
+        let natural = (&parts, subproblems).into_par_iter();
+        let natural: Vec<_> =
+            natural.map(|(part, subproblem)| part.natural_matrix(subproblem, level.may_float)).collect();
 
-        let natural: Vec<Contribution> = (&parts, subproblems)
-            .into_par_iter()
-            .map(|(part, subproblem)| {
-                let weigh = |x: &mut [f64], y: &mut [f64]| {
-                    y.iter_mut().zip(x).zip(&part.stiffness).for_each(|((y, x), q)| *y = q * *x)
-                };
-                let mut matrix = part.jumps.galerkin(part.count(), weigh);
-                // A free body's motions make no jumps. A trace of their mass picks one of the solutions.
-                for j in (0..part.kernel.ncols()).filter(|_| level.may_float) {
-                    matrix[(j, j)] += 1e-13
-                        * part.kernel.col(j).iter().zip(subproblem.diagonal()).map(|(x, q)| q * x * x).sum::<f64>();
-                }
-                Contribution::single(subproblem.piece(), part.jumps.keys.clone(), matrix)
-            })
-            .collect();
-        let sized = |contributions: &[Contribution]| -> Vector {
-            contributions.iter().map(|c| vec![0.0; c.keys.len()]).collect()
-        };
-        let interfaces = parts.iter().map(|part| vec![0.0; part.count()]).collect();
-        let work =
-            Mutex::new(Work { fields: primal.zeros(), interfaces, natural: sized(&natural), clusters: sized(&joints) });
+        let work = Mutex::new(Work {
+            fields: primal.zeros(),
+            interfaces: parts.iter().map(|part| vec![0.0; part.count()]).collect(),
+            natural: Contribution::zeros(&natural),
+            clusters: Contribution::zeros(&joints),
+        });
         let set_up = |level: Level, contributions| comm.agree(CoarseLevel::send(&level, comm, contributions).set_up());
         let natural = set_up(level.clone(), natural)?;
-        let clusters = runs
-            .map(|runs| set_up(Level { last_pieces: runs, may_float: true, ..level.clone() }, joints))
-            .transpose()?;
-
+        let clusters = runs.map(|runs| set_up(Level { last_pieces: runs, may_float: true, ..level.clone() }, joints));
         let room = |part: &Part| part.layout.owned - if part.dirichlet.is_some() { part.layout.inner } else { 0 };
         let carried: Vec<_> = parts.iter().map(|part| part.count()..part.count() + room(part)).collect();
-        let dual = Sharing::disjoint(comm, carried.iter().map(|range| range.end));
         Ok(Self {
-            simd: *simd,
+            simd: discretization.simd,
             primal: primal.clone(),
-            dual,
+            dual: Sharing::disjoint(comm, carried.iter().map(|range| range.end)),
             carried,
             parts,
             natural,
-            clusters,
+            clusters: clusters.transpose()?,
             work,
             scratch: Pool::default(),
         })
+    }
+}
+
+fn exact_kernel(subproblem: &dyn Subproblem) -> Kernel {
+    let product = subproblem.product();
+    Kernel::find(&subproblem.motions(), subproblem.diagonal(), Kernel::ROUNDING, |x, y| product.multiply(x, y))
+}
+
+struct Builder<'a> {
+    discretization: &'a Discretization,
+    options: &'a FetiOptions,
+    motions: Motions,
+    clusters: &'a Clusters,
+}
+
+impl Builder<'_> {
+    /// Also returns the matrix of the constraints that join it to its cluster.
+    fn part(
+        &self,
+        index: usize,
+        subproblem: &dyn Subproblem,
+        kernel: &Kernel,
+        weights: Vec<f64>,
+    ) -> Result<(Part, Mat<f64>)> {
+        let Discretization { model, space, simd, operators, .. } = self.discretization;
+        let layout = space.sharing.layouts()[index];
+        let seams = &subproblem.shared_seams()[..layout.shared().len()];
+        let mut classes =
+            constraints::classes(&space.sharing, index, seams, |link| self.clusters.is_inside[index][link]);
+        let shape = [model.element.dimension, model.element.components];
+        constraints::constrain(&mut classes, &subproblem.shared_motions(), shape, Constraints::CornersEdgesFaces);
+        let solver = subproblem.solver(Side::Neumann(kernel), true)?;
+        let basis = CoarseBasis::new(subproblem, &classes, kernel, &*solver, true, 0..layout.held)?;
+        // A whole free body has no multipliers, and a singular Dirichlet matrix.
+        let extends = self.options.preconditioner == FetiPreconditioner::Dirichlet && layout.inner < layout.held;
+        let part = Part {
+            layout,
+            operator: operators[index].clone(),
+            neumann: Correction {
+                simd: *simd,
+                layout,
+                rows: 0..layout.held,
+                classes,
+                basis: basis.functions,
+                solver: Some(solver),
+            },
+            dirichlet: extends.then(|| subproblem.solver(Side::Dirichlet, true)).transpose()?,
+            weights,
+            stiffness: subproblem.diagonal()[layout.inner..layout.held].to_vec(),
+            // The members of a cluster must agree on their motions.
+            kernel: if kernel.len() == self.motions.count() {
+                self.motions.at(&model.mesh, &space.numberings[index], 0..layout.held)
+            } else {
+                product(subproblem.motions(), &kernel.weights)
+            },
+            jumps: CoarseFunctions::default(),
+        };
+        Ok((part, basis.matrix))
+    }
+}
+
+impl Part {
+    fn natural_matrix(&self, subproblem: &dyn Subproblem, may_float: bool) -> Contribution {
+        let weigh =
+            |x: &mut [f64], y: &mut [f64]| y.iter_mut().zip(x).zip(&self.stiffness).for_each(|((y, x), q)| *y = q * *x);
+        let mut matrix = self.jumps.galerkin(self.count(), weigh);
+        // A free body's motions make no jumps. A trace of their mass picks one of the solutions.
+        for j in (0..self.kernel.ncols()).filter(|_| may_float) {
+            let mass: f64 = self.kernel.col(j).iter().zip(subproblem.diagonal()).map(|(x, q)| q * x * x).sum();
+            matrix[(j, j)] += 1e-13 * mass;
+        }
+        Contribution::single(subproblem.piece(), self.jumps.keys.clone(), matrix)
     }
 }
 

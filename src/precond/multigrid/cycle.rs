@@ -1,10 +1,11 @@
 //! The V-cycle.
 
-use super::hierarchy::{Hierarchy, LevelBlock};
+use super::hierarchy::Hierarchy;
 use super::smoother::Relaxation;
+use super::stage::{History, Stage, Vectors};
 use crate::pool::Pool;
-use crate::space::{Layout, Vector};
-use octoform_kernels::{Real, Simd};
+use crate::space::Vector;
+use octoform_kernels::Real;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,42 +19,21 @@ pub trait CoarsestSolver: Send + Sync {
 
 /// A symmetric V-cycle.
 pub struct Cycle<T: Real> {
-    hierarchy: Arc<Hierarchy<T>>,
+    pub(super) hierarchy: Arc<Hierarchy<T>>,
     relaxations: Vec<Relaxation<T>>,
     coarsest: Box<dyn CoarsestSolver>,
-    workspaces: Arc<Pool<Workspace<T>>>,
+    pub(super) workspaces: Arc<Pool<Workspace<T>>>,
 }
 
 /// The vectors of a cycle. Cycles on different subdomains take turns with them, which keeps them in cache.
 #[derive(Default)]
 pub struct Workspace<T> {
     /// By subdomain, then by level.
-    blocks: Vec<Vec<Vectors<T>>>,
+    pub(super) blocks: Vec<Vec<Vectors<T>>>,
     /// For a product, a residual or a correction, which only lives while a thread is at its subdomain.
-    scratch: Pool<Vec<T>>,
+    pub(super) scratch: Pool<Vec<T>>,
     coarsest: Vector,
     spare: Vec<f64>,
-}
-
-#[derive(Default)]
-struct Vectors<T> {
-    b: Vec<T>,
-    x: Vec<T>,
-    /// The iterate before `x`, until the next one overwrites it.
-    other: Vec<T>,
-    /// The shared entries of the scratch, while they are summed.
-    interface: Vec<T>,
-}
-
-/// One subdomain's part of one level, with all that the cycle does to it.
-#[derive(Clone, Copy)]
-struct Stage<'a, T: Real> {
-    simd: Simd,
-    index: usize,
-    layout: Layout,
-    block: &'a LevelBlock<T>,
-    inverse_diagonal: &'a [T],
-    steps: &'a [[T; 2]],
 }
 
 impl<T: Real> Cycle<T> {
@@ -70,89 +50,64 @@ impl<T: Real> Cycle<T> {
     pub fn apply(&self, r: &[impl AsRef<[f64]> + Sync], z: &mut [impl AsMut<[f64]> + Send]) {
         self.workspaces.with(|work| {
             work.blocks.resize_with(r.len(), Vec::new);
-            (&mut work.blocks, r)
-                .into_par_iter()
-                .enumerate()
-                .for_each(|(i, (levels, r))| self.load(i, levels, r.as_ref()));
-            self.run(work);
-            (&work.blocks, z)
-                .into_par_iter()
-                .enumerate()
-                .for_each(|(i, (levels, z))| self.store(i, &levels[0].x, z.as_mut()));
+            (&mut work.blocks, r).into_par_iter().enumerate().for_each(|(i, (levels, r))| {
+                let top = self.stage(0, i);
+                self.load(i, levels, &r.as_ref()[..top.layout.free]);
+                top.start(&mut levels[0]);
+            });
+            for level in 0..self.last_level() {
+                self.smooth(level, 1, work);
+                self.restrict_residual(level, work);
+                self.gather_rhs(level + 1, work);
+            }
+            self.solve_coarsest(work);
+            for level in (0..self.last_level()).rev() {
+                self.add_correction(level, work);
+                self.smooth(level, 0, work);
+            }
+            (&work.blocks, z).into_par_iter().enumerate().for_each(|(i, (levels, z))| {
+                let (free, rest) = z.as_mut().split_at_mut(self.stage(0, i).layout.free);
+                self.store(&levels[0].x, free);
+                rest.fill(0.0);
+            });
         });
     }
 
-    fn run(&self, work: &mut Workspace<T>) {
-        let coarsest = self.relaxations.len() - 1;
-        for level in 0..coarsest {
-            self.smooth(level, 1, work);
-            self.restrict_residual(level, work);
-            self.gather_rhs(level + 1, work);
-        }
-        self.solve_coarsest(coarsest, work);
-        for level in (0..coarsest).rev() {
-            self.add_correction(level, work);
-            self.smooth(level, 0, work);
-        }
+    pub(super) fn last_level(&self) -> usize {
+        self.relaxations.len() - 1
     }
 
-    fn stage(&self, index: usize, subdomain: usize) -> Stage<'_, T> {
-        let level = &self.hierarchy.levels[index];
-        let (layout, inverse_diagonal) =
-            (level.sharing.layouts()[subdomain], &self.relaxations[index].inverse_diagonals[subdomain]);
+    pub(super) fn stage(&self, level: usize, subdomain: usize) -> Stage<'_, T> {
         Stage {
             simd: self.hierarchy.simd,
-            index,
-            layout,
-            block: &level.blocks[subdomain],
-            inverse_diagonal,
-            steps: &self.relaxations[index].steps,
+            layout: self.hierarchy.levels[level].sharing.layouts()[subdomain],
+            block: &self.hierarchy.levels[level].blocks[subdomain],
+            inverse_diagonal: &self.relaxations[level].inverse_diagonals[subdomain],
+            steps: &self.relaxations[level].steps,
         }
     }
 
-    /// Sizes the vectors, zeroes what is added to or must stay zero, takes in the right-hand side and starts on it.
-    fn load(&self, subdomain: usize, levels: &mut Vec<Vectors<T>>, r: &[f64]) {
+    /// Prepares a subdomain's vectors on all levels. The right-hand side is zero beyond the end of `rhs`.
+    pub(super) fn load(&self, subdomain: usize, levels: &mut Vec<Vectors<T>>, rhs: &[f64]) {
         levels.resize_with(levels.len().max(self.relaxations.len()), Vectors::default);
-        for (index, Vectors { b, x, other, interface }) in levels[..self.relaxations.len()].iter_mut().enumerate() {
-            let Stage { simd, layout, .. } = self.stage(index, subdomain);
-            b.clear();
-            b.reserve_exact(layout.length);
-            if index == 0 {
-                simd.vectorize(|| b.extend(r[..layout.free].iter().map(|&value| T::from_f64(value))));
-            }
-            b.resize(layout.length, T::ZERO);
-            interface.resize(layout.shared().len(), T::ZERO);
-            for vector in [x, other] {
-                vector.truncate(layout.free);
-                vector.reserve_exact(layout.length - vector.len());
-                vector.resize(layout.length, T::ZERO);
-            }
+        for (level, vectors) in levels[..self.relaxations.len()].iter_mut().enumerate() {
+            self.stage(level, subdomain).prepare(vectors, if level == 0 { rhs } else { &[] });
         }
-        self.stage(0, subdomain).start(&mut levels[0]);
     }
 
-    fn store(&self, subdomain: usize, x: &[T], z: &mut [f64]) {
-        let (Stage { simd, layout, .. }, scale) = (self.stage(0, subdomain), self.hierarchy.scale);
-        let (free, rest) = z.split_at_mut(layout.free);
-        simd.vectorize(|| free.iter_mut().zip(x).for_each(|(z, x)| *z = scale * x.to_f64()));
-        rest.fill(0.0);
+    /// Fills `z` from an iterate of the top level.
+    pub(super) fn store(&self, x: &[T], z: &mut [f64]) {
+        let Hierarchy { simd, scale, .. } = *self.hierarchy;
+        simd.vectorize(|| z.iter_mut().zip(x).for_each(|(z, x)| *z = scale * x.to_f64()));
     }
 
     /// Completes the right-hand side that finer levels have added to, and takes the first step from zero.
-    fn gather_rhs(&self, level: usize, work: &mut Workspace<T>) {
-        let condense = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            self.stage(level, i)
-                .block
-                .operator
-                .iter()
-                .for_each(|operator| operator.constraints.condense(&mut levels[level].b));
-        };
-        let start = |i: usize, levels: &mut Vec<Vectors<T>>| self.stage(level, i).start(&mut levels[level]);
+    pub(super) fn gather_rhs(&self, level: usize, work: &mut Workspace<T>) {
         self.hierarchy.levels[level].sharing.sum_between(
             &mut work.blocks,
-            condense,
+            |i, levels| self.stage(level, i).condense(&mut levels[level]),
             |levels, shared| &mut levels[level].b[shared],
-            start,
+            |i, levels| self.stage(level, i).start(&mut levels[level]),
         );
     }
 
@@ -174,33 +129,29 @@ impl<T: Real> Cycle<T> {
             });
         };
         let on_interface = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            let (stage, values) = (self.stage(level, i), std::mem::take(&mut levels[level].interface));
+            let stage = self.stage(level, i);
+            let values = std::mem::take(&mut levels[level].interface);
             consume(stage, stage.layout.shared(), &values, &mut levels[level]);
             levels[level].interface = values;
         };
-        self.hierarchy.levels[level].sharing.sum_between(
-            blocks,
-            inside,
-            |levels, _| &mut levels[level].interface,
-            on_interface,
-        );
+        let sharing = &self.hierarchy.levels[level].sharing;
+        sharing.sum_between(blocks, inside, |levels, _| &mut levels[level].interface, on_interface);
     }
 
     /// Takes the smoother's steps from `first` on.
-    fn smooth(&self, level: usize, first: usize, work: &mut Workspace<T>) {
+    pub(super) fn smooth(&self, level: usize, first: usize, work: &mut Workspace<T>) {
         for (number, &step) in self.relaxations[level].steps.iter().enumerate().skip(first) {
-            // Before the first step here, the previous iterate is zero or has no momentum, and is not stored.
             let history = if number == first { History::None } else { History::Stored };
-            let multiply = |i: usize, levels: &mut [Vectors<T>], product: &mut [T]| {
-                self.stage(level, i).multiply(&mut levels[level], product)
-            };
-            self.produce_and_consume(level, work, multiply, |stage, range, product, vectors| {
-                stage.update(step, history, range, product, vectors)
-            });
-            work.blocks
-                .iter_mut()
-                .map(|levels| &mut levels[level])
-                .for_each(|Vectors { x, other, .. }| std::mem::swap(x, other));
+            self.produce_and_consume(
+                level,
+                work,
+                |i, levels, product| self.stage(level, i).multiply(&mut levels[level], product),
+                |stage, range, product, vectors| stage.update(step, history, range, product, vectors),
+            );
+            for levels in &mut work.blocks {
+                let Vectors { x, other, .. } = &mut levels[level];
+                std::mem::swap(x, other);
+            }
         }
     }
 
@@ -208,22 +159,32 @@ impl<T: Real> Cycle<T> {
     fn restrict_residual(&self, level: usize, Workspace { blocks, scratch, .. }: &mut Workspace<T>) {
         blocks.par_iter_mut().enumerate().with_max_len(1).for_each(|(i, levels)| {
             let stage = self.stage(level, i);
-            stage.with_scratch(scratch, |residual| stage.restrict_residual(levels, residual));
+            stage.with_scratch(scratch, |residual| {
+                // On a level that does not smooth, the iterate is zero.
+                if stage.steps.is_empty() {
+                    residual.fill(T::ZERO);
+                } else {
+                    stage.multiply(&mut levels[level], residual);
+                }
+                stage.subtract_from_rhs(&levels[level], residual);
+                stage.restrict(residual, levels);
+            });
         });
     }
 
+    /// Sets `fine` to the interpolant of the coarser levels' iterates.
+    pub(super) fn prolong(&self, level: usize, subdomain: usize, levels: &mut [Vectors<T>], fine: &mut [T]) {
+        for (coarser, transfer) in &self.stage(level, subdomain).block.transfers {
+            self.stage(*coarser, subdomain).expand(&mut levels[*coarser]);
+            transfer.prolong(&levels[*coarser].x, fine);
+        }
+    }
+
     /// Each shared entry takes its owner's correction, since the others may lack the cell's parent.
-    fn add_correction(&self, level: usize, work: &mut Workspace<T>) {
+    pub(super) fn add_correction(&self, level: usize, work: &mut Workspace<T>) {
         let prolong = |i: usize, levels: &mut [Vectors<T>], correction: &mut [T]| {
-            let Stage { block, layout, .. } = self.stage(level, i);
-            for (from, transfer) in &block.transfers {
-                self.stage(*from, i)
-                    .block
-                    .operator
-                    .iter()
-                    .for_each(|operator| operator.constraints.expand(&mut levels[*from].x));
-                transfer.prolong(&levels[*from].x, correction);
-            }
+            let layout = self.stage(level, i).layout;
+            self.prolong(level, i, levels, correction);
             correction[layout.owned..layout.free].fill(T::ZERO);
         };
         self.produce_and_consume(level, work, prolong, |stage, range, correction, vectors| {
@@ -233,8 +194,9 @@ impl<T: Real> Cycle<T> {
         });
     }
 
-    fn solve_coarsest(&self, level: usize, work: &mut Workspace<T>) {
-        let (sharing, scale) = (&self.hierarchy.levels[level].sharing, self.hierarchy.scale);
+    pub(super) fn solve_coarsest(&self, work: &mut Workspace<T>) {
+        let level = self.last_level();
+        let sharing = &self.hierarchy.levels[level].sharing;
         work.coarsest.resize_with(work.blocks.len(), Vec::new);
         for ((array, levels), layout) in work.coarsest.iter_mut().zip(&work.blocks).zip(sharing.layouts()) {
             array.clear();
@@ -243,94 +205,10 @@ impl<T: Real> Cycle<T> {
         }
         self.coarsest.solve(&mut work.coarsest, &mut work.spare);
         let take = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            let solution = &work.coarsest[i][..sharing.layouts()[i].owned];
-            levels[level].x.iter_mut().zip(solution).for_each(|(x, value)| *x = T::from_f64(value / scale));
+            for (x, value) in levels[level].x.iter_mut().zip(&work.coarsest[i][..sharing.layouts()[i].owned]) {
+                *x = T::from_f64(value / self.hierarchy.scale);
+            }
         };
         sharing.sum_between(&mut work.blocks, take, |levels, shared| &mut levels[level].x[shared], |_, _| {});
-    }
-}
-
-#[derive(Clone, Copy)]
-enum History {
-    None,
-    Stored,
-}
-
-impl<T: Real> Stage<'_, T> {
-    fn with_scratch(self, pool: &Pool<Vec<T>>, work: impl FnOnce(&mut [T])) {
-        pool.with(|scratch| {
-            scratch.resize(self.layout.length.max(scratch.len()), T::ZERO);
-            work(&mut scratch[..self.layout.length]);
-        });
-    }
-
-    /// The first step of the smoother, from zero.
-    fn start(self, Vectors { b, x, .. }: &mut Vectors<T>) {
-        let Some(&[_, weight]) = self.steps.first() else { return x.fill(T::ZERO) };
-        self.simd.vectorize(|| {
-            x.iter_mut().zip(&*b).zip(self.inverse_diagonal).for_each(|((x, &b), &inverse)| *x = weight * inverse * b)
-        });
-    }
-
-    fn multiply(self, vectors: &mut Vectors<T>, product: &mut [T]) {
-        match self.block.operator.as_ref().filter(|_| !self.steps.is_empty()) {
-            Some(operator) => operator.apply(&mut vectors.x, product),
-            None => product.fill(T::ZERO),
-        }
-    }
-
-    /// Writes the next iterate over the previous one.
-    fn update(
-        self,
-        [momentum, weight]: [T; 2],
-        history: History,
-        range: Range<usize>,
-        product: &[T],
-        vectors: &mut Vectors<T>,
-    ) {
-        let Vectors { b, x, other, .. } = vectors;
-        let (next, x, b, inverse) =
-            (&mut other[range.clone()], &x[range.clone()], &b[range.clone()], &self.inverse_diagonal[range]);
-        self.simd.vectorize(
-            #[inline(always)]
-            || {
-                let operands = next
-                    .iter_mut()
-                    .zip(x)
-                    .zip(b.iter().zip(product).zip(inverse).map(|((&b, &ax), &inverse)| inverse * (b - ax)));
-                match history {
-                    History::None => operands.for_each(|((next, &x), step)| *next = x + momentum * x + weight * step),
-                    History::Stored => {
-                        operands.for_each(|((next, &x), step)| *next = x + momentum * (x - *next) + weight * step)
-                    }
-                }
-            },
-        );
-    }
-
-    fn restrict_residual(self, levels: &mut [Vectors<T>], residual: &mut [T]) {
-        let Layout { owned, free, .. } = self.layout;
-        self.multiply(&mut levels[self.index], residual);
-        self.simd.vectorize(|| residual[..owned].iter_mut().zip(&levels[self.index].b).for_each(|(r, &b)| *r = b - *r));
-        residual[owned..free].iter_mut().for_each(|r| *r = T::ZERO - *r);
-        residual[free..].fill(T::ZERO);
-        self.block.transfers.iter().for_each(|(from, transfer)| transfer.restrict(residual, &mut levels[*from].b));
-    }
-}
-
-impl<T: Real> Hierarchy<T> {
-    /// For a hierarchy of one subdomain: the smoothers that leave the given entries of the top level at zero, with the
-    /// entries of the coarsest level that must then stay zero. Only coarse functions that avoid those entries are kept.
-    pub fn holding(
-        &self,
-        entries: Range<usize>,
-        mut relaxations: Vec<Relaxation<T>>,
-    ) -> (Vec<Relaxation<T>>, Vec<bool>) {
-        let mut reaching = self.reaching(entries);
-        for (relaxation, held) in relaxations.iter_mut().zip(&reaching) {
-            let inverses = relaxation.inverse_diagonals[0].iter_mut();
-            inverses.zip(held).filter(|&(_, &held)| held).for_each(|(inverse, _)| *inverse = T::ZERO);
-        }
-        (relaxations, reaching.pop().unwrap_or_default())
     }
 }

@@ -11,6 +11,7 @@ use crate::operator::{Fidelity, Form, LocalOperator};
 use crate::space::{Numbering, Sharing, Space, Vector};
 use octoform_kernels::{Interpolation, Real, Simd};
 use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The levels, from the finest to the coarsest.
@@ -28,7 +29,7 @@ pub(super) struct Level<T: Real> {
 
 /// One subdomain's part of a level.
 pub(super) struct LevelBlock<T: Real> {
-    /// `None` where the level neither smooths nor has hanging nodes to resolve.
+    /// `None` where a level of the global cycle neither smooths nor has hanging nodes to resolve.
     pub operator: Option<LocalOperator<T>>,
     /// From coarser levels, by their numbers.
     pub transfers: Vec<(usize, Interpolation<T>)>,
@@ -61,13 +62,14 @@ impl<T: Real> Hierarchy<T> {
 
         let mut hierarchy = Self { simd, scale, levels: Vec::new() };
         let (mut relaxations, mut top_diagonals) = (Vec::new(), Some(diagonals));
+        let is_alone = top.setting.cuts.is_none();
         for (index, plan) in plans.iter().enumerate() {
             let (forms, given) = (plan.forms(top), top_diagonals.take());
             // Leaves of degree one have no functions that their levels of ancestors lack, until a Dirichlet cycle drops some.
-            let is_spare = plan.kind == Kind::Leaves && top.model.element.degree == 1;
-            let smooths = index + 1 < plans.len() && (!is_spare || top.setting.cuts.is_none());
+            let is_spare = plan.kind == Kind::Leaves && plan.degree == 1;
+            let smooths = index + 1 < plans.len() && (!is_spare || is_alone);
             let block = |(i, form): (usize, &Form)| LevelBlock {
-                operator: (smooths || index > 0 && plan.kind == Kind::Leaves)
+                operator: (smooths || is_alone || index > 0 && plan.kind == Kind::Leaves)
                     .then(|| LocalOperator::new(simd, form, scale, Fidelity::Approximate)),
                 transfers: transfers(simd, &plans, index, i),
             };
@@ -91,9 +93,25 @@ impl<T: Real> Hierarchy<T> {
         Ok((hierarchy, relaxations, coarsest))
     }
 
-    /// For a hierarchy of one subdomain: which entries of each level have functions that reach the given entries of the
-    /// top level.
-    pub(super) fn reaching(&self, entries: std::ops::Range<usize>) -> Vec<Vec<bool>> {
+    /// For a hierarchy of one subdomain: makes the smoothers leave the given entries of the top level alone, and all coarse
+    /// functions that reach those. Returns each level's entries that are held thereby, in ascending order.
+    pub fn hold(&self, entries: Range<usize>, relaxations: &mut [Relaxation<T>]) -> Vec<Vec<u32>> {
+        let hold = |((level, relaxation), reaching): ((&Level<T>, &mut Relaxation<T>), Vec<bool>)| {
+            let inverses = &mut relaxation.inverse_diagonals[0];
+            let mut held = Vec::new();
+            for entry in (0..level.sharing.layouts()[0].free).filter(|&entry| reaching[entry]) {
+                // A refinement edge is not smoothed anyway, and must keep following the coarser level.
+                if inverses.get_mut(entry).is_none_or(|inverse| std::mem::take(inverse) != T::ZERO) {
+                    held.push(entry as u32);
+                }
+            }
+            held
+        };
+        self.levels.iter().zip(relaxations).zip(self.reaching(entries)).map(hold).collect()
+    }
+
+    /// Which entries of each level have functions that reach the given entries of the top level.
+    fn reaching(&self, entries: Range<usize>) -> Vec<Vec<bool>> {
         let mut marks: Vec<Vec<T>> =
             self.levels.iter().map(|level| vec![T::ZERO; level.sharing.layouts()[0].length]).collect();
         marks[0][entries].fill(T::from_f64(1.0));

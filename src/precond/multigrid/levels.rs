@@ -2,7 +2,8 @@
 
 use super::coarsening::{self, LevelCells};
 use crate::Result;
-use crate::forest::{Subdomain, first_error};
+use crate::error::first_error;
+use crate::forest::Subdomain;
 use crate::operator::{Form, Model};
 use crate::space::{Cells, Setting, Space};
 use octoform_kernels::Element;
@@ -28,6 +29,7 @@ pub enum Kind {
 
 pub struct LevelPlan {
     pub kind: Kind,
+    pub degree: usize,
     pub space: Space,
     /// `None` on the top level, whose forms the caller has.
     forms: Option<Vec<Form>>,
@@ -46,8 +48,13 @@ impl Top<'_> {
     /// Collective.
     pub fn plan_levels(self, few: u64) -> Result<Vec<LevelPlan>> {
         let mut element = self.model.element;
-        let mut plans =
-            vec![LevelPlan { kind: Kind::Leaves, space: self.space.clone(), forms: None, cells: Vec::new() }];
+        let mut plans = vec![LevelPlan {
+            kind: Kind::Leaves,
+            degree: element.degree,
+            space: self.space.clone(),
+            forms: None,
+            cells: Vec::new(),
+        }];
         loop {
             let last = &plans[plans.len() - 1];
             if last.space.sharing.free_unknowns() <= few {
@@ -59,7 +66,13 @@ impl Top<'_> {
             plans.push(self.lower_degree(element, last)?);
         }
 
-        let (leaves, [complete, finest]) = (plans.len() - 1, self.level_range());
+        let [complete, finest] = self.level_range();
+        // A Dirichlet cycle drops the ancestors' functions that reach the interface, and needs the leaves' in their place.
+        if self.setting.cuts.is_none() && complete < finest && element.degree > 1 {
+            element.degree = 1;
+            plans.push(self.lower_degree(element, &plans[plans.len() - 1])?);
+        }
+        let leaves = plans.len() - 1;
         let mut next = finest + 1;
         if complete == finest && element.degree == 1 {
             // The leaves are one level of ancestors themselves.
@@ -96,7 +109,7 @@ impl Top<'_> {
         let forms = (finer.forms(self), &space.numberings).into_par_iter();
         let forms = forms.map(|(form, numbering)| coarsening::lower_degree(self.model, form, numbering));
         let forms = self.setting.comm.agree(first_error(forms))?;
-        Ok(LevelPlan { kind: Kind::Leaves, space, forms: Some(forms), cells: Vec::new() })
+        Ok(LevelPlan { kind: Kind::Leaves, degree: element.degree, space, forms: Some(forms), cells: Vec::new() })
     }
 
     fn ancestors(
@@ -120,6 +133,6 @@ impl Top<'_> {
         let forms = forms
             .map(|(i, (cells, numbering, leaves))| cells.form(self.model, numbering, leaves, finer_of(i).map(|f| f.1)));
         let forms = self.setting.comm.agree(first_error(forms))?;
-        Ok(LevelPlan { kind: Kind::Ancestors(level), space, forms: Some(forms), cells })
+        Ok(LevelPlan { kind: Kind::Ancestors(level), degree: element.degree, space, forms: Some(forms), cells })
     }
 }

@@ -5,12 +5,15 @@
 
 mod coarsening;
 mod cycle;
+mod extending;
 mod hierarchy;
 mod levels;
 mod smoother;
+mod stage;
 mod transfer;
 
 pub use cycle::{CoarsestSolver, Cycle, Workspace};
+pub use extending::ExtendingCycle;
 pub use hierarchy::{Coarsest, Hierarchy};
 pub use levels::Top;
 pub use smoother::{Purpose, Relaxation, SAFETY, Smoother, Smoothing};

@@ -33,6 +33,8 @@ pub enum Purpose {
     Neumann,
     /// Extending boundary values. The first guess has far more energy than the extension, so its error must fall further.
     Dirichlet,
+    /// The same in the two halves of one cycle. No coarse correction follows what the boundary values add on a level.
+    Extension,
 }
 
 /// One level's smoother. A step is `x + momentum (x - previous x) + weight D⁻¹ (b - A x)`.
@@ -73,7 +75,7 @@ impl<T: Real> Relaxation<T> {
 
     /// The same level's smoother for another purpose.
     pub fn suited_to(&self, purpose: Purpose, smoothing: Smoothing) -> Self {
-        if self.steps.is_empty() || self.is_spare && !matches!(purpose, Purpose::Dirichlet) {
+        if self.steps.is_empty() || self.is_spare && !matches!(purpose, Purpose::Dirichlet | Purpose::Extension) {
             return Self::none(self.inverse_diagonals.len());
         }
         Self { steps: smoothing.polynomial(self.upper, purpose), ..self.clone() }
@@ -90,6 +92,7 @@ impl Smoothing {
             Purpose::Neumann if upper < 1.75 => 1.0,
             Purpose::Neumann => (0.85 * usual).round(),
             Purpose::Dirichlet => (1.4 * usual).round(),
+            Purpose::Extension => usual + 1.0,
         } as usize);
         let band = (0.85 * upper.powf(1.5)).clamp(1.5, 12.0) * count as f64;
         let steps = match self.smoother {

@@ -3,11 +3,11 @@
 use super::overlap::{Grown, grow};
 use super::{Part, Schwarz, geneo};
 use crate::Result;
-use crate::forest::first_error;
-use crate::linalg::{Cholesky, ElementMatrix, orthonormal_basis};
+use crate::error::first_error;
+use crate::linalg::{Cholesky, ElementMatrix, FREE_BODY_STIFFENING, orthonormal_basis};
 use crate::operator::{Discretization, Form, Motions};
 use crate::pool::Pool;
-use crate::precond::bddc::{CoarseLevel, Contribution, Level, names};
+use crate::precond::bddc::{CoarseLevel, Contribution, Level, Unknown, names};
 use crate::precond::coarse_functions::CoarseFunctions;
 use crate::precond::{CoarseSpace, SchwarzOptions};
 use crate::space::{Key, Role, Sharing, Unplaced, Vector, place};
@@ -41,59 +41,36 @@ impl Schwarz {
             Vec::new()
         };
 
-        let local = (grown, places, unities).into_par_iter().enumerate().with_max_len(1).map(
-            |(i, (grown, mut places, unity))| {
-                let (layers, dirichlet): (Vec<usize>, Vec<ElementMatrix>) =
-                    grown.into_elements(&places).into_iter().unzip();
-                let neumann: Vec<ElementMatrix> = dirichlet
-                    .iter()
-                    .zip(layers)
-                    .filter(|cell| cell.1 <= options.overlap)
-                    .map(|cell| cell.0.clone())
-                    .collect();
-                let vectors = match options.coarse {
-                    CoarseSpace::Geneo => {
-                        geneo::coarse_vectors(&neumann, &dirichlet, &unity, options.vectors, options.threshold)?
-                    }
-                    CoarseSpace::Kernel => weighted_basis(&motions, i, &unity),
-                    CoarseSpace::None => Mat::zeros(unity.len(), 0),
-                };
-                // A subdomain that covers a whole free body has a singular matrix.
-                let factor =
-                    Cholesky::stiffened(unity.len(), &dirichlet, |_| true, if level.may_float { 1e-10 } else { 0.0 })?;
-                places.truncate(sharing.layouts()[i].free);
-                Ok((
-                    Part {
-                        operator: operators[i].clone(),
-                        places,
-                        unity,
-                        factor,
-                        functions: CoarseFunctions::default(),
-                    },
-                    vectors,
-                ))
-            },
-        );
+        let local = (grown, places, unities).into_par_iter().enumerate().with_max_len(1);
+        let local = local.map(|(i, (grown, mut places, unity))| {
+            let cells = grown.into_elements(&places);
+            let neumann: Vec<_> =
+                cells.iter().filter(|(layer, _)| *layer <= options.overlap).map(|(_, cell)| cell.clone()).collect();
+            let dirichlet: Vec<_> = cells.into_iter().map(|(_, cell)| cell).collect();
+            let vectors = match options.coarse {
+                CoarseSpace::Geneo => {
+                    geneo::coarse_vectors(&neumann, &dirichlet, &unity, options.vectors, options.threshold)?
+                }
+                CoarseSpace::Kernel => weighted_basis(&motions, i, &unity),
+                CoarseSpace::None => Mat::zeros(unity.len(), 0),
+            };
+            // A subdomain that covers a whole free body has a singular matrix.
+            let stiffening = if level.may_float { FREE_BODY_STIFFENING } else { 0.0 };
+            let factor = Cholesky::stiffened(unity.len(), &dirichlet, |_| true, stiffening)?;
+            places.truncate(sharing.layouts()[i].free);
+            let functions = CoarseFunctions::default();
+            Ok((Part { operator: operators[i].clone(), places, unity, factor, functions }, vectors))
+        });
         let (mut parts, vectors): (Vec<Part>, Vec<Mat<f64>>) = comm.agree(first_error(local))?.into_iter().unzip();
         share_vectors(discretization, &overlapping, &mut parts, &vectors);
 
-        let total = comm.count(parts.len()) as f64;
-        let contributions = parts.par_iter().enumerate().map(|(i, Part { functions, operator, .. })| {
-            let matrix = functions.galerkin(sharing.layouts()[i].length, |x, y| operator.apply(x, y));
-            let mut contribution = Contribution::single(subdomains[i].piece, functions.keys.clone(), matrix);
-            // Every subdomain has its share of an identity block, so the coarse solve just adds up what it is given there.
-            let indices = (functions.keys.len()..).take(room).map(|index| index as u32).collect();
-            contribution
-                .elements
-                .push(ElementMatrix { indices, matrix: Arc::new(Mat::<f64>::identity(room, room) / total) });
-            contribution.keys.extend((0..room as u32).map(|number| [0, u32::MAX, number, 0]));
-            Contribution { motions: Mat::zeros(contribution.keys.len(), 0), ..contribution }
+        let total = comm.count(parts.len());
+        let contributions = (&parts, forms, subdomains).into_par_iter().map(|(part, form, subdomain)| {
+            let matrix = part.coarse_matrix(form, level);
+            with_room(Contribution::single(subdomain.piece, part.functions.keys.clone(), matrix), room, total)
         });
         let contributions: Vec<Contribution> = contributions.collect();
-        let work = Mutex::new((
-            contributions.iter().map(|contribution| vec![0.0; contribution.keys.len()]).collect(),
-            overlapping.zeros(),
-        ));
+        let work = Mutex::new((Contribution::zeros(&contributions), overlapping.zeros()));
         let coarse = (options.coarse != CoarseSpace::None)
             .then(|| comm.agree(CoarseLevel::send(level, comm, contributions).set_up()));
         Ok(Self {
@@ -105,6 +82,29 @@ impl Schwarz {
             scratch: Pool::default(),
         })
     }
+}
+
+impl Part {
+    /// A coarse function may be a free body's motion, whose energy is nothing but rounding.
+    fn coarse_matrix(&self, form: &Form, level: &Level) -> Mat<f64> {
+        let diagonal = if level.may_float { form.diagonal(level.simd) } else { Vec::new() };
+        self.functions.galerkin(form.numbering.layout.length, |x, y| {
+            self.operator.apply(x, y);
+            for ((y, x), entry) in y.iter_mut().zip(x).zip(&diagonal) {
+                *y += FREE_BODY_STIFFENING * entry * *x;
+            }
+        })
+    }
+}
+
+/// Gives each of so many `subdomains` its share of an identity block, so that the coarse solve just adds up what it is
+/// given there.
+fn with_room(mut contribution: Contribution, room: usize, subdomains: u64) -> Contribution {
+    let indices = (contribution.unknowns.len() as u32..).take(room).collect();
+    let matrix = Arc::new(Mat::<f64>::identity(room, room) / subdomains as f64);
+    contribution.elements.push(ElementMatrix { indices, matrix });
+    contribution.unknowns.extend((0..room as u32).map(|number| Unknown::from([0, u32::MAX, number, 0])));
+    contribution
 }
 
 /// Weights that fall from one on a subdomain's own cells to zero on its last layer, scaled to add up to one. Collective.

@@ -1,27 +1,17 @@
-//! Extending interface values into a subdomain, and the transpose of that.
+//! The extension by any Dirichlet solver, which is applied before and after the interface solve.
 //!
 //! An inexact Dirichlet solve would spoil the extension of the kernel, and with it the scalability. So it starts from the
 //! combination of motions that has the least energy, which for a kernel function is the exact extension.
 
-use super::subproblem::{LocalProduct, LocalSolver, Subproblem};
+use super::Extension;
 use crate::linalg::{add_scaled, column, column_mut, dot, product, pseudo_inverse};
+use crate::precond::bddc::{LocalProduct, LocalSolver, Scratch, Subproblem, resized};
 use crate::space::Layout;
 use faer::Mat;
 use octoform_kernels::Simd;
 use std::sync::Arc;
 
-/// Two arrays of one subdomain's length.
-pub type Scratch = [Vec<f64>; 2];
-
-pub fn resized(scratch: &mut Scratch, layout: Layout) -> [&mut [f64]; 2] {
-    scratch.each_mut().map(|array| {
-        array.reserve_exact(layout.length.saturating_sub(array.len()));
-        array.resize(layout.length.max(array.len()), 0.0);
-        &mut array[..layout.length]
-    })
-}
-
-pub struct Extension {
+pub struct TwoSolves {
     simd: Simd,
     layout: Layout,
     product: Arc<dyn LocalProduct>,
@@ -34,7 +24,7 @@ pub struct Extension {
     iterates: bool,
 }
 
-impl Extension {
+impl TwoSolves {
     pub fn new(simd: Simd, subproblem: &dyn Subproblem, solver: Box<dyn LocalSolver>, is_exact: bool) -> Self {
         let (layout, operator) = (subproblem.layout(), subproblem.product());
         let all = if is_exact || layout.shared().is_empty() { Mat::new() } else { subproblem.motions() };
@@ -57,28 +47,6 @@ impl Extension {
             motions,
             iterates: subproblem.cycles_converge(),
             shares: -product(couplings, pseudo_inverse(&energies, 1e-10)),
-        }
-    }
-
-    /// Sets the inner entries of `z` to the Dirichlet solution, and its shared entries to this subdomain's part of the
-    /// residual that is left.
-    pub fn condense(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
-        let (simd, layout) = (self.simd, self.layout);
-        self.solver.solve(r, z);
-        if layout.shared().is_empty() {
-            return;
-        }
-        let [image, _] = resized(scratch, layout);
-        self.product.multiply(z, image);
-        z[layout.shared()].iter_mut().zip(&image[layout.shared()]).for_each(|(z, image)| *z = -image);
-        add_scaled(simd, &mut z[layout.inner..layout.owned], 1.0, &r[layout.inner..]);
-        for (j, motion) in self.motions.iter().enumerate() {
-            add_scaled(
-                simd,
-                &mut z[layout.shared()],
-                dot(simd, motion, r) - dot(simd, motion, image),
-                column(&self.shares, j),
-            );
         }
     }
 
@@ -119,15 +87,37 @@ impl Extension {
         }
         0.5 * (&schur + schur.transpose())
     }
+}
 
-    /// Corrects those inner entries for the values at the shared ones. The same solve takes up what the first one left of
-    /// the residual, which squares that error for free.
-    pub fn extend(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
+impl Extension for TwoSolves {
+    /// Also leaves the Dirichlet solution in the inner entries.
+    fn condense(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
+        let (simd, layout) = (self.simd, self.layout);
+        self.solver.solve(r, z);
+        if layout.shared().is_empty() {
+            return;
+        }
+        let [image, _] = resized(scratch, layout.length);
+        self.product.multiply(z, image);
+        z[layout.shared()].iter_mut().zip(&image[layout.shared()]).for_each(|(z, image)| *z = -image);
+        add_scaled(simd, &mut z[layout.inner..layout.owned], 1.0, &r[layout.inner..]);
+        for (j, motion) in self.motions.iter().enumerate() {
+            add_scaled(
+                simd,
+                &mut z[layout.shared()],
+                dot(simd, motion, r) - dot(simd, motion, image),
+                column(&self.shares, j),
+            );
+        }
+    }
+
+    /// The solve also takes up what the first one left of the residual, which squares that error for free.
+    fn extend(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
         let (simd, layout) = (self.simd, self.layout);
         if layout.shared().is_empty() {
             return;
         }
-        let [defect, correction] = resized(scratch, layout);
+        let [defect, correction] = resized(scratch, layout.length);
         if !self.iterates {
             z[..layout.inner].fill(0.0);
         }

@@ -1,0 +1,105 @@
+//! What one subdomain gives to the next level, and how that travels.
+
+use super::constraints::{Class, each_constraint, evaluate};
+use super::subproblem::Subproblem;
+use crate::linalg::{ElementMatrix, column};
+use crate::space::{Key, Vector};
+use faer::Mat;
+use std::sync::Arc;
+
+pub struct Contribution {
+    pub piece: usize,
+    pub unknowns: Vec<Unknown>,
+    /// Indices beyond the unknowns stand for values that are held at zero.
+    pub elements: Vec<ElementMatrix>,
+}
+
+#[derive(Clone)]
+pub struct Unknown {
+    /// Its first word is the piece of the unknown's owner.
+    pub key: Key,
+    /// The periodic faces that it lies on.
+    pub seam: u8,
+    /// Its value in each motion. Empty if the level has no use for them.
+    pub motions: Vec<f64>,
+}
+
+impl From<Key> for Unknown {
+    fn from(key: Key) -> Self {
+        Self { key, seam: 0, motions: Vec::new() }
+    }
+}
+
+impl Contribution {
+    /// One matrix on all unknowns.
+    pub fn single(piece: usize, unknowns: impl IntoIterator<Item = impl Into<Unknown>>, matrix: Mat<f64>) -> Self {
+        let element = ElementMatrix { indices: (0..matrix.nrows() as u32).collect(), matrix: Arc::new(matrix) };
+        Self { piece, unknowns: unknowns.into_iter().map(Into::into).collect(), elements: vec![element] }
+    }
+
+    /// The coarse matrix of a subdomain's constraints. `key` names one by its class's first entry and its number there.
+    pub fn of_classes(
+        subproblem: &dyn Subproblem,
+        classes: &[Class],
+        motions: &Mat<f64>,
+        matrix: Mat<f64>,
+        key: impl Fn(usize, u32) -> Key,
+    ) -> Self {
+        let mut unknowns = Vec::new();
+        for class in classes {
+            for (constraint, number) in each_constraint(std::slice::from_ref(class)).zip(0..) {
+                unknowns.push(Unknown {
+                    key: key(subproblem.layout().inner + class.entries[0], number),
+                    seam: class.seam,
+                    motions: (0..motions.ncols()).map(|j| evaluate(constraint, column(motions, j))).collect(),
+                });
+            }
+        }
+        Self::single(subproblem.piece(), unknowns, matrix)
+    }
+
+    /// An array for the values of each contribution.
+    pub fn zeros(contributions: &[Self]) -> Vector {
+        contributions.iter().map(|contribution| vec![0.0; contribution.unknowns.len()]).collect()
+    }
+
+    /// Appends the contribution as numbers. Every integer in it is exact as a double.
+    pub fn encode(&self, words: &mut Vec<f64>) {
+        let motions = self.unknowns.first().map_or(0, |unknown| unknown.motions.len());
+        words.extend([self.piece, self.unknowns.len(), motions, self.elements.len()].map(|count| count as f64));
+        for Unknown { key, seam, motions } in &self.unknowns {
+            words.extend(key.map(f64::from));
+            words.push(f64::from(*seam));
+            words.extend(motions);
+        }
+        for ElementMatrix { indices, matrix } in &self.elements {
+            let kept: Vec<usize> =
+                (0..indices.len()).filter(|&i| (indices[i] as usize) < self.unknowns.len()).collect();
+            words.push(kept.len() as f64);
+            words.extend(kept.iter().map(|&i| f64::from(indices[i])));
+            for (count, &j) in kept.iter().enumerate() {
+                words.extend(kept[..=count].iter().map(|&i| matrix[(i, j)]));
+            }
+        }
+    }
+
+    /// Takes one contribution off the front of `words`.
+    pub fn decode(words: &mut &[f64]) -> Self {
+        let mut take = |count: usize| words.split_off(..count).expect("a message holds whole contributions");
+        let [piece, unknowns, motions, elements] = [(); 4].map(|()| take(1)[0] as usize);
+        let unknown = |_| Unknown {
+            key: [(); 4].map(|()| take(1)[0] as u32),
+            seam: take(1)[0] as u8,
+            motions: take(motions).to_vec(),
+        };
+        let unknowns = (0..unknowns).map(unknown).collect();
+        let element = |_| {
+            let size = take(1)[0] as usize;
+            let indices = take(size).iter().map(|&index| index as u32).collect();
+            let upper = take(size * (size + 1) / 2);
+            let entry = |i: usize, j: usize| upper[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
+            ElementMatrix { indices, matrix: Arc::new(Mat::from_fn(size, size, entry)) }
+        };
+        Self { piece, unknowns, elements: (0..elements).map(element).collect() }
+    }
+}

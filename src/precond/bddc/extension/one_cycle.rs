@@ -1,0 +1,71 @@
+//! The extension by the two halves of one V-cycle.
+//!
+//! A floating subdomain's motion may be far larger than its strain. So it is fitted to the interface values and extended
+//! exactly, and the cycle sees only what is left.
+
+use super::Extension;
+use crate::linalg::{Kernel, add_scaled, column, dot, product, pseudo_inverse};
+use crate::precond::bddc::{Scratch, SplitSolver, Subproblem, resized};
+use crate::space::Layout;
+use faer::Mat;
+use octoform_kernels::Simd;
+
+pub struct OneCycle {
+    simd: Simd,
+    layout: Layout,
+    cycle: Box<dyn SplitSolver>,
+    motions: Vec<Motion>,
+}
+
+struct Motion {
+    inner: Vec<f32>,
+    shared: Vec<f64>,
+    /// Its amount in the fit, as a function of the interface values.
+    fit: Vec<f64>,
+}
+
+impl OneCycle {
+    pub fn new(simd: Simd, subproblem: &dyn Subproblem, kernel: &Kernel, cycle: Box<dyn SplitSolver>) -> Self {
+        let layout = subproblem.layout();
+        let all = product(subproblem.motions(), &kernel.weights);
+        let shared = all.subrows(layout.inner, layout.shared().len());
+        let stiffness = &subproblem.diagonal()[layout.shared()];
+        let weighted = Mat::from_fn(shared.nrows(), shared.ncols(), |i, j| stiffness[i] * shared[(i, j)]);
+        let fits = product(&weighted, pseudo_inverse(&product(shared.transpose(), &weighted), 1e-10));
+        let motion = |j: usize| Motion {
+            inner: column(&all, j)[..layout.inner].iter().map(|&x| x as f32).collect(),
+            shared: column(&all, j)[layout.shared()].to_vec(),
+            fit: column(&fits, j).to_vec(),
+        };
+        Self { simd, layout, cycle, motions: (0..kernel.len()).map(motion).collect() }
+    }
+}
+
+impl Extension for OneCycle {
+    fn condense(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
+        let Self { simd, layout, .. } = *self;
+        let [unbalanced, _] = resized(scratch, layout.shared().len());
+        let interface = &mut z[layout.shared()];
+        self.cycle.descend(r, unbalanced);
+        interface.copy_from_slice(unbalanced);
+        for Motion { inner, shared, fit } in &self.motions {
+            add_scaled(simd, interface, dot(simd, inner, r) - dot(simd, shared, unbalanced), fit);
+        }
+        add_scaled(simd, &mut z[layout.inner..layout.owned], 1.0, &r[layout.inner..]);
+    }
+
+    fn extend(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch) {
+        let Self { simd, layout, .. } = *self;
+        let [remainder, _] = resized(scratch, layout.shared().len());
+        z[layout.free..].fill(0.0);
+        let (inside, interface) = z[..layout.free].split_at_mut(layout.inner);
+        remainder.copy_from_slice(interface);
+        for Motion { shared, fit, .. } in &self.motions {
+            add_scaled(simd, remainder, -dot(simd, fit, interface), shared);
+        }
+        self.cycle.ascend(r, remainder, inside);
+        for Motion { inner, fit, .. } in &self.motions {
+            add_scaled(simd, inside, dot(simd, fit, interface), inner);
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! One subdomain's part of one level, with all that a cycle does to it.
+
+use super::hierarchy::LevelBlock;
+use crate::pool::Pool;
+use crate::space::Layout;
+use octoform_kernels::{Real, Simd};
+use std::ops::Range;
+
+#[derive(Default)]
+pub struct Vectors<T> {
+    pub b: Vec<T>,
+    pub x: Vec<T>,
+    /// The iterate before `x`, until the next one overwrites it.
+    pub other: Vec<T>,
+    /// The shared entries of the scratch, while they are summed.
+    pub interface: Vec<T>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Stage<'a, T: Real> {
+    pub simd: Simd,
+    pub layout: Layout,
+    pub block: &'a LevelBlock<T>,
+    pub inverse_diagonal: &'a [T],
+    pub steps: &'a [[T; 2]],
+}
+
+/// Whether the previous iterate is stored. Before the first step it is zero or has no momentum.
+#[derive(Clone, Copy)]
+pub enum History {
+    None,
+    Stored,
+}
+
+impl<T: Real> Stage<'_, T> {
+    pub fn with_scratch(self, pool: &Pool<Vec<T>>, work: impl FnOnce(&mut [T])) {
+        pool.with(|scratch| {
+            scratch.resize(self.layout.length.max(scratch.len()), T::ZERO);
+            work(&mut scratch[..self.layout.length]);
+        });
+    }
+
+    /// Sizes the vectors, takes in as much of a right-hand side as is given, and zeroes what is added to or must stay zero.
+    pub fn prepare(self, Vectors { b, x, other, interface }: &mut Vectors<T>, rhs: &[f64]) {
+        let Layout { free, length, .. } = self.layout;
+        b.clear();
+        b.reserve_exact(length);
+        self.simd.vectorize(|| b.extend(rhs.iter().map(|&value| T::from_f64(value))));
+        b.resize(length, T::ZERO);
+        interface.resize(self.layout.shared().len(), T::ZERO);
+        for vector in [x, other] {
+            vector.truncate(free);
+            vector.reserve_exact(length - vector.len());
+            vector.resize(length, T::ZERO);
+        }
+    }
+
+    /// The first step of the smoother, from zero.
+    pub fn start(self, Vectors { b, x, .. }: &mut Vectors<T>) {
+        let Some(&[_, weight]) = self.steps.first() else { return x.fill(T::ZERO) };
+        self.simd.vectorize(|| {
+            x.iter_mut().zip(&*b).zip(self.inverse_diagonal).for_each(|((x, &b), &inverse)| *x = weight * inverse * b)
+        });
+    }
+
+    pub fn multiply(self, vectors: &mut Vectors<T>, product: &mut [T]) {
+        match &self.block.operator {
+            Some(operator) => operator.apply(&mut vectors.x, product),
+            None => product.fill(T::ZERO),
+        }
+    }
+
+    /// Writes the next iterate over the previous one.
+    pub fn update(
+        self,
+        [momentum, weight]: [T; 2],
+        history: History,
+        range: Range<usize>,
+        product: &[T],
+        vectors: &mut Vectors<T>,
+    ) {
+        let next = &mut vectors.other[range.clone()];
+        let x = &vectors.x[range.clone()];
+        let b = &vectors.b[range.clone()];
+        let inverse = &self.inverse_diagonal[range];
+        self.simd.vectorize(
+            #[inline(always)]
+            || {
+                let steps = b.iter().zip(product).zip(inverse).map(|((&b, &ax), &inverse)| inverse * (b - ax));
+                let operands = next.iter_mut().zip(x).zip(steps);
+                match history {
+                    History::None => operands.for_each(|((next, &x), step)| *next = x + momentum * x + weight * step),
+                    History::Stored => {
+                        operands.for_each(|((next, &x), step)| *next = x + momentum * (x - *next) + weight * step)
+                    }
+                }
+            },
+        );
+    }
+
+    /// Turns a product into this subdomain's part of the residual.
+    pub fn subtract_from_rhs(self, vectors: &Vectors<T>, product: &mut [T]) {
+        let Layout { owned, free, .. } = self.layout;
+        self.simd.vectorize(|| product[..owned].iter_mut().zip(&vectors.b).for_each(|(r, &b)| *r = b - *r));
+        product[owned..free].iter_mut().for_each(|r| *r = T::ZERO - *r);
+    }
+
+    /// Adds a residual, which is destroyed, to the right-hand sides of the coarser levels.
+    pub fn restrict(self, residual: &mut [T], levels: &mut [Vectors<T>]) {
+        residual[self.layout.free..].fill(T::ZERO);
+        for (coarser, transfer) in &self.block.transfers {
+            transfer.restrict(residual, &mut levels[*coarser].b);
+        }
+    }
+
+    /// Moves what finer levels have added to hanging nodes on to their masters.
+    pub fn condense(self, vectors: &mut Vectors<T>) {
+        if let Some(operator) = &self.block.operator {
+            operator.constraints.condense(&mut vectors.b);
+        }
+    }
+
+    /// Gives the iterate's hanging nodes their values.
+    pub fn expand(self, vectors: &mut Vectors<T>) {
+        if let Some(operator) = &self.block.operator {
+            operator.constraints.expand(&mut vectors.x);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The method that the options name, set up.
+
+use super::defaults::{self, Decomposition};
+use super::{Method, SolverOptions};
+use crate::Result;
+use crate::linalg::{KrylovMethod, Preconditioner};
+use crate::operator::Discretization;
+use crate::precond::{Built, Feti, Ingredients, ThroughContinuous};
+use std::sync::Arc;
+
+pub enum Engine {
+    Preconditioned(Box<dyn Preconditioner>),
+    /// Iterates on a problem of its own.
+    Feti(Box<Feti>),
+}
+
+impl Engine {
+    /// Also returns the sizes of the coarser levels, as far as this rank knows them. Collective.
+    pub fn new(
+        ingredients: Ingredients<'_>,
+        options: &SolverOptions,
+        decomposition: &Decomposition,
+    ) -> Result<(Self, Vec<u64>)> {
+        let preconditioned = |(preconditioner, sizes): Built| (Self::Preconditioned(preconditioner), sizes);
+        // Discontinuous elements smooth around the preconditioner, and keep the iteration's sums to themselves.
+        let is_outermost = ingredients.discretization.model.penalty.is_none();
+        let is_pipelined = options.krylov_method() == KrylovMethod::PipelinedGmres;
+        let sums = (is_outermost && is_pipelined).then_some(options.restart + 1);
+        match options.method {
+            Method::Bddc => ingredients
+                .bddc(&options.bddc, &decomposition.coarser_pieces, &decomposition.coarser_ranks)
+                .map(preconditioned),
+            Method::Multigrid => ingredients.multigrid(options.multigrid.coarse).map(preconditioned),
+            Method::Schwarz => ingredients.schwarz(&options.schwarz, sums).map(preconditioned),
+            Method::Direct => ingredients.direct().map(preconditioned),
+            Method::Feti => {
+                let feti = ingredients.feti(&options.feti)?;
+                let sizes = feti.coarse_unknowns();
+                Ok((Self::Feti(Box::new(feti)), sizes))
+            }
+        }
+    }
+}
+
+/// The discontinuous problem, and its preconditioner from that of the continuous one. Collective.
+pub fn through_continuous(
+    continuous: Discretization,
+    penalty: f64,
+    inner: Box<dyn Preconditioner>,
+    options: &SolverOptions,
+) -> Result<(Arc<Discretization>, Engine)> {
+    let space = continuous.space.clone();
+    let (broken, forms) = continuous.broken(penalty)?;
+    let broken = Arc::new(broken);
+    let preconditioner = ThroughContinuous::new(broken.clone(), forms, &space, inner, defaults::smoothing(options))?;
+    Ok((broken, Engine::Preconditioned(Box::new(preconditioner))))
+}
