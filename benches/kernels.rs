@@ -18,8 +18,10 @@ fn best_seconds(mut work: impl FnMut()) -> f64 {
 
 /// A row of patches along x, numbered in the order that a subdomain has. Returns their indices and the vector's length.
 fn row_of_patches(element: Element, cells: usize) -> (Vec<Vec<u32>>, usize) {
-    let (lattice, components) = (element.lattice(cells), element.components);
-    let (mut patches, mut next): (Vec<Vec<u32>>, u32) = (Vec::new(), 0);
+    let lattice = element.lattice(cells);
+    let components = element.components;
+    let mut patches: Vec<Vec<u32>> = Vec::new();
+    let mut next: u32 = 0;
     while (next as usize) < UNKNOWNS {
         let mut indices = vec![0; lattice.values()];
         for node in lattice.entity_order().iter().map(|&node| node as usize) {
@@ -40,13 +42,15 @@ fn rate<T: Real>(element: Element, cells: usize, shape: Shape<'_>, (patches, len
     let coefficients = [Coefficient::Uniform(1.0), Coefficient::Uniform(f64::from(element.components > 1))];
     let each = patches.iter().map(|indices| Patch { cells, indices, shape, coefficients: coefficients.each_ref() });
     let operator = CellOperator::<T>::new(Simd::best(), element, each, 1.0, *length);
-    let (x, mut y) = (vec![T::from_f64(1.5); *length], vec![T::ZERO; *length]);
+    let x = vec![T::from_f64(1.5); *length];
+    let mut y = vec![T::ZERO; *length];
     1e-6 * (patches.len() * element.components * (cells * element.degree).pow(3)) as f64
         / best_seconds(|| operator.apply(black_box(&x), &mut y))
 }
 
 fn machine() {
-    let (source, mut target) = (vec![1.0f64; 4 * UNKNOWNS], vec![2.0f64; 4 * UNKNOWNS]);
+    let source = vec![1.0f64; 4 * UNKNOWNS];
+    let mut target = vec![2.0f64; 4 * UNKNOWNS];
     let bandwidth =
         2.0 * size_of_val(&source[..]) as f64 / best_seconds(|| black_box(&mut target).copy_from_slice(&source));
     let (simd, mut operations) = (Simd::best(), 0);
@@ -66,10 +70,11 @@ fn main() {
     for (terms, side) in terms.iter_mut().zip([2usize, 3]) {
         (0..3).for_each(|axis| terms[side.pow(axis as u32)] = edges[axis]);
     }
-    let (trilinear, curved) =
-        (Shape::Polynomial { order: 1, terms: &terms[0][..8] }, Shape::Polynomial { order: 2, terms: &terms[1] });
+    let trilinear = Shape::Polynomial { order: 1, terms: &terms[0][..8] };
+    let curved = Shape::Polynomial { order: 2, terms: &terms[1] };
     println!(
-        "Million unknowns a second, f64 / f32:\n\n| degree | box | affine | trilinear | curved | elastic box | elastic trilinear | elastic curved |\n|{}",
+        "Million unknowns a second, f64 / f32:\n\n\
+         | degree | box | affine | trilinear | curved | elastic box | elastic trilinear | elastic curved |\n|{}",
         " --- |".repeat(8)
     );
     for degree in 1..=MAX_DEGREE {
@@ -79,14 +84,15 @@ fn main() {
             (3, &[Shape::Box([1.0; 3]), trilinear, curved]),
         ] {
             let element = Element { dimension: 3, degree, components };
-            let (cells, row) = (1 << element.deepest_patch(), row_of_patches(element, 1 << element.deepest_patch()));
-            shapes.iter().for_each(|&shape| {
+            let cells = 1 << element.deepest_patch();
+            let row = row_of_patches(element, 1 << element.deepest_patch());
+            for &shape in shapes {
                 print!(
                     " {:.0} / {:.0} |",
                     rate::<f64>(element, cells, shape, &row),
                     rate::<f32>(element, cells, shape, &row)
-                )
-            });
+                );
+            }
         }
         println!();
     }

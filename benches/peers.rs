@@ -1,5 +1,5 @@
-//! Octoform beside deal.II and PETSc, on the same work and the same two cores. `make bench` builds the peers and runs this.
-//! The parts are `products`, `multigrid`, `bddc` and `elasticity`.
+//! Octoform beside deal.II and PETSc, on the same work and the same two cores. `make bench` builds the peers and runs
+//! this. The parts are `products`, `multigrid`, `bddc` and `elasticity`.
 
 mod support;
 
@@ -49,8 +49,8 @@ fn multigrid() {
         let best = |runs: &[Run], time: &dyn Fn(&Run) -> f64| runs.iter().map(time).fold(f64::INFINITY, f64::min);
         // Debian's deal.II has a scalar level transfer, whose time is not held against it.
         let iterations = |run: &Run| run.get("solve_seconds") - run.get("transfer_seconds");
-        let (whole, label) =
-            (best(&theirs, &|run| run.get("setup_seconds") + iterations(run)), format!("{mesh} Q{degree}"));
+        let whole = best(&theirs, &|run| run.get("setup_seconds") + iterations(run));
+        let label = format!("{mesh} Q{degree}");
         row(
             &format!("multigrid iterations, {label}"),
             [best(&theirs, &iterations), best(&cycles, &|run| run.get("solve_seconds"))],
@@ -71,10 +71,8 @@ fn multigrid() {
 }
 
 fn against_petsc(work: &str, ranks: usize, theirs: &str, case: &str, ours: &str) {
-    let (theirs, ours) = (
-        peer("petsc_peer", ranks, theirs),
-        Run::ours("solve", case, &format!("problem.degree=1 mesh.trees=[3,3,3] --threads 2 {ours}"), &[]),
-    );
+    let theirs = peer("petsc_peer", ranks, theirs);
+    let ours = Run::ours("solve", case, &format!("problem.degree=1 mesh.trees=[3,3,3] --threads 2 {ours}"), &[]);
     assert_same_energy(&theirs, &ours);
     row(work, [theirs.get("setup_seconds") + theirs.get("solve_seconds"), ours.wall], "s");
     row(&format!("{work}, memory"), [&theirs, &ours].map(|run| 1e-9 * run.get("peak_bytes")), "GB");
@@ -89,7 +87,8 @@ fn local_solvers(options: [&str; 2]) -> String {
 const CHOLMOD: [&str; 2] = ["pc_type cholesky", "pc_factor_mat_solver_type cholmod"];
 
 fn bddc() {
-    let (gamg, ours) = (local_solvers(["pc_type gamg", "approximate"]), "mesh.refine=5 solver.subdomains=27");
+    let gamg = local_solvers(["pc_type gamg", "approximate"]);
+    let ours = "mesh.refine=5 solver.subdomains=27";
     against_petsc("inexact BDDC, 27 × 32³ Q1", 27, &format!("-m 32 {gamg}"), "cube", ours);
     against_petsc(
         "exact BDDC, 27 × 32³ Q1",

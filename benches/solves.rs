@@ -27,7 +27,8 @@ const VARIETY: [(&str, &str, &str); 17] = [
 
 fn variety() {
     println!(
-        "| case | unknowns | product, million/s on one core | iterations | set-up, s | solve, s | bytes/unknown |\n|{}",
+        "| case | unknowns | product, million/s on one core | iterations | set-up, s | solve, \
+         s | bytes/unknown |\n|{}",
         " --- |".repeat(7)
     );
     let cases =
@@ -41,7 +42,8 @@ fn variety() {
                 &[("OCTOFORM_SIMD", simd)],
             )
         };
-        let (product, solve) = (least(2, || run("bench", 1).get("apply_seconds")), run("solve", 2));
+        let product = least(2, || run("bench", 1).get("apply_seconds"));
+        let solve = run("solve", 2);
         let [unknowns, iterations, setup, seconds, peak] =
             ["unknowns", "iterations", "setup_seconds", "solve_seconds", "peak_bytes"].map(|key| solve.get(key));
         let (millions, bytes) = (1e-6 * unknowns, peak / unknowns);
@@ -82,7 +84,8 @@ fn methods() {
 
 fn cubes(across: usize, refine: usize) -> String {
     format!(
-        "problem.degree=1 mesh.trees=[{across},{across},{across}] mesh.refine={refine} solver.subdomains={} --threads 2",
+        "problem.degree=1 mesh.trees=[{across},{across},{across}] mesh.refine={refine} solver.subdomains={} \
+         --threads 2",
         across.pow(3)
     )
 }
@@ -182,10 +185,8 @@ fn large() {
 fn plan() {
     println!("\n| unknowns | iterations | set-up, s | solve, s | peak, MB |\n|{}", " --- |".repeat(5));
     for refine in [5, 6, 7] {
-        let (plan, run) = (
-            Run::ours("plan", "cube", &format!("mesh.refine={refine} --cores 2"), &[]),
-            on_two_ranks(&format!("--set mesh.refine={refine} --set output.file=")),
-        );
+        let plan = Run::ours("plan", "cube", &format!("mesh.refine={refine} --cores 2"), &[]);
+        let run = on_two_ranks(&format!("--set mesh.refine={refine} --set output.file="));
         let pair = |key: &str, unit: f64, digits: usize| {
             format!("{:.digits$} / {:.digits$}", unit * plan.get(&format!("predicted_{key}")), unit * run.get(key))
         };

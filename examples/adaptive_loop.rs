@@ -20,7 +20,8 @@ fn main() -> octoform::Result<()> {
     for _ in 0..14 {
         let first_guess = previous.iter().fold(Load::new(), Load::starting_from);
         let solution = Solver::new(&forest, &problem, &SolverOptions::default())?.solve_for(&first_guess)?;
-        let (estimate, errors) = (solution.estimate()?, solution.errors(std::slice::from_ref(&exact))?);
+        let estimate = solution.estimate()?;
+        let errors = solution.errors(std::slice::from_ref(&exact))?;
         println!(
             "{:5} unknowns: estimate {:.2e}, H1 error {:.2e}",
             solution.summary().unknowns,

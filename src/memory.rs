@@ -48,8 +48,12 @@ pub fn require(comm: &Communicator, bytes_per_rank: f64, what: impl std::fmt::Di
     comm.agree(if bytes_per_rank <= available {
         Ok(())
     } else {
-        let (needed, available) = (text::bytes(bytes_per_rank), text::bytes(available));
-        let message = format!("{what} needs about {needed} of memory on each rank, which has {available}; refine less, or use more machines");
+        let needed = text::bytes(bytes_per_rank);
+        let available = text::bytes(available);
+        let message = format!(
+            "{what} needs about {needed} of memory on each rank, which has {available}; refine less, \
+             or use more machines"
+        );
         Err(Error::new(ErrorKind::Memory, message))
     })
 }

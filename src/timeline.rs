@@ -85,7 +85,8 @@ impl Timeline {
     }
 
     pub fn record(&self, phase: Phase, level: usize, start: Instant, end: Instant) {
-        let (mut events, rank) = (lock(&self.events), self.comm.rank() as u32);
+        let mut events = lock(&self.events);
+        let rank = self.comm.rank() as u32;
         let (start, seconds) = ((start - self.origin).as_secs_f64(), (end - start).as_secs_f64());
         if events.len() < MOST_EVENTS {
             let peak_bytes = if phase <= Phase::Iterations { memory::peak() as f64 } else { 0.0 };
@@ -121,7 +122,8 @@ impl Timeline {
 
     /// Writes all ranks' events in the trace event format, with a process for each rank. Collective.
     pub fn write(&self, path: &Path) -> Result<()> {
-        let (file, mut rank) = (AtomicFile::on_first_rank(&self.comm, path)?, 0);
+        let file = AtomicFile::on_first_rank(&self.comm, path)?;
+        let mut rank = 0;
         let append = |text: &str| file.iter().try_for_each(|file| file.append(text.as_bytes()));
         let mut outcome = append("{\"version\":1,\"traceEvents\":[");
         self.for_each_rank(|events| {
@@ -137,8 +139,12 @@ fn as_json(rank: usize, events: &[Event]) -> String {
     let name =
         serde_json::json!({"name": "process_name", "ph": "M", "pid": rank, "args": {"name": format!("rank {rank}")}});
     let lines = events.iter().map(|event| {
-        let (start, length) = ((1e6 * event.start).round(), (1e6 * event.seconds).round());
-        format!(",\n{}", serde_json::json!({"name": event.name(), "ph": "X", "pid": rank, "tid": event.level, "ts": start, "dur": length}))
+        let start = (1e6 * event.start).round();
+        let length = (1e6 * event.seconds).round();
+        let span = serde_json::json!({
+            "name": event.name(), "ph": "X", "pid": rank, "tid": event.level, "ts": start, "dur": length,
+        });
+        format!(",\n{span}")
     });
     format!("{}\n{name}{}", if rank == 0 { "" } else { "," }, lines.collect::<String>())
 }

@@ -115,7 +115,8 @@ impl<V: Lanes<Real = T>, T: Real> Backend<T> for Compiled<V> {
     }
 
     fn contract(&self, matrix: &LineMatrix<T>, inner: usize, input: &[T], output: &mut [T]) {
-        let (input, output) = (cast_slice(input), cast_slice_mut(output));
+        let input = cast_slice(input);
+        let output = cast_slice_mut(output);
         V::enter(Contraction::<V> { matrix, inner: inner / V::WIDTH, input, output });
     }
 

@@ -124,7 +124,9 @@ mod tests {
     #[test]
     fn bases_reproduce_their_highest_monomial() {
         for degree in 1..=MAX_DEGREE {
-            let (basis, x, power) = (Lagrange::lobatto(degree), 0.37f64, degree as i32);
+            let basis = Lagrange::lobatto(degree);
+            let x = 0.37f64;
+            let power = degree as i32;
             let value: f64 = (0..=degree).map(|i| basis.nodes[i].powi(power) * basis.value(i, x)).sum();
             let slope: f64 = (0..=degree).map(|i| basis.nodes[i].powi(power) * basis.derivative(i, x)).sum();
             assert!((value - x.powi(power)).abs() < 1e-14);

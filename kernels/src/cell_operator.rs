@@ -108,8 +108,8 @@ struct Group {
 }
 
 impl<T: Real> CellOperator<T> {
-    /// Batches the patches, and multiplies their matrices by `scale`. The first `streamed` entries of a vector are numbered
-    /// in about the order of the patches, so they can be fetched and zeroed just ahead of their use.
+    /// Batches the patches, and multiplies their matrices by `scale`. The first `streamed` entries of a vector are
+    /// numbered in about the order of the patches, so they can be fetched and zeroed just ahead of their use.
     pub fn new<'a>(
         simd: Simd,
         element: Element,
@@ -142,7 +142,8 @@ impl<T: Real> CellOperator<T> {
     pub fn apply(&self, x: &[T], y: &mut [T]) {
         let (element, width) = (self.element, self.backend.width());
         let tables = Tables::of(element.degree);
-        let (frontier, mut batch) = (|batch: usize| self.frontiers[batch.min(self.frontiers.len() - 1)], 0);
+        let frontier = |batch: usize| self.frontiers[batch.min(self.frontiers.len() - 1)];
+        let mut batch = 0;
         y[frontier(usize::MAX)..].fill(T::ZERO);
         for Group { form, restriction, data } in &self.groups {
             let length = restriction.batch_length();
@@ -225,7 +226,9 @@ fn push_geometry(dimension: usize, patch: &Patch<'_>, push: &mut impl FnMut(f64)
             let length = edges[0].iter().fold(0.0, |longest: f64, x| longest.max(x.abs()));
             edges[..dimension].as_flattened_mut().iter_mut().for_each(|x| *x /= length);
             let cofactor = |a: usize, i: usize| {
-                let ([u, v], j, k) = ([edges[(a + 1) % 3], edges[(a + 2) % 3]], (i + 1) % 3, (i + 2) % 3);
+                let [u, v] = [edges[(a + 1) % 3], edges[(a + 2) % 3]];
+                let j = (i + 1) % 3;
+                let k = (i + 2) % 3;
                 u[j] * v[k] - u[k] * v[j]
             };
             let volume: f64 = (0..3).map(|i| edges[0][i] * cofactor(0, i)).sum();

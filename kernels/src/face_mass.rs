@@ -35,7 +35,8 @@ struct Group<T> {
 impl<T: Real> FaceMass<T> {
     /// Batches the faces of cells of the given element, and multiplies their matrices by `scale`.
     pub fn new<'a>(simd: Simd, element: Element, faces: impl IntoIterator<Item = FacePatch<'a>>, scale: f64) -> Self {
-        let (backend, dimension) = (T::backend(simd), element.dimension - 1);
+        let backend = T::backend(simd);
+        let dimension = element.dimension - 1;
         let mut by_size: BTreeMap<usize, Vec<FacePatch<'_>>> = BTreeMap::new();
         for face in faces {
             by_size.entry(face.cells).or_default().push(face);

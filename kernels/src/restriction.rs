@@ -57,7 +57,9 @@ impl Restriction {
     /// `order` lists the places of a batch so that their indices tend to be consecutive.
     pub fn in_order<T: Real>(backend: &dyn Backend<T>, order: &[u32], patches: &[&[u32]]) -> Self {
         let (width, run) = (backend.width(), backend.run_length());
-        let (mut tiles, mut singles, mut starts) = (Vec::new(), Vec::new(), vec![[0, 0]]);
+        let mut tiles = Vec::new();
+        let mut singles = Vec::new();
+        let mut starts = vec![[0, 0]];
         // Whether each value continues the run of the one before it, in all lanes.
         let mut continues = vec![false; order.len()];
         let mut highest = 0;
@@ -172,7 +174,8 @@ impl<'a, V: Lanes, const MODE: u8> Movement<'a, V, MODE> {
                 }
                 tile = V::Run::transpose(tile);
                 for lane in 0..Self::RUN {
-                    let (run, values) = (self.vector.add(starts[lane] as usize).cast::<V::Run>(), tile.as_mut()[lane]);
+                    let run = self.vector.add(starts[lane] as usize).cast::<V::Run>();
+                    let values = tile.as_mut()[lane];
                     run.write_unaligned(if MODE == ADD { run.read_unaligned() + values } else { values });
                 }
             }

@@ -186,9 +186,12 @@ impl<V: Arithmetic> Contraction<'_, V> {
         for k in 0..K {
             (offsets[k], weights[k]) = (entries[k].0 as usize * self.inner, V::splat(entries[k].1));
         }
-        let (input_step, output_step) = (self.matrix.columns * self.inner, self.matrix.rows() * self.inner);
-        let (input, output) = (self.input.as_ptr(), self.output.as_mut_ptr());
-        let (output, inner) = (output.wrapping_add(row * self.inner), self.inner);
+        let input_step = self.matrix.columns * self.inner;
+        let output_step = self.matrix.rows() * self.inner;
+        let input = self.input.as_ptr();
+        let output = self.output.as_mut_ptr();
+        let output = output.wrapping_add(row * self.inner);
+        let inner = self.inner;
         // The inner loop is the contiguous one, unless that is too short to pay for itself.
         // SAFETY: `run` checked both lengths against `outer`, and columns are below `matrix.columns`.
         unsafe {

@@ -14,7 +14,8 @@ pub struct TracedCell<'a> {
     pub patch: Patch<'a>,
     /// The index of each trace: by face, then by Gauss point, and there the values' components before the fluxes'.
     pub traces: &'a [u32],
-    /// For each face, the factors of the values and of the fluxes. A flux is along the axis, for a unit of reference area.
+    /// For each face, the factors of the values and of the fluxes. A flux is along the axis, for a unit of reference
+    /// area.
     pub scales: [[f64; 2]; 6],
 }
 
@@ -45,13 +46,14 @@ impl Element {
 impl TraceOperator {
     /// Batches the cells.
     pub fn new<'a>(simd: Simd, element: Element, cells: impl IntoIterator<Item = TracedCell<'a>>) -> Self {
-        let (backend, mut by_form) = (f64::backend(simd), BTreeMap::<Form, Vec<TracedCell<'_>>>::new());
+        let backend = f64::backend(simd);
+        let mut by_form = BTreeMap::<Form, Vec<TracedCell<'_>>>::new();
         for cell in cells {
             assert!(cell.patch.cells == 1 && !matches!(cell.patch.shape, Shape::Affine(_)));
             by_form.entry(Form { has_mass: false, ..form_of(&cell.patch) }).or_default().push(cell);
         }
-        let (width, order): (_, Vec<u32>) =
-            (backend.width(), (0..(2 * element.dimension * element.trace_length()) as u32).collect());
+        let width = backend.width();
+        let order: Vec<u32> = (0..(2 * element.dimension * element.trace_length()) as u32).collect();
         let group = |(form, cells): (Form, Vec<TracedCell<'_>>)| {
             let mut scales = Aligned::zeros::<f64>(cells.len().next_multiple_of(width) * SCALES);
             for (slot, cell) in cells.iter().enumerate() {
@@ -62,10 +64,8 @@ impl TraceOperator {
             }
             let (nodes, traces): (Vec<_>, Vec<_>) = cells.iter().map(|cell| (cell.patch.indices, cell.traces)).unzip();
             let patches: Vec<Patch<'_>> = cells.into_iter().map(|cell| cell.patch).collect();
-            let (nodes, traces) = (
-                Restriction::new(backend, element.lattice(1), &nodes),
-                Restriction::in_order(backend, &order, &traces),
-            );
+            let nodes = Restriction::new(backend, element.lattice(1), &nodes);
+            let traces = Restriction::in_order(backend, &order, &traces);
             Group { form, nodes, traces, data: interleave::<f64>(width, element, form, &patches, 1.0), scales }
         };
         Self { backend, element, groups: by_form.into_iter().map(group).collect() }
@@ -82,7 +82,9 @@ impl TraceOperator {
     }
 
     fn add(&self, direction: Direction, source: &[f64], target: &mut [f64]) {
-        let (backend, element, width) = (self.backend, self.element, self.backend.width());
+        let backend = self.backend;
+        let element = self.element;
+        let width = self.backend.width();
         for Group { form, nodes, traces, data, scales } in &self.groups {
             let data = data
                 .as_slice()

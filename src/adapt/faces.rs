@@ -68,7 +68,8 @@ impl Faces {
     }
 
     fn weight(&self, point: usize) -> f64 {
-        let (weights, n) = (&self.rule.weights, self.rule.weights.len());
+        let weights = &self.rule.weights;
+        let n = self.rule.weights.len();
         weights[point % n] * if self.element.dimension == 3 { weights[point / n] } else { 1.0 }
     }
 
@@ -88,7 +89,9 @@ impl Faces {
         side: LeafFace,
         point: impl Fn([usize; 2]) -> (&'a [f64], f64),
     ) {
-        let (dimension, entity, n) = (self.element.dimension, Entity::face(side.face), self.rule.points.len());
+        let dimension = self.element.dimension;
+        let entity = Entity::face(side.face);
+        let n = self.rule.points.len();
         let frame = FaceFrame::of(connectivity, side.cell, side.face);
         let center =
             if side.is_hanging { connectivity.canonical(side.cell.parent().site(entity)) } else { frame.center };
@@ -104,7 +107,8 @@ impl Faces {
 
     /// Gives each side of every complete face its term, and keeps the other sides.
     fn settle(&mut self, mut give: impl FnMut(Side, f64)) {
-        let (axes, width) = (self.element.dimension - 1, self.element.components + 1);
+        let axes = self.element.dimension - 1;
+        let width = self.element.components + 1;
         let gauss = self.rule.points.clone();
         let basis = Lagrange { nodes: gauss.clone() };
         let halves = [0.0, 0.5].map(|start| {
@@ -113,7 +117,8 @@ impl Faces {
         let mut records: Vec<(Side, &[f64])> =
             self.words.chunks(self.record_length()).map(|record| (Self::side(record), record)).collect();
         records.sort_by_key(|(side, _)| (side.center, side.quarter));
-        let (mut open, mut product) = (Vec::new(), TensorProduct::default());
+        let mut open = Vec::new();
+        let mut product = TensorProduct::default();
         let jump = |own: &[f64], other: &[f64]| -> f64 {
             let square = |(q, (a, b)): (usize, (&[f64], &[f64]))| {
                 self.weight(q) / a[width - 1] * (0..width - 1).map(|c| (a[c] + b[c]).powi(2)).sum::<f64>()
@@ -149,7 +154,8 @@ impl Faces {
 
     /// Settles all other faces. The terms come in an order that does not depend on the ranks. Collective.
     pub fn settle_everywhere(mut self, forest: &Forest) -> Vec<(usize, f64)> {
-        let (comm, mut outgoing) = (forest.communicator(), BTreeMap::<usize, Vec<f64>>::new());
+        let comm = forest.communicator();
+        let mut outgoing = BTreeMap::<usize, Vec<f64>>::new();
         for record in self.words.chunks(self.record_length()) {
             let home = forest.cuts().rank_of(Cell::finest_at(self.element.dimension, Self::side(record).center));
             outgoing.entry(home).or_default().extend_from_slice(record);

@@ -8,8 +8,8 @@ const TIE: f64 = 1e-5;
 
 impl Estimate {
     /// A mark for each of this rank's leaves: the share `refine_fraction` of all leaves with the largest indicators is
-    /// refined, and the share `coarsen_fraction` with the smallest is coarsened. Leaves that tie with the last one chosen
-    /// go with it, and refinement wins. Collective.
+    /// refined, and the share `coarsen_fraction` with the smallest is coarsened. Leaves that tie with the last one
+    /// chosen go with it, and refinement wins. Collective.
     pub fn marks(&self, refine_fraction: f64, coarsen_fraction: f64) -> Vec<Mark> {
         let cells = self.comm.count(self.indicators.len());
         let count = |fraction: f64| (fraction.clamp(0.0, 1.0) * cells as f64 - 1e-9).ceil() as u64;

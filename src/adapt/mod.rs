@@ -44,7 +44,8 @@ impl Estimate {
 impl Solution {
     /// Estimates the error. Collective.
     pub fn estimate(&self) -> Result<Estimate> {
-        let (discretization, comm) = (&*self.discretization, self.discretization.comm());
+        let discretization = &*self.discretization;
+        let comm = self.discretization.comm();
         let find = discretization.forest.leaf_finder();
         let each = (0..discretization.subdomains.len()).into_par_iter().with_max_len(1);
         let parts = comm.agree(first_error(each.map(|subdomain| Estimator::new(self, subdomain).run(&find))))?;
@@ -56,17 +57,13 @@ impl Solution {
             open.append(unmatched);
         }
         open.settle_everywhere(&discretization.forest).into_iter().for_each(|(leaf, term)| squares[leaf] += term);
-        let Discretization { model, faces, .. } = discretization;
-        for (side, square) in faces
-            .as_ref()
-            .map(|faces| faces.squared_penalties(model, &self.data, &self.values))
-            .transpose()?
-            .unwrap_or_default()
-        {
-            let (map, leaf) =
-                (side.cell.map(&model.mesh), find(side.cell).expect("a side belongs to a leaf of this rank"));
-            let area = side.share() * vec3::norm(map.at([0.5; 3]).1.normal(usize::from(side.face / 2)));
-            squares[leaf] += 0.5 * patch::diameters(side.cell.into(), &map)[0] * square / area;
+        if let Discretization { model, faces: Some(faces), .. } = discretization {
+            for (side, square) in faces.squared_penalties(model, &self.data, &self.values)? {
+                let map = side.cell.map(&model.mesh);
+                let leaf = find(side.cell).expect("a side belongs to a leaf of this rank");
+                let area = side.share() * vec3::norm(map.at([0.5; 3]).1.normal(usize::from(side.face / 2)));
+                squares[leaf] += 0.5 * patch::diameters(side.cell.into(), &map)[0] * square / area;
+            }
         }
         let total = comm.sum(squares.iter().copied()).sqrt();
         Ok(Estimate { comm: comm.clone(), indicators: squares.into_iter().map(f64::sqrt).collect(), total })

@@ -68,24 +68,25 @@ impl<'a> Estimator<'a> {
                 .points_to_points(cells),
             ends: basis.values_at(&[0.0, 1.0]).points_to_points(cells),
         });
-        let (evaluator, samples, product, fluxes) = Default::default();
+
         Self {
             solution,
             model,
             subdomain,
             points: n,
             operators: operators.collect(),
-            evaluator,
-            samples,
-            product,
-            fluxes,
+            evaluator: Evaluator::default(),
+            samples: Samples::default(),
+            product: TensorProduct::default(),
+            fluxes: Default::default(),
             faces: Faces::new(model.element),
         }
     }
 
     /// The terms for the leaves' squared indicators, and the faces whose other side is in another subdomain.
     pub fn run(mut self, find_leaf: impl Fn(Cell) -> Option<usize>) -> Result<(Vec<(usize, f64)>, Faces)> {
-        let (degree, mut terms) = (self.model.element.degree, Vec::new());
+        let degree = self.model.element.degree;
+        let mut terms = Vec::new();
         for (block, indices) in self.solution.discretization.space.numberings[self.subdomain].lattices() {
             let map = block.root.map(&self.model.mesh);
             let mut patch = Patch {
@@ -120,7 +121,9 @@ impl<'a> Estimator<'a> {
 
     fn add_cell_residuals(&mut self, patch: &mut Patch<'_>) -> Result<()> {
         let Element { dimension, components, .. } = self.model.element;
-        let (grid, rule, mut source) = (patch.rule.volume(dimension), patch.rule, Vec::new());
+        let grid = patch.rule.volume(dimension);
+        let rule = patch.rule;
+        let mut source = Vec::new();
         self.evaluator.source(
             self.model,
             (&self.solution.data, self.subdomain),
@@ -144,8 +147,8 @@ impl<'a> Estimator<'a> {
                 (0..components).for_each(|c| fluxes[q * components + c] = vec3::dot(flux[c], normal));
             }
         });
-        let (LineOperators { identity, derivative, .. }, mut divergence) =
-            (&self.operators[patch.block.depth], vec![0.0; source.len()]);
+        let LineOperators { identity, derivative, .. } = &self.operators[patch.block.depth];
+        let mut divergence = vec![0.0; source.len()];
         for axis in 0..dimension {
             let matrices = [0, 1, 2].map(|other| if other == axis { derivative } else { identity });
             let term = self.product.apply(&matrices[..dimension], components, &self.fluxes[axis]);
@@ -159,8 +162,8 @@ impl<'a> Estimator<'a> {
         });
         let in_cells: Vec<usize> = in_cells.collect();
         grid.for_each(&patch.map, |q, weight, jacobian| {
-            let (determinant, reaction) =
-                (jacobian.determinant(), if components == 1 { coefficients[1].at(q) } else { 0.0 });
+            let determinant = jacobian.determinant();
+            let reaction = if components == 1 { coefficients[1].at(q) } else { 0.0 };
             let residual = |at: usize| source[at] + divergence[at] / determinant - reaction * self.samples.values[at];
             let square: f64 = (q * components..(q + 1) * components).map(|at| residual(at).powi(2)).sum();
             patch.squares[in_cells[q]] += patch.diameters[in_cells[q]].powi(2) * weight * determinant * square;
@@ -169,12 +172,14 @@ impl<'a> Estimator<'a> {
     }
 
     fn traces(&mut self, patch: &Patch<'_>, axis: usize) -> Traces {
-        let (Element { dimension, components, .. }, cells) = (self.model.element, patch.block.side());
+        let Element { dimension, components, .. } = self.model.element;
+        let cells = patch.block.side();
         let LineOperators { identity, ends, .. } = &self.operators[patch.block.depth];
         let matrices = [0, 1, 2].map(|other| if other == axis { ends } else { identity });
         let mut fluxes = self.product.apply(&matrices[..dimension], components, &self.fluxes[axis]).to_vec();
         let planes: Vec<f64> = (0..2 * cells).map(|i| i.div_ceil(2) as f64 / cells as f64).collect();
-        let (ones, mut grid): (_, Grid<'_>) = (vec![1.0; planes.len()], patch.rule.volume(dimension));
+        let ones = vec![1.0; planes.len()];
+        let mut grid: Grid<'_> = patch.rule.volume(dimension);
         (grid.lines[axis], grid.weights[axis]) = (&planes, &ones);
         let mut areas = vec![0.0; grid.len()];
         grid.for_each(&patch.map, |q, weight, jacobian| {
@@ -199,9 +204,10 @@ impl<'a> Estimator<'a> {
     }
 
     fn add_inner_jumps(&self, patch: &mut Patch<'_>, traces: &Traces) {
-        let (components, cells) = (self.model.element.components, patch.block.side());
-        let (next_cell, next_plane) =
-            (cells.pow(traces.axis as u32), traces.extents[..traces.axis].iter().product::<usize>());
+        let components = self.model.element.components;
+        let cells = patch.block.side();
+        let next_cell = cells.pow(traces.axis as u32);
+        let next_plane = traces.extents[..traces.axis].iter().product::<usize>();
         for (index, cell) in (0..patch.leaves.len())
             .map(|i| (i, patch.block.coordinates(i)))
             .filter(|(_, at)| at[traces.axis] + 1 < cells)
@@ -212,9 +218,9 @@ impl<'a> Estimator<'a> {
             let places = self.face_points().map(|point| self.place(traces, cell, 1, point));
             let square: f64 =
                 places.map(|q| traces.areas[q] * (0..components).map(|c| jump(q, c).powi(2)).sum::<f64>()).sum();
-            [index, index + next_cell]
-                .into_iter()
-                .for_each(|side| patch.squares[side] += 0.5 * patch.diameters[side] * square);
+            for side in [index, index + next_cell] {
+                patch.squares[side] += 0.5 * patch.diameters[side] * square;
+            }
         }
     }
 
@@ -233,8 +239,8 @@ impl<'a> Estimator<'a> {
         grid.points(&patch.map, &mut self.evaluator.points);
         let mut wanted = self.evaluator.surface_load(condition, element.components, &grid.normals(&patch.map, face))?;
         if let Some(robin) = &condition.robin {
-            let (indices, mut factors) =
-                (slice_of(patch.indices, element.lattice(patch.block.side()), Entity::face(face)), Vec::new());
+            let indices = slice_of(patch.indices, element.lattice(patch.block.side()), Entity::face(face));
+            let mut factors = Vec::new();
             robin.checked("robin", Allowed::NotNegative, &self.evaluator.points, &mut factors)?;
             self.samples.interpolate(
                 &self.solution.values[self.subdomain],
@@ -242,13 +248,12 @@ impl<'a> Estimator<'a> {
                 [element.dimension - 1, 1],
                 &patch.rule.values,
             );
-            wanted
-                .iter_mut()
-                .zip(factors)
-                .zip(&self.samples.values)
-                .for_each(|((wanted, factor), u)| *wanted -= factor * u);
+            for ((wanted, factor), u) in wanted.iter_mut().zip(factors).zip(&self.samples.values) {
+                *wanted -= factor * u;
+            }
         }
-        let ([first, second], outward) = ([[1, 2], [0, 2], [0, 1]][traces.axis], [-1.0, 1.0][face % 2]);
+        let [first, second] = [[1, 2], [0, 2], [0, 1]][traces.axis];
+        let outward = [-1.0, 1.0][face % 2];
         for (index, cell) in cells_on(patch.block, face) {
             for [i, j] in self.face_points() {
                 let on_side =
@@ -266,7 +271,8 @@ impl<'a> Estimator<'a> {
     }
 
     fn file_sides(&mut self, patch: &Patch<'_>, traces: &Traces, face: usize) {
-        let (discretization, components) = (&*self.solution.discretization, self.model.element.components);
+        let discretization = &*self.solution.discretization;
+        let components = self.model.element.components;
         let outward: Vec<f64> = traces.fluxes.iter().map(|flux| flux * [-1.0, 1.0][face % 2]).collect();
         let mut faces = std::mem::replace(&mut self.faces, Faces::new(self.model.element));
         for (index, at) in cells_on(patch.block, face) {
@@ -291,7 +297,9 @@ fn cells_on(block: Block, face: usize) -> impl Iterator<Item = (usize, [usize; 3
 
 /// The longest diagonal of each cell.
 pub fn diameters(block: Block, map: &Map) -> Vec<f64> {
-    let (cells, last, mut vertices) = (block.side(), (1 << map.dimension()) - 1, Vec::new());
+    let cells = block.side();
+    let last = (1 << map.dimension()) - 1;
+    let mut vertices = Vec::new();
     let line: Vec<f64> = (0..=cells).map(|i| i as f64 / cells as f64).collect();
     map.sample([&line; 3], |vertex, _| vertices.push(vertex));
     let diameter = |index: usize| {

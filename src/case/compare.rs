@@ -67,8 +67,8 @@ impl Case {
     /// The methods that are compared unless others are named.
     pub const DEFAULT_METHODS: [&str; 3] = [NAMED[0].0, NAMED[1].0, NAMED[2].0];
 
-    /// Solves with each of the `methods`: a name such as `bddc-exact`, then any settings under `solver`, each after a colon.
-    /// An adaptive case adapts once, with its own solver, and is compared on its last mesh. Collective.
+    /// Solves with each of the `methods`: a name such as `bddc-exact`, then any settings under `solver`, each after a
+    /// colon. An adaptive case adapts once, with its own solver, and is compared on its last mesh. Collective.
     pub fn compare(
         &self,
         comm: &Communicator,
@@ -84,7 +84,9 @@ impl Case {
             Some(_) => Self { files: Files::default(), ..self.clone() }.solve(comm, &mut observe)?.0.forest().clone(),
             None => self.forest(comm)?,
         };
-        let (baseline, mut reference, mut runs) = (memory::reset_peak(), None::<Solution>, Vec::new());
+        let baseline = memory::reset_peak();
+        let mut reference = None::<Solution>;
+        let mut runs = Vec::new();
         let mut report = self.files.report.as_ref().map(|_| Report::default());
         for (method, options) in methods.iter().zip(&variants) {
             // The first solution is kept for the differences, and is no part of a later run's peak.
@@ -96,7 +98,9 @@ impl Case {
                         solution.summary.notes.extend(self.note_on_exports());
                     }
                     let peak_bytes = comm.max_integer(memory::peak().saturating_sub(kept) as i64) as u64;
-                    report.iter_mut().for_each(|report| report.add_timeline(method.as_ref(), &timeline, comm.size()));
+                    if let Some(report) = &mut report {
+                        report.add_timeline(method.as_ref(), &timeline, comm.size());
+                    }
                     if solution.is_converged() && reference.is_none() {
                         reference = Some(solution.clone());
                     }
@@ -124,7 +128,9 @@ impl Case {
                     },
                 );
             }
-            reference.iter().for_each(|solution| report.add_pictures(solution));
+            if let Some(solution) = &reference {
+                report.add_pictures(solution);
+            }
             self.write_report(comm, &report, path)?;
         }
         Ok(Comparison { runs })

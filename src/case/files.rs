@@ -26,8 +26,8 @@ fn identity(path: &Path) -> PathBuf {
 }
 
 impl Case {
-    /// Has [`solve`](Self::solve) go on from an output file of the same mesh, which any number of ranks may have written.
-    /// Its forest takes the place of the case's refinements, and its cycles count towards the case's.
+    /// Has [`solve`](Self::solve) go on from an output file of the same mesh, which any number of ranks may have
+    /// written. Its forest takes the place of the case's refinements, and its cycles count towards the case's.
     pub fn with_restart(mut self, path: impl AsRef<Path>) -> Self {
         self.files.restart = Some(path.as_ref().into());
         self

@@ -76,9 +76,8 @@ impl Case {
     /// mesh, and adaptation is left out. Measures this machine first, which takes a second or two.
     pub fn plan(&self, cores: usize) -> Result<Plan> {
         const SMALL_MESH: f64 = 300_000.0;
-        let (element, growth) = (Model::new(&self.mesh, &self.problem)?.element, |levels: usize| {
-            2f64.powi((levels * self.mesh.dimension()) as i32)
-        });
+        let element = Model::new(&self.mesh, &self.problem)?.element;
+        let growth = |levels: usize| 2f64.powi((levels * self.mesh.dimension()) as i32);
         let refine = (1..=self.refine)
             .take_while(|&refine| self.mesh.trees() as f64 * growth(refine) <= SMALL_MESH)
             .last()

@@ -33,7 +33,8 @@ impl Case {
             let [estimate, tolerance] = [estimate, adaptation.tolerance].map(text::number);
             let limit = if has_room { "cycles" } else { "max_unknowns" };
             Some(format!(
-                "the estimate is {estimate} after cycle {cycle}, above `adapt.tolerance` = {tolerance}; raise `adapt.{limit}`"
+                "the estimate is {estimate} after cycle {cycle}, above `adapt.tolerance` = {tolerance}; \
+                 raise `adapt.{limit}`"
             ))
         } else if has_room && self.document.find("adapt.cycles").is_none() && adaptation.max_unknowns < u64::MAX {
             Some("nothing was refined, since `adapt.cycles` is 1 unless it is set".into())

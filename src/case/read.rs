@@ -20,7 +20,8 @@ pub fn case(document: &Item, path: &Path) -> Result<Case> {
     let mesh_section = root.section("mesh", &[&["shape", "file", "refine", "local"], &BOX_KEYS[..]].concat())?;
     let problem_section = root
         .section("problem", &[&["equation", "element", "penalty", "degree", "exact"], &MATERIAL_KEYS[..]].concat())?;
-    let (problem, options) = (problem(&root, &problem_section)?, options(document)?);
+    let problem = problem(&root, &problem_section)?;
+    let options = options(document)?;
     let output = root.section("output", &["file", "probes", "matrix", "rhs"])?;
     if let Some(entry) = output.get("matrix").filter(|_| problem.is_discontinuous()) {
         return Err(no_matrix().at(entry.item.place.clone()));
@@ -84,10 +85,13 @@ fn mesh(section: &Section<'_>, file: Option<&Path>) -> Result<Mesh> {
 
 fn grid(section: &Section<'_>) -> Result<Mesh> {
     let [lower, upper] = ["lower", "upper"].map(|key| section.read(key, |entry| entry.each(Entry::number)));
-    let (lower, upper, trees) = (lower?, upper?, section.read("trees", |entry| entry.each(Entry::positive_count))?);
+    let lower = lower?;
+    let upper = upper?;
+    let trees = section.read("trees", |entry| entry.each(Entry::positive_count))?;
     let periodic = section.read("periodic", |entry| entry.each(|axis| axis.choice(&[("x", 0), ("y", 1), ("z", 2)])))?;
     let dimension = lower.as_ref().or(upper.as_ref()).map(Vec::len).or(trees.as_ref().map(Vec::len)).unwrap_or(3);
-    let (lower, upper) = (lower.unwrap_or(vec![0.0; dimension]), upper.unwrap_or(vec![1.0; dimension]));
+    let lower = lower.unwrap_or(vec![0.0; dimension]);
+    let upper = upper.unwrap_or(vec![1.0; dimension]);
     let mesh = Mesh::periodic_grid(&lower, &upper, &trees.unwrap_or(vec![1; dimension]), &periodic.unwrap_or_default());
     mesh.map_err(|error| error.at(section.place.clone()))
 }

@@ -61,10 +61,8 @@ pub fn options(document: &Item) -> Result<SolverOptions> {
 }
 
 fn schwarz(solver: &Section<'_>) -> Result<SchwarzOptions> {
-    let (section, mut options) = (
-        solver.section("schwarz", &["overlap", "coarse", "vectors", "threshold", "masters"])?,
-        SchwarzOptions::default(),
-    );
+    let section = solver.section("schwarz", &["overlap", "coarse", "vectors", "threshold", "masters"])?;
+    let mut options = SchwarzOptions::default();
     let spaces = [("geneo", CoarseSpace::Geneo), ("kernel", CoarseSpace::Kernel), ("none", CoarseSpace::None)];
     section.update("overlap", &mut options.overlap, |entry| entry.count_in(0..=usize::MAX))?;
     section.update("coarse", &mut options.coarse, |entry| entry.choice(&spaces))?;
@@ -78,7 +76,8 @@ fn schwarz(solver: &Section<'_>) -> Result<SchwarzOptions> {
 }
 
 fn feti(solver: &Section<'_>) -> Result<FetiOptions> {
-    let (section, mut options) = (solver.section("feti", &["preconditioner", "clusters"])?, FetiOptions::default());
+    let section = solver.section("feti", &["preconditioner", "clusters"])?;
+    let mut options = FetiOptions::default();
     let kinds = [("dirichlet", FetiPreconditioner::Dirichlet), ("lumped", FetiPreconditioner::Lumped)];
     section.update("preconditioner", &mut options.preconditioner, |entry| entry.choice(&kinds))?;
     section.update("clusters", &mut options.clusters, Entry::positive_count)?;
@@ -86,8 +85,8 @@ fn feti(solver: &Section<'_>) -> Result<FetiOptions> {
 }
 
 fn multigrid(solver: &Section<'_>) -> Result<MultigridOptions> {
-    let (section, mut options) =
-        (solver.section("multigrid", &["smoother", "steps", "precision", "coarse"])?, MultigridOptions::default());
+    let section = solver.section("multigrid", &["smoother", "steps", "precision", "coarse"])?;
+    let mut options = MultigridOptions::default();
     section.update("smoother", &mut options.smoother, |entry| {
         entry.choice(&[("chebyshev", Smoother::Chebyshev), ("jacobi", Smoother::Jacobi)])
     })?;

@@ -47,7 +47,8 @@ struct Step {
 impl Case {
     /// Solves the case, adapting as it says, and writes its output file after each solve that converged. Collective.
     pub fn solve(&self, comm: &Communicator, mut observe: impl FnMut(Event<'_>)) -> Result<(Solution, CaseSummary)> {
-        let (timeline, case) = (Arc::new(Timeline::start(comm)), self.document.to_toml());
+        let timeline = Arc::new(Timeline::start(comm));
+        let case = self.document.to_toml();
         self.check_files(comm)?;
         let (mut step, first_cycle) = self.first_cycle(comm, &timeline, &mut observe)?;
         let mut cycles = Vec::new();
@@ -86,7 +87,8 @@ impl Case {
         Ok((step.solution, summary))
     }
 
-    /// Also returns its number. A restart repeats the stored cycle, which takes no iterations unless the case has changed.
+    /// Also returns its number. A restart repeats the stored cycle, which takes no iterations unless the case has
+    /// changed.
     fn first_cycle(
         &self,
         comm: &Communicator,
@@ -146,18 +148,23 @@ impl Case {
         first_cycle: usize,
         timeline: &Timeline,
     ) -> Result<()> {
-        self.files.trace.iter().try_for_each(|path| timeline.write(path))?;
-        self.files.matrix.iter().try_for_each(|path| solution.write_matrix(path))?;
-        self.files.rhs.iter().try_for_each(|path| solution.write_rhs(path))?;
+        if let Some(path) = &self.files.trace {
+            timeline.write(path)?;
+        }
+        if let Some(path) = &self.files.matrix {
+            solution.write_matrix(path)?;
+        }
+        if let Some(path) = &self.files.rhs {
+            solution.write_rhs(path)?;
+        }
         let (Some(path), comm, mut report) = (&self.files.report, solution.discretization.comm(), Report::default())
         else {
             return Ok(());
         };
         let solves = if summary.cycles.is_empty() { std::slice::from_ref(&summary.last) } else { &summary.cycles };
-        solves
-            .iter()
-            .zip(first_cycle..)
-            .for_each(|(solve, cycle)| report.add_row(format!("solve {cycle}"), Ok(solve.clone())));
+        for (solve, cycle) in solves.iter().zip(first_cycle..) {
+            report.add_row(format!("solve {cycle}"), Ok(solve.clone()));
+        }
         report.add_pictures(solution);
         report.add_timeline("the whole run", timeline, comm.size());
         self.write_report(comm, &report, path)

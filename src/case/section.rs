@@ -42,7 +42,9 @@ impl<'a> Section<'a> {
         target: &mut U,
         read: impl FnOnce(&Entry<'a>) -> Result<T>,
     ) -> Result<()> {
-        self.read(key, read)?.into_iter().for_each(|value| *target = value.into());
+        if let Some(value) = self.read(key, read)? {
+            *target = value.into();
+        }
         Ok(())
     }
 
@@ -82,7 +84,8 @@ impl<'a> Entry<'a> {
         let Value::Table(entries) = &self.item.value else { return Err(self.must_be("a table")) };
         let prefix = if self.key.is_empty() { String::new() } else { format!("{}.", self.key) };
         if let Some((unknown, item)) = entries.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
-            let (nearest, all) = (text::nearest(unknown, keys.iter().copied()).unwrap_or_default(), keys.join(", "));
+            let nearest = text::nearest(unknown, keys.iter().copied()).unwrap_or_default();
+            let all = keys.join(", ");
             let message = format!(
                 "unknown key `{prefix}{}`; did you mean `{nearest}`? The keys here are {all}",
                 text::excerpt(unknown)

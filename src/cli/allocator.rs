@@ -25,7 +25,8 @@ pub fn keep_freed_pages() {
 fn advised(memory: *mut u8, size: usize) -> *mut u8 {
     if size >= LARGE_ARRAY && !memory.is_null() {
         let before = memory.addr() % HUGE_PAGE;
-        // SAFETY: this advice changes no contents, and pages around the array that are not mapped only make the call fail.
+        // SAFETY: this advice changes no contents, and pages around the array that are not mapped only make the call
+        // fail.
         unsafe {
             libc::madvise(
                 memory.wrapping_sub(before).cast(),

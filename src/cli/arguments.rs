@@ -5,6 +5,8 @@ use clap::{Args, Parser, Subcommand};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+const EXIT_STATUS: &str = "Exit status: 0 solved, 1 did not converge, 2 bad input, 3 out of memory or disk.";
+
 fn version() -> String {
     let features = if cfg!(feature = "mpio") {
         "mpi, mpio"
@@ -18,7 +20,7 @@ fn version() -> String {
 
 /// High-order finite elements for diffusion and elasticity on adaptive forests of octrees
 #[derive(Parser)]
-#[command(name = "octoform", version = version(), after_help = "Exit status: 0 solved, 1 did not converge, 2 bad input, 3 out of memory or disk.")]
+#[command(name = "octoform", version = version(), after_help = EXIT_STATUS)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -50,8 +52,8 @@ pub enum Command {
     Compare {
         #[command(flatten)]
         case: CaseArguments,
-        /// Methods, with commas between them: bddc-exact, bddc-multigrid, bddc-adaptive, bddc, multigrid, schwarz, feti,
-        /// feti-hybrid or direct. Settings under `solver` may follow a name, each after a colon, as in
+        /// Methods, with commas between them: bddc-exact, bddc-multigrid, bddc-adaptive, bddc, multigrid, schwarz,
+        /// feti, feti-hybrid or direct. Settings under `solver` may follow a name, each after a colon, as in
         /// bddc-multigrid:bddc.dirichlet=1e-4 [default: bddc-exact,bddc-multigrid,multigrid]
         #[arg(long, value_name = "LIST")]
         methods: Option<String>,

@@ -139,10 +139,12 @@ fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Ans
         }
         Command::Mesh { file } => {
             let mesh = comm.agree(Mesh::read(file))?;
-            let (dimension, [lower, upper]) = (mesh.dimension(), mesh.bounds());
+            let dimension = mesh.dimension();
+            let [lower, upper] = mesh.bounds();
             let facts = serde_json::json!({
                 "dimension": dimension, "trees": mesh.trees(), "order": mesh.order(), "volume": mesh.volume(),
-                "lower": lower[..dimension], "upper": upper[..dimension], "groups": mesh.groups(), "quality": mesh.quality(),
+                "lower": lower[..dimension], "upper": upper[..dimension],
+                "groups": mesh.groups(), "quality": mesh.quality(),
             });
             Ok(Answer::new(&facts, readable::mesh(&mesh)))
         }
@@ -165,7 +167,8 @@ fn init(example: starter::Example, comm: &Communicator) -> Answer {
 }
 
 fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Answer> {
-    let (before_case, progress) = (start.elapsed().as_secs_f64(), Progress::new(comm, case.options().rtol));
+    let before_case = start.elapsed().as_secs_f64();
+    let progress = Progress::new(comm, case.options().rtol);
     let (_, mut summary) = case.solve(comm, |event| progress.show(event))?;
     drop(progress);
     // The first set-up runs from the start of the process.

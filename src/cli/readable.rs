@@ -39,7 +39,8 @@ pub fn table(rows: &[Vec<String>]) -> String {
 /// The message, and the line of the file that it is about.
 pub fn error(error: &Error) -> String {
     let quoted = error.place().and_then(|place| {
-        let (content, number) = (std::fs::read(&place.source).ok()?, place.line?);
+        let content = std::fs::read(&place.source).ok()?;
+        let number = place.line?;
         let line = str::from_utf8(content.split(|&byte| byte == b'\n').nth(number - 1)?).ok()?.trim_end();
         let is_fit = !line.is_empty() && line.len() <= 160 && !line.contains(|c: char| c.is_control() && c != '\t');
         is_fit.then(|| format!("\n{number:>6} | {line}"))
@@ -180,7 +181,9 @@ pub fn partition(model: &PartitionModel) -> String {
 }
 
 pub fn mesh(mesh: &Mesh) -> String {
-    let (dimension, quality, [lower, upper]) = (mesh.dimension(), mesh.quality(), mesh.bounds());
+    let dimension = mesh.dimension();
+    let quality = mesh.quality();
+    let [lower, upper] = mesh.bounds();
     let ranges: Vec<String> =
         (0..dimension).map(|axis| format!("[{}, {}]", lower[axis] as f32, upper[axis] as f32)).collect();
     let kind = if dimension == 2 { "quadrilaterals" } else { "hexahedra" };
@@ -256,8 +259,9 @@ pub fn plan(plan: &Plan) -> String {
             count(cores as u64)
         ),
     };
-    let (setup, solve, wait) =
-        (plan.predicted_setup_seconds, plan.predicted_solve_seconds, plan.predicted_coarse_wait_seconds);
+    let setup = plan.predicted_setup_seconds;
+    let solve = plan.predicted_solve_seconds;
+    let wait = plan.predicted_coarse_wait_seconds;
     let predictions = labelled(vec![
         (
             "time",

@@ -86,7 +86,8 @@ impl ExactSum {
             self.not_finite = 1;
             return;
         }
-        let (exponent, fraction) = ((term.to_bits() >> 52 & 0x7ff) as usize, term.to_bits() & ((1 << 52) - 1));
+        let exponent = (term.to_bits() >> 52 & 0x7ff) as usize;
+        let fraction = term.to_bits() & ((1 << 52) - 1);
         let (mantissa, shift) = if exponent == 0 { (fraction, 0) } else { (fraction | 1 << 52, exponent - 1) };
         let shifted = u128::from(mantissa) << (shift % 32);
         for i in 0..3 {

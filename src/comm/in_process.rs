@@ -184,7 +184,8 @@ impl Transport for Threads {
 
     fn tail(&self, first: usize) -> Option<Communicator> {
         let context = self.context.iter().copied().chain([self.rounds.fetch_add(1, Ordering::Relaxed)]).collect();
-        let (rank, mailboxes) = (self.rank.checked_sub(first)?, self.mailboxes[first..].into());
+        let rank = self.rank.checked_sub(first)?;
+        let mailboxes = self.mailboxes[first..].into();
         Some(Communicator::over(Threads { rank, mailboxes, context, rounds: AtomicU64::new(0) }))
     }
 

@@ -114,7 +114,8 @@ impl Field {
     pub(crate) fn checked(&self, key: &str, allowed: Allowed, points: &Points, values: &mut Vec<f64>) -> Result<()> {
         self.evaluate(points, values);
         let Some(i) = values.iter().position(|&value| !allowed.holds(value)) else { return Ok(()) };
-        let (value, point) = (text::number(values[i]), text::point(&points.get(i)));
+        let value = text::number(values[i]);
+        let point = text::point(&points.get(i));
         let message = format!("`{key}` is {value} at {point}, and must be {}", allowed.wording());
         Err(Error::new(ErrorKind::Field, message).at(self.place()))
     }

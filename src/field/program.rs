@@ -237,7 +237,8 @@ impl Builder {
             Operation::Constant(_) | Operation::Coordinate(_) => None,
             Operation::If(condition, ..) => Some(self.choose(condition, or_zero(1), or_zero(2))),
             Operation::Binary(extreme @ (Binary::Min | Binary::Max), a, b) => {
-                let (a_is_less, when_less) = (self.binary(Binary::Less, a, b), usize::from(extreme == Binary::Max));
+                let a_is_less = self.binary(Binary::Less, a, b);
+                let when_less = usize::from(extreme == Binary::Max);
                 Some(self.choose(a_is_less, or_zero(when_less), or_zero(1 - when_less)))
             }
             Operation::Unary(function, a) => {
@@ -298,7 +299,8 @@ impl Builder {
             Multiply => [b, a],
             Divide => [one, self.unary(Unary::Negate, value)].map(|top| self.binary(Divide, top, b)),
             Power => {
-                let (lower, logarithm) = (self.binary(Subtract, b, one), self.unary(Unary::Log, a));
+                let lower = self.binary(Subtract, b, one);
+                let logarithm = self.unary(Unary::Log, a);
                 let lower_power = self.binary(Power, a, lower);
                 [self.binary(Multiply, b, lower_power), self.binary(Multiply, value, logarithm)]
             }

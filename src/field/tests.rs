@@ -33,7 +33,8 @@ fn an_undefined_value_is_never_hidden() {
 
 #[test]
 fn mistakes_name_their_cause() {
-    let (deep, long) = (format!("{}x{}", "(".repeat(300), ")".repeat(300)), "x+".repeat(40_000));
+    let deep = format!("{}x{}", "(".repeat(300), ")".repeat(300));
+    let long = "x+".repeat(40_000);
     for (formula, cause) in [
         ("sin(x", "expected `)`"),
         ("", "found the end"),
@@ -73,7 +74,8 @@ fn batches_match_single_points() {
     let grid = Points { coordinates: [vec![0.1, 0.2, 0.9], vec![0.5, 0.8], vec![-0.3, 0.1, 0.4, 0.6]], is_grid: true };
     let list: Points = (0..grid.len()).map(|i| grid.get(i)).collect();
     for formula in [EVERY_FUNCTION, "y", "z * z + 1", "x + z"] {
-        let (field, mut values) = (Field::formula(formula).unwrap(), Vec::new());
+        let field = Field::formula(formula).unwrap();
+        let mut values = Vec::new();
         for points in [&grid, &list] {
             field.evaluate(points, &mut values);
             assert_eq!(values, (0..24).map(|i| field.value(list.get(i))).collect::<Vec<_>>(), "{formula}");

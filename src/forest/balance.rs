@@ -32,7 +32,8 @@ impl Forest {
 
     /// What the sorted families of one level need on the next coarser one.
     fn demands_of(&self, families: &[Family]) -> Vec<Family> {
-        let (mut demands, mut neighbors) = (Vec::new(), HashSet::default());
+        let mut demands = Vec::new();
+        let mut neighbors = HashSet::default();
         let mut vertices = HashSet::default();
         for siblings in families.chunk_by(|a, b| a.parent.parent() == b.parent.parent()) {
             let mut above = Family::of_leaves(siblings[0].parent.parent());

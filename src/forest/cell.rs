@@ -139,7 +139,8 @@ impl Cell {
         ((site.at[0] | site.at[1] | site.at[2]) < TREE_LENGTH).then_some(Self(site))
     }
 
-    /// Visits the cells of this size that lie beyond an entity. Across a tree's boundary, all that touch it are visited.
+    /// Visits the cells of this size that lie beyond an entity. Across a tree's boundary, all that touch it are
+    /// visited.
     #[inline]
     pub fn for_each_neighbor(self, connectivity: &Connectivity, entity: Entity, mut visit: impl FnMut(Self)) {
         if let Some(neighbor) = self.neighbor_in_tree(entity) {
@@ -174,7 +175,9 @@ impl Cell {
 
     /// Where a descendant's lower corner lies in this cell, counted in the descendant's lengths.
     pub fn offset_of(self, descendant: Self) -> [usize; 3] {
-        let (inner, outer, shift) = (descendant.corner(), self.corner(), descendant.half().trailing_zeros() + 1);
+        let inner = descendant.corner();
+        let outer = self.corner();
+        let shift = descendant.half().trailing_zeros() + 1;
         per_axis(|axis| ((inner[axis] - outer[axis]) >> shift) as usize)
     }
 
@@ -240,7 +243,8 @@ impl Block {
 
     /// The cells, x fastest.
     pub fn cells(self) -> impl Iterator<Item = Cell> {
-        let (corner, half) = (self.root.corner(), self.root.half() >> self.depth);
+        let corner = self.root.corner();
+        let half = self.root.half() >> self.depth;
         let center =
             move |at: [usize; 3]| self.root.with_axes(|axis, _| corner[axis] + (2 * at[axis] as u32 + 1) * half);
         (0..self.cell_count()).map(move |index| Cell(center(self.coordinates(index))))
@@ -258,8 +262,8 @@ impl Block {
         for mut block in blocks {
             let elder_siblings = (1 << block.root.dimension()) - 1;
             while block.root.child_index() == elder_siblings && merged.len() >= elder_siblings {
-                let (whole, first) =
-                    (Self { root: block.root.parent(), depth: block.depth + 1 }, merged.len() - elder_siblings);
+                let whole = Self { root: block.root.parent(), depth: block.depth + 1 };
+                let first = merged.len() - elder_siblings;
                 if !whole.halves().zip(&merged[first..]).all(|(half, &elder)| half == elder) {
                     break;
                 }

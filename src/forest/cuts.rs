@@ -23,8 +23,8 @@ struct Start {
 }
 
 impl Cuts {
-    /// Cuts the ranks' families into at most `pieces` even pieces, for `ranks` ranks. Also returns the number of leaves.
-    /// The cuts do not depend on how the families are spread. Collective.
+    /// Cuts the ranks' families into at most `pieces` even pieces, for `ranks` ranks. Also returns the number of
+    /// leaves. The cuts do not depend on how the families are spread. Collective.
     pub(super) fn even(comm: &Communicator, families: &[Family], pieces: usize, ranks: usize) -> (Self, u64) {
         let (mut before, total) = comm.offset_and_total(families.iter().map(Family::leaf_count).sum());
         let mut starts: Vec<Start> = Vec::new();

@@ -36,8 +36,11 @@ impl Forest {
         if parts == 0 {
             return Err(Error::input("the number of parts must be at least 1"));
         }
-        let (forest, levels) = (self.partitioned(parts, self.comm.size()), self.level_range()[1] + 1);
-        let (mut cells, mut largest, mut ghosts) = (vec![0; levels], vec![0; levels], vec![0; levels]);
+        let forest = self.partitioned(parts, self.comm.size());
+        let levels = self.level_range()[1] + 1;
+        let mut cells = vec![0; levels];
+        let mut largest = vec![0; levels];
+        let mut ghosts = vec![0; levels];
         for (piece, families) in forest.pieces() {
             let mut owned = vec![0; levels];
             for family in families {

@@ -39,7 +39,8 @@ impl Forest {
         let mut refined: HashSet<Cell> = self.families.iter().map(|family| family.parent).collect();
         refined.extend(self.refined_ghosts(&parents, &refined));
 
-        let (dimension, connectivity) = (self.mesh.dimension(), self.mesh.connectivity());
+        let dimension = self.mesh.dimension();
+        let connectivity = self.mesh.connectivity();
         let closure =
             |entity: Entity| Entity::boundary(dimension).filter(|&e| entity.contains(e)).map(|e| 1 << e.index()).sum();
         let closures: Vec<(Entity, u32)> =

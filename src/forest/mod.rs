@@ -157,10 +157,14 @@ impl Forest {
             let mut coarsen = family.is_complete();
             for leaf in leaves.by_ref().take(family.leaf_count()) {
                 let mark = mark(&leaf);
-                refined.extend((mark == Mark::Refine).then_some(leaf.cell));
+                if mark == Mark::Refine {
+                    refined.push(leaf.cell);
+                }
                 coarsen &= mark == Mark::Coarsen;
             }
-            refined.extend((!coarsen).then_some(family.parent));
+            if !coarsen {
+                refined.push(family.parent);
+            }
         }
         drop(leaves);
         if self.comm.any(refined.iter().any(|cell| cell.child_level() > MAX_LEVEL)) {
@@ -258,7 +262,8 @@ impl Forest {
         let starts: Vec<usize> = self.families.iter().scan(0, before).collect();
         move |leaf| {
             let index = self.families.binary_search_by(|family| family.parent.cmp(&leaf.parent())).ok()?;
-            let (mask, bit) = (self.families[index].mask, 1 << leaf.child_index());
+            let mask = self.families[index].mask;
+            let bit = 1 << leaf.child_index();
             (mask & bit != 0).then(|| starts[index] + (mask & (bit - 1)).count_ones() as usize)
         }
     }

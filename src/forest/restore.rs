@@ -18,8 +18,8 @@ impl Forest {
             let refined = forest.send_home(refined.into_iter().collect(), |cell| cell.parent());
             forest.refine_where(|leaf| refined.binary_search(&leaf.cell).is_ok())?;
         }
-        let (arrived, mut own) =
-            (forest.send_home(leaves.to_vec(), |cell| cell.parent()), Vec::from_iter(forest.leaf_cells()));
+        let arrived = forest.send_home(leaves.to_vec(), |cell| cell.parent());
+        let mut own = Vec::from_iter(forest.leaf_cells());
         own.sort();
         Ok((!comm.any(arrived != own)).then_some(forest))
     }

@@ -83,7 +83,9 @@ impl Subdomain {
             for face in (0..2 * dimension).filter(|&face| !(root.touches(face) && mesh.is_periodic(root.tree(), face)))
             {
                 root.for_each_neighbor(mesh.connectivity(), Entity::face(face), |cell| {
-                    self.block_around(cell).into_iter().for_each(|other| sets.join(index, other));
+                    if let Some(other) = self.block_around(cell) {
+                        sets.join(index, other);
+                    }
                 });
             }
         }

@@ -102,16 +102,18 @@ impl Model<'_> {
 #[test]
 fn adaptation_and_ghosts_match_the_model_on_any_ranks() {
     for seed in 0..12 {
-        let (dimension, periodic) = (2 + seed as usize % 2, seed % 6 >= 4);
-        let mesh = match periodic {
-            true => Mesh::periodic_grid(
+        let dimension = 2 + seed as usize % 2;
+        let periodic = seed % 6 >= 4;
+        let mesh = if periodic {
+            Mesh::periodic_grid(
                 &[0.0; 3][..dimension],
                 &[1.0; 3][..dimension],
                 &[1, 2, 1][..dimension],
                 &[0, 1, 2][..dimension],
             )
-            .unwrap(),
-            false => samples::scrambled(dimension, 5 - dimension, &mut fastrand::Rng::with_seed(seed)),
+            .unwrap()
+        } else {
+            samples::scrambled(dimension, 5 - dimension, &mut fastrand::Rng::with_seed(seed))
         };
         let rounds = || (0..if dimension == 2 { 7 } else { 3 }).map(|round| 10 * seed + round);
         let roots = (0..mesh.trees()).map(|tree| Cell::stump(dimension, tree).child(0));
@@ -169,9 +171,11 @@ fn subdomains_tile_the_forest_in_connected_parts_on_any_ranks() {
             for (i, &(_, cell)) in cells.iter().enumerate() {
                 for face in (0..2 * dimension).map(Entity::face) {
                     let center = model.key(cell.map(&mesh).at(face.0.map(|end| 0.5 * f64::from(end))).0);
-                    (0..cells.len())
-                        .filter(|&j| cells[j].1.level() <= cell.level() && points[j].contains(&center))
-                        .for_each(|j| sets.join(i, j));
+                    for j in
+                        (0..cells.len()).filter(|&j| cells[j].1.level() <= cell.level() && points[j].contains(&center))
+                    {
+                        sets.join(i, j);
+                    }
                 }
             }
             assert_eq!(sets.labels().0, cells.iter().map(|&(part, _)| part).collect::<Vec<_>>(), "seed {seed}");

@@ -38,7 +38,8 @@ impl Krylov<'_> {
         work: &mut KrylovWork,
         observe: &mut dyn FnMut(usize, f64),
     ) -> Outcome {
-        let (sharing, simd) = (self.operator.sharing(), self.iteration.simd);
+        let sharing = self.operator.sharing();
+        let simd = self.iteration.simd;
         let [p, q, flexible @ ..] = &mut work.vectors[..] else { unreachable!("conjugate gradients have two vectors") };
         let (mut norm, mut last) = (self.dot(r, r).sqrt(), Step::NONE);
         for iterations in 0.. {
@@ -75,8 +76,8 @@ impl Krylov<'_> {
         unreachable!("the iteration limit ends the loop")
     }
 
-    /// The method of Ghysels and Vanroose. With M the preconditioner, u = M r, w = A u, m = M w and n = A m; and for the
-    /// direction p, s = A p, q = M s and z = A q.
+    /// The method of Ghysels and Vanroose. With M the preconditioner, u = M r, w = A u, m = M w and n = A m; and for
+    /// the direction p, s = A p, q = M s and z = A q.
     pub(super) fn pipelined_conjugate_gradients(
         &self,
         (x, scale): Target<'_>,
@@ -106,13 +107,13 @@ impl Krylov<'_> {
             } else if !step.is_sound() {
                 return Outcome { status: Status::Breakdown, iterations };
             }
-            [(&mut *p, &*u), (s, w), (q, m), (z, n)]
-                .into_iter()
-                .for_each(|(direction, new)| self.scale_and_add(direction, beta, new));
+            for (direction, new) in [(&mut *p, &*u), (s, w), (q, m), (z, n)] {
+                self.scale_and_add(direction, beta, new);
+            }
             self.add_scaled(x, scale * step.alpha, p);
-            [(&mut *r, &*s), (u, q), (w, z)]
-                .into_iter()
-                .for_each(|(vector, direction)| self.add_scaled(vector, -step.alpha, direction));
+            for (vector, direction) in [(&mut *r, &*s), (u, q), (w, z)] {
+                self.add_scaled(vector, -step.alpha, direction);
+            }
             if norm < REFRESH_AFTER * *norm_when_fresh.get_or_insert(norm) {
                 self.operator.apply(p, s);
                 both(s, q, z);
@@ -148,17 +149,22 @@ mod tests {
 
         fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>) {
             Preconditioner::apply(self, x, y);
-            energy.iter().for_each(|energy| energy.add([(0..3).map(|i| x[0][i] * y[0][i]).sum()]));
+            if let Some(energy) = energy {
+                energy.add([(0..3).map(|i| x[0][i] * y[0][i]).sum()]);
+            }
         }
     }
 
     #[test]
     fn an_indefinite_preconditioner_is_a_breakdown() {
         let diagonal = |entries| Diagonal(Sharing::disjoint(&Communicator::serial(), [3].into_iter()), entries);
-        let (matrix, preconditioner) = (diagonal([1.0, 2.0, 3.0]), diagonal([1.0, 1.0, -1.0]));
+        let matrix = diagonal([1.0, 2.0, 3.0]);
+        let preconditioner = diagonal([1.0, 1.0, -1.0]);
         for method in [KrylovMethod::Cg, KrylovMethod::FlexibleCg, KrylovMethod::PipelinedCg] {
             let iteration = Iteration { method, ..Iteration::inner(octoform_kernels::Simd::best(), 1e-10) };
-            let (mut x, mut r, mut work) = (matrix.0.zeros(), vec![vec![1.0, 1.0, 1.0, 0.0]], KrylovWork::default());
+            let mut x = matrix.0.zeros();
+            let mut r = vec![vec![1.0, 1.0, 1.0, 0.0]];
+            let mut work = KrylovWork::default();
             let outcome = Krylov::new(&matrix, &preconditioner, iteration).solve(
                 (&mut x, 1.0),
                 &mut r,

@@ -50,7 +50,8 @@ impl Cholesky {
         factor.resize_with(symbolic.len_val(), 1, |_, _| 0.0);
         let request = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
         let mut scratch = MemBuffer::try_new(request).map_err(|_| out_of_memory(order.len()))?;
-        let (values, stack) = (factor.col_as_slice_mut(0), MemStack::new(&mut scratch));
+        let values = factor.col_as_slice_mut(0);
+        let stack = MemStack::new(&mut scratch);
         match symbolic.factorize_numeric_llt(
             values,
             matrix.as_ref(),
@@ -115,7 +116,8 @@ impl SymmetricMatrix {
     pub fn times(&self, columns: &Mat<f64>) -> Mat<f64> {
         let mut images = Mat::zeros(columns.nrows(), columns.ncols());
         for j in 0..columns.ncols() {
-            let (x, y) = (columns.col_as_slice(j), images.col_as_slice_mut(j));
+            let x = columns.col_as_slice(j);
+            let y = images.col_as_slice_mut(j);
             for column in 0..x.len() {
                 for (row, entry) in self.0.row_idx_of_col(column).zip(self.0.val_of_col(column)) {
                     y[row] += entry * x[column];
@@ -147,8 +149,11 @@ fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], stiffe
         uses.extend(columns.map(|(column, local)| (column as u32, number, local)));
     }
     uses.sort_unstable();
-    let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
-    let (mut sums, mut seen_in) = (vec![0.0; order.len()], vec![usize::MAX; order.len()]);
+    let mut starts = vec![0];
+    let mut rows = Vec::new();
+    let mut values = Vec::new();
+    let mut sums = vec![0.0; order.len()];
+    let mut seen_in = vec![usize::MAX; order.len()];
     for (column, uses) in uses.chunk_by(|a, b| a.0 == b.0).enumerate() {
         let first = rows.len();
         for &(_, number, local) in uses {

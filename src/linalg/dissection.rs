@@ -1,8 +1,8 @@
 //! Nested dissection for a matrix whose elements come in the order of a space-filling curve.
 //!
-//! Cutting the curve cuts the mesh, and the unknowns whose elements lie on both sides are the separator. On an octree the
-//! cheapest cut near the middle is a plane. Unlike a graph partitioner, this keeps no global random state, so subdomains
-//! can be ordered on any threads with the same result.
+//! Cutting the curve cuts the mesh, and the unknowns whose elements lie on both sides are the separator. On an octree
+//! the cheapest cut near the middle is a plane. Unlike a graph partitioner, this keeps no global random state, so
+//! subdomains can be ordered on any threads with the same result.
 
 use super::ElementMatrix;
 

@@ -20,8 +20,8 @@ pub struct Pencil<'a> {
 }
 
 impl Pencil<'_> {
-    /// At most `count` modes with eigenvalues up to `threshold`, lowest first and orthonormal in B, by block Lanczos on the
-    /// shifted inverse with full reorthogonalisation.
+    /// At most `count` modes with eigenvalues up to `threshold`, lowest first and orthonormal in B, by block Lanczos on
+    /// the shifted inverse with full reorthogonalisation.
     pub fn lowest_modes(&self, count: usize, threshold: f64) -> (Vec<f64>, Mat<f64>) {
         let mut drawn = 0;
         let mut random_block = || {
@@ -33,14 +33,17 @@ impl Pencil<'_> {
         };
         // The basis, B times it, and the shifted inverse of that.
         let [mut basis, mut weighted, mut images] = [(); 3].map(|()| Mat::<f64>::zeros(self.size, 0));
-        let (mut block, mut values, mut weights, mut quiet_steps) = (random_block(), Vec::<f64>::new(), Mat::new(), 0);
+        let mut block = random_block();
+        let mut values = Vec::<f64>::new();
+        let mut weights = Mat::new();
+        let mut quiet_steps = 0;
         while quiet_steps < 2 && basis.ncols() < 8 * (count + BLOCK) {
             let (new, new_weighted) = self.orthonormalized(block, &basis, &weighted);
             let mut new_images = new_weighted.clone();
             (self.solve)(&mut new_images);
-            [(&mut basis, &new), (&mut weighted, &new_weighted), (&mut images, &new_images)]
-                .into_iter()
-                .for_each(|(all, more)| append(all, more));
+            for (all, more) in [(&mut basis, &new), (&mut weighted, &new_weighted), (&mut images, &new_images)] {
+                append(all, more);
+            }
 
             let (inverted, vectors) = symmetric_eigen(&product(weighted.transpose(), &images));
             let lowest = inverted.iter().rev().take_while(|&&theta| theta > 0.0).map(|theta| 1.0 / theta - self.shift);

@@ -43,7 +43,8 @@ impl LeastSquares {
                 (cosine * column[i] + sine * column[i + 1], cosine * column[i + 1] - sine * column[i]);
         }
         let length = column[last].hypot(column[last + 1]);
-        let (cosine, sine) = (column[last] / length, column[last + 1] / length);
+        let cosine = column[last] / length;
+        let sine = column[last + 1] / length;
         column[last] = length;
         self.rotations.push((cosine, sine));
         self.rhs.push(-sine * self.rhs[last]);
@@ -78,11 +79,12 @@ impl Krylov<'_> {
         work: &mut KrylovWork,
         observe: &mut dyn FnMut(usize, f64),
     ) -> Outcome {
-        let (method, length) = (self.iteration.method, self.iteration.restart.min(self.iteration.max_iterations));
+        let method = self.iteration.method;
+        let length = self.iteration.restart.min(self.iteration.max_iterations);
         let [scratch, rest @ ..] = &mut work.vectors[..] else { unreachable!("GMRES has vectors") };
         let (basis, images) = rest.split_at_mut(length + 1);
-        let (mut space, mut problem) =
-            (Space { basis, images, scratch, sums: &mut work.sums }, LeastSquares::new(length));
+        let mut space = Space { basis, images, scratch, sums: &mut work.sums };
+        let mut problem = LeastSquares::new(length);
         let (mut iterations, mut norm) = (0, self.dot(r, r).sqrt());
         observe(0, norm);
         loop {
@@ -116,10 +118,9 @@ impl Krylov<'_> {
     fn subtract_and_divide(&self, vector: &mut Vector, weights: &[f64], others: &[Vector], divisor: f64) {
         (vector, self.operator.sharing().layouts()).into_par_iter().enumerate().for_each(|(i, (array, layout))| {
             let free = &mut array[..layout.free];
-            weights
-                .iter()
-                .zip(others)
-                .for_each(|(weight, other)| add_scaled(self.iteration.simd, free, -weight, &other[i]));
+            for (weight, other) in weights.iter().zip(others) {
+                add_scaled(self.iteration.simd, free, -weight, &other[i]);
+            }
             free.iter_mut().for_each(|value| *value /= divisor);
         });
     }
@@ -127,10 +128,9 @@ impl Krylov<'_> {
     /// Each subdomain's terms of a vector's products with the basis, and with itself.
     fn fill_products(&self, vector: &Vector, basis: &[Vector], sums: &mut Sums) {
         sums.fill(vector.len(), basis.len() + 1, |i, terms| {
-            terms
-                .iter_mut()
-                .zip(basis.iter().chain([vector]))
-                .for_each(|(term, other)| *term = self.term(i, vector, other));
+            for (term, other) in terms.iter_mut().zip(basis.iter().chain([vector])) {
+                *term = self.term(i, vector, other);
+            }
         });
     }
 
@@ -168,14 +168,16 @@ impl Krylov<'_> {
             self.preconditioner.apply(&basis[0], scratch);
             finish_image(&basis[0], scratch, &mut images[0]);
         }
-        let ((basis, next), (images, next_image)) = (basis.split_at_mut(step + 1), images.split_at_mut(step + 1));
+        let (basis, next) = basis.split_at_mut(step + 1);
+        let (images, next_image) = images.split_at_mut(step + 1);
         self.fill_products(&images[step], basis, sums);
         let comm = self.operator.sharing().comm();
         let mut products = self.preconditioner.apply_and_sum(comm, &images[step], scratch, sums);
         finish_image(&images[step], scratch, &mut next_image[0]);
         self.scale_and_add(&mut next[0], 0.0, &images[step]);
         column.copy_from_slice(products);
-        // Where nearly all cancels, the length is mostly rounding, and only a second pass with its own reduction finds it.
+        // Where nearly all cancels, the length is mostly rounding, and only a second pass with its own reduction finds
+        // it.
         if remaining_length(products).powi(2) < 1e-6 * products[step + 1] {
             self.subtract_and_divide(&mut next[0], products, basis, 1.0);
             self.subtract_and_divide(&mut next_image[0], products, images, 1.0);
@@ -199,9 +201,9 @@ impl Krylov<'_> {
             (&mut first[0], self.operator.sharing().layouts()).into_par_iter().enumerate().for_each(
                 |(i, (array, layout))| {
                     array[..layout.free].iter_mut().for_each(|value| *value *= weights[0]);
-                    weights[1..].iter().zip(&*others).for_each(|(&weight, other)| {
-                        add_scaled(self.iteration.simd, &mut array[..layout.free], weight, &other[i])
-                    });
+                    for (&weight, other) in weights[1..].iter().zip(&*others) {
+                        add_scaled(self.iteration.simd, &mut array[..layout.free], weight, &other[i]);
+                    }
                 },
             );
         };

@@ -34,7 +34,9 @@ impl Kernel {
         let normalized =
             Mat::from_fn(count, distinct.len(), |i, j| vectors[(i, distinct[j])] / values[distinct[j]].sqrt());
         let basis = product(motions, &normalized);
-        let (mut x, mut y, mut images) = (vec![0.0; diagonal.len()], vec![0.0; diagonal.len()], basis.clone());
+        let mut x = vec![0.0; diagonal.len()];
+        let mut y = vec![0.0; diagonal.len()];
+        let mut images = basis.clone();
         for j in 0..distinct.len() {
             x[..rows].copy_from_slice(column(&basis, j));
             multiply(&mut x, &mut y);

@@ -83,8 +83,8 @@ pub struct Iteration {
 }
 
 impl Iteration {
-    /// Conjugate gradients inside a preconditioner. Whatever their outcome, the iterate is an approximation, and the outer
-    /// method judges the result.
+    /// Conjugate gradients inside a preconditioner. Whatever their outcome, the iterate is an approximation, and the
+    /// outer method judges the result.
     pub fn inner(simd: Simd, tolerance: f64) -> Self {
         Self { method: KrylovMethod::Cg, simd, tolerance, max_iterations: 200, restart: 0 }
     }

@@ -31,8 +31,8 @@ pub use tridiagonal::Tridiagonal;
 pub trait LinearOperator: Sync {
     fn sharing(&self) -> &Sharing;
 
-    /// Sets `y` to A `x`, and adds this rank's terms of `x`ᵀ A `x` to `energy` while they are in cache. May change the scratch
-    /// entries of `x`. Collective.
+    /// Sets `y` to A `x`, and adds this rank's terms of `x`ᵀ A `x` to `energy` while they are in cache. May change the
+    /// scratch entries of `x`. Collective.
     fn multiply(&self, x: &mut Vector, y: &mut Vector, energy: Option<&Tally<1>>);
 
     /// The product alone, which needs no reduction.
@@ -78,7 +78,8 @@ pub fn dot<T: Real, U: Real>(simd: Simd, a: &[T], b: &[U]) -> f64 {
     simd.vectorize(
         #[inline(always)]
         || {
-            let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<WAYS>(), b[..a.len()].as_chunks::<WAYS>());
+            let (a_chunks, a_rest) = a.as_chunks::<WAYS>();
+            let (b_chunks, b_rest) = b[..a.len()].as_chunks::<WAYS>();
             let mut sums = [0.0; WAYS];
             for (a, b) in a_chunks.iter().zip(b_chunks) {
                 for way in 0..WAYS {

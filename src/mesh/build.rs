@@ -93,9 +93,12 @@ impl Builder<'_> {
     }
 
     fn mesh(&self, bounds: [Vec3; 2]) -> Result<Mesh> {
-        let (dimension, description) = (self.dimension, self.description);
+        let dimension = self.dimension;
+        let description = self.description;
         // Gmsh 2.2 writes a cell again for each further group that it is in.
-        let (mut cells, mut known, mut cell_of) = (Vec::new(), HashMap::default(), HashMap::default());
+        let mut cells = Vec::new();
+        let mut known = HashMap::default();
+        let mut cell_of = HashMap::default();
         for (index, element) in self.cell_elements() {
             let cell = self.cell(index, element)?;
             let first = *known.entry(sorted::<8>(&cell.vertices[..1 << dimension])).or_insert(cells.len());
@@ -140,8 +143,8 @@ impl Builder<'_> {
             number: element_of(tree).number,
             periodic_faces: periodic_faces[tree],
         };
-        let (trees, has_rotated_period) =
-            ((0..cells.len()).map(tree).collect(), description.periods.iter().any(|p| p.is_rotated()));
+        let trees = (0..cells.len()).map(tree).collect();
+        let has_rotated_period = description.periods.iter().any(|p| p.is_rotated());
         Ok(Mesh(Arc::new(Data {
             dimension,
             trees,

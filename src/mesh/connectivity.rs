@@ -45,7 +45,8 @@ impl Member {
     fn carry(self, site: Site, to: Self, dimension: usize) -> Site {
         let mut at = crate::vec3::per_axis(|axis| if to.entity.0[axis] == 2 { TREE_LENGTH } else { 0 });
         for j in 0..self.entity.axes(dimension).count() {
-            let ((from_axis, from_backwards), (to_axis, to_backwards)) = (self.axis(j), to.axis(j));
+            let (from_axis, from_backwards) = self.axis(j);
+            let (to_axis, to_backwards) = to.axis(j);
             let x = site.at[from_axis];
             at[to_axis] = if from_backwards == to_backwards { x } else { TREE_LENGTH - x };
         }
@@ -74,7 +75,8 @@ impl Connectivity {
 
     fn index(dimension: usize, trees: usize, mut members: Vec<Member>) -> Self {
         members.par_sort_unstable_by_key(|member| (member.joint, member.tree, member.entity.index()));
-        let (mut joint_starts, mut places) = (vec![0], vec![[u32::MAX; 27]; trees]);
+        let mut joint_starts = vec![0];
+        let mut places = vec![[u32::MAX; 27]; trees];
         let mut place = 0;
         for run in members.chunk_by_mut(|a, b| a.joint == b.joint) {
             for member in run {
@@ -148,7 +150,8 @@ impl Connectivity {
     /// The first of [`images`](Self::images).
     #[inline]
     pub fn canonical(&self, site: Site) -> Site {
-        let (tree, entity) = (site.tree as usize, site.entity(self.dimension));
+        let tree = site.tree as usize;
+        let entity = site.entity(self.dimension);
         if entity == Entity::INTERIOR {
             site
         } else {

@@ -115,9 +115,12 @@ pub fn gmsh_places(dimension: usize, order: usize) -> Vec<usize> {
         let end = |corner: usize, axis: usize| AROUND[corner] >> axis & 1;
         // Up to third order, an entity's inner nodes are its corners, each moved one step inwards.
         for &corner in &corners[..if order == 2 { 1 } else { corners.len() }] {
-            let index = |axis: usize| match corners.iter().any(|&other| end(other, axis) != end(corner, axis)) {
-                true => [1, order - 1][end(corner, axis)],
-                false => order * end(corner, axis),
+            let index = |axis: usize| {
+                if corners.iter().any(|&other| end(other, axis) != end(corner, axis)) {
+                    [1, order - 1][end(corner, axis)]
+                } else {
+                    order * end(corner, axis)
+                }
             };
             places.push((0..dimension).map(|axis| index(axis) * (order + 1).pow(axis as u32)).sum());
         }

@@ -118,7 +118,8 @@ impl Map {
         is_aligned.then(|| per_axis(|axis| edges[axis][axis]))
     }
 
-    /// The affine map with this one's Jacobian at the centre, if no corner's differs from that by more than `tolerance`.
+    /// The affine map with this one's Jacobian at the centre, if no corner's differs from that by more than
+    /// `tolerance`.
     pub fn nearly_affine(&self, tolerance: f64) -> Option<Self> {
         let (center, jacobian) = self.at([0.5; 3]);
         let (inverse, mut largest) = (jacobian.inverse(), 0.0f64);
@@ -177,9 +178,12 @@ impl Map {
         for &z in if solid { zs } else { &[0.0] } {
             // Polynomials in x and y, as [power of x][power of y], for the position and its z derivative.
             let plane: [[(Vec3, Vec3); N]; N] = std::array::from_fn(|i| {
-                std::array::from_fn(|j| match solid {
-                    true => horner::<N>(z, |k| self.terms[(k * N + j) * N + i]),
-                    false => (self.terms[j * N + i], [0.0, 0.0, f64::from(i + j == 0)]),
+                std::array::from_fn(|j| {
+                    if solid {
+                        horner::<N>(z, |k| self.terms[(k * N + j) * N + i])
+                    } else {
+                        (self.terms[j * N + i], [0.0, 0.0, f64::from(i + j == 0)])
+                    }
                 })
             });
             for &y in ys {
@@ -189,7 +193,8 @@ impl Map {
                 }
                 for &x in xs {
                     let (position, along_x) = horner::<N>(x, |i| line[i].0.0);
-                    let (along_y, along_z) = (horner::<N>(x, |i| line[i].0.1).0, horner::<N>(x, |i| line[i].1).0);
+                    let along_y = horner::<N>(x, |i| line[i].0.1).0;
+                    let along_z = horner::<N>(x, |i| line[i].1).0;
                     visit(position, Jacobian([along_x, along_y, along_z]));
                 }
             }
@@ -234,7 +239,8 @@ impl Map {
 /// The value and the derivative at `t` of the polynomial with the `N` given coefficients.
 #[inline]
 fn horner<const N: usize>(t: f64, coefficient: impl Fn(usize) -> Vec3) -> (Vec3, Vec3) {
-    let (mut value, mut slope) = (vec3::along(coefficient(N - 2), t, coefficient(N - 1)), coefficient(N - 1));
+    let mut value = vec3::along(coefficient(N - 2), t, coefficient(N - 1));
+    let mut slope = coefficient(N - 1);
     for power in (0..N - 2).rev() {
         (value, slope) = (vec3::along(coefficient(power), t, value), vec3::along(value, t, slope));
     }

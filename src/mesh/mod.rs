@@ -133,7 +133,8 @@ impl Mesh {
         quality
     }
 
-    /// A checksum of the trees' places and orientations. Checkpoints store it, so it must never change for the same input.
+    /// A checksum of the trees' places and orientations. Checkpoints store it, so it must never change for the same
+    /// input.
     pub(crate) fn fingerprint(&self) -> u32 {
         let mut crc = crc32fast::Hasher::new();
         for Tree { map, .. } in &self.0.trees {

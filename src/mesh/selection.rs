@@ -100,9 +100,12 @@ impl Label {
             let chosen: Vec<&Group> = groups().filter(|group| matches(group)).collect();
             (!chosen.is_empty()).then(|| chosen.iter().flat_map(|group| &group.members).copied().collect())
         };
-        let everything = || match is_boundary {
-            true => mesh.boundary_faces().map(|(tree, face)| 6 * tree + face).collect(),
-            false => (0..mesh.trees()).collect::<Vec<_>>(),
+        let everything = || {
+            if is_boundary {
+                mesh.boundary_faces().map(|(tree, face)| 6 * tree + face).collect()
+            } else {
+                (0..mesh.trees()).collect::<Vec<_>>()
+            }
         };
         let planes = &PLANES[..if is_boundary { 2 * mesh.dimension() } else { 0 }];
         let found = match self {

@@ -29,13 +29,16 @@ struct Basis {
 impl Form {
     /// The cell matrices along the curve, with hanging nodes eliminated.
     pub fn elements(&self) -> Vec<ElementMatrix> {
-        let (numbering, mut assembler) = (&*self.numbering, Assembler::new(self));
+        let numbering = &*self.numbering;
+        let mut assembler = Assembler::new(self);
         let working = numbering.patches.iter().zip(&self.terms).filter(|(_, term)| !matches!(term, Term::Nothing));
         let mut cells: Vec<Cell> = working.flat_map(|(patch, _)| patch.cells()).collect();
         cells.sort();
-        let (rows, first_hanging) = (numbering.constraint_rows(), numbering.layout.held as u32);
+        let rows = numbering.constraint_rows();
+        let first_hanging = numbering.layout.held as u32;
         let element = |cell: Cell| {
-            let (indices, matrix) = (numbering.indices_of(cell.into()), assembler.matrix(cell)?);
+            let indices = numbering.indices_of(cell.into());
+            let matrix = assembler.matrix(cell)?;
             if indices.iter().all(|&index| index < first_hanging) {
                 return Some(ElementMatrix { indices, matrix });
             }
@@ -47,9 +50,9 @@ impl Form {
             masters.dedup();
             let mut weights = Mat::zeros(indices.len(), masters.len());
             for (i, &index) in indices.iter().enumerate() {
-                row(index)
-                    .into_iter()
-                    .for_each(|(master, weight)| weights[(i, masters.partition_point(|&m| m < master))] += weight);
+                for (master, weight) in row(index) {
+                    weights[(i, masters.partition_point(|&m| m < master))] += weight;
+                }
             }
             Some(ElementMatrix {
                 indices: masters,
@@ -74,7 +77,8 @@ impl<'a> Assembler<'a> {
             Term::Matrix(matrix) => return Some(Arc::new(matrix.clone())),
             Term::Nothing => return None,
         };
-        let (patch, map) = (form.numbering.patches[index], cell.map(&form.mesh));
+        let patch = form.numbering.patches[index];
+        let map = cell.map(&form.mesh);
         let offset = patch.root.offset_of(cell);
         let in_patch = |axes: &[usize], q: usize| {
             let n = element.degree + 1;
@@ -98,7 +102,8 @@ impl<'a> Assembler<'a> {
 
 impl Basis {
     fn new(element: Element) -> Self {
-        let (rule, n) = (Rule::of(element.degree, 0, 0), element.degree + 1);
+        let rule = Rule::of(element.degree, 0, 0);
+        let n = element.degree + 1;
         let dense = [&rule.values, &rule.slopes].map(|matrix| Mat::from_fn(n, n, |q, i| matrix.get(q, i)));
         let tensor = |dimension: usize, derivative: Option<usize>| {
             let lattice = Lattice { dimension, side: n, components: 1 };
@@ -113,7 +118,9 @@ impl Basis {
 
     fn integrate(&self, map: &Map, coefficients: impl Fn(usize) -> [f64; 2]) -> Mat<f64> {
         let Element { dimension, components, degree } = self.element;
-        let (n, mut inverses, mut weights) = (self.values.nrows(), Vec::new(), Vec::new());
+        let n = self.values.nrows();
+        let mut inverses = Vec::new();
+        let mut weights = Vec::new();
         Rule::of(degree, 0, 0).volume(dimension).for_each(map, |q, weight, jacobian| {
             inverses.push(jacobian.inverse());
             weights.push(coefficients(q).map(|coefficient| coefficient * weight * jacobian.determinant()));
@@ -141,8 +148,8 @@ impl Basis {
 
     fn add_face_mass(&self, face: usize, weight: impl Fn(usize) -> f64, matrix: &mut Mat<f64>) {
         let all: Vec<usize> = (0..matrix.nrows()).collect();
-        let (nodes, mass) =
-            (slice_of(&all, self.element.lattice(1), Entity::face(face)), weighted_gram(&self.on_face, weight));
+        let nodes = slice_of(&all, self.element.lattice(1), Entity::face(face));
+        let mass = weighted_gram(&self.on_face, weight);
         for (j, &column) in nodes.iter().enumerate() {
             nodes.iter().enumerate().for_each(|(i, &row)| matrix[(row, column)] += mass[(i, j)]);
         }
@@ -159,7 +166,8 @@ fn weighted_gram(basis: &Mat<f64>, weight: impl Fn(usize) -> f64) -> Mat<f64> {
 
 /// The matrix that a child's matrix gives its parent, for elements of degree one.
 pub fn galerkin_in_parent(element: Element, child: Cell, matrix: &Mat<f64>) -> Mat<f64> {
-    let (components, index) = (element.components, child.child_index());
+    let components = element.components;
+    let index = child.child_index();
     let weights = Mat::from_fn(matrix.nrows(), matrix.nrows(), |row, column| {
         let along = |axis: usize| {
             let x = 0.5 * ((index >> axis & 1) + ((row / components) >> axis & 1)) as f64;

@@ -12,19 +12,23 @@ use octoform_kernels::{Coefficient, Element, Simd, TensorProduct};
 const PAIRS: [[usize; 2]; 7] = [[0, 0], [1, 1], [0, 1], [2, 2], [0, 2], [1, 2], [3, 3]];
 
 impl Form {
-    /// This subdomain's part of the approximate operator's diagonal. At the masters of hanging nodes it leaves out the couplings among those,
-    /// which is close enough for smoothing and scaling.
+    /// This subdomain's part of the approximate operator's diagonal. At the masters of hanging nodes it leaves out the
+    /// couplings among those, which is close enough for smoothing and scaling.
     pub fn diagonal(&self, simd: Simd) -> Vec<f64> {
         self.diagonal_to(Fidelity::Approximate, simd)
     }
 
     pub(super) fn diagonal_to(&self, fidelity: Fidelity, simd: Simd) -> Vec<f64> {
-        let (numbering, element) = (&*self.numbering, self.numbering.element);
+        let numbering = &*self.numbering;
+        let element = self.numbering.element;
         let mut diagonal = vec![0.0; numbering.layout.length];
-        let (mut last, mut work) = (PatchCache::default(), Work::default());
+        let mut last = PatchCache::default();
+        let mut work = Work::default();
         for integral in self.integrals_to(fidelity) {
-            let (index, patch, map, coefficients) =
-                (integral.index, integral.patch, &integral.map, integral.coefficients());
+            let index = integral.index;
+            let patch = integral.patch;
+            let map = &integral.map;
+            let coefficients = integral.coefficients();
             let rule = Rule::of(element.degree, patch.depth, 0);
             let compute = |values: &mut Vec<f64>| work.patch_diagonal(element, rule, map, coefficients, values);
             add_at(
@@ -76,16 +80,19 @@ impl Work {
         grid.for_each(map, |q, weight, jacobian| {
             let normals = per_axis(|axis| jacobian.normal(axis));
             let determinant = vec3::dot(normals[0], jacobian.0[0]);
-            let (first, second) = (coefficients[0].at(q) * weight, coefficients[1].at(q) * weight);
-            let (isotropic, directed) = (first / determinant, (first + second) / determinant);
+            let first = coefficients[0].at(q) * weight;
+            let second = coefficients[1].at(q) * weight;
+            let isotropic = first / determinant;
+            let directed = (first + second) / determinant;
             for (&[a, b], factors) in PAIRS[..pairs].iter().zip(&mut self.factors) {
-                let (twice, metric) = (if a == b { 1.0 } else { 2.0 }, isotropic * vec3::dot(normals[a], normals[b]));
+                let twice = if a == b { 1.0 } else { 2.0 };
+                let metric = isotropic * vec3::dot(normals[a], normals[b]);
                 if components == 1 {
                     factors[q] = twice * metric;
                 } else {
-                    (0..components).for_each(|c| {
-                        factors[q * components + c] = twice * (metric + directed * normals[a][c] * normals[b][c])
-                    });
+                    for c in 0..components {
+                        factors[q * components + c] = twice * (metric + directed * normals[a][c] * normals[b][c]);
+                    }
                 }
             }
             if components == 1 {

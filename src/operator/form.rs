@@ -41,8 +41,8 @@ pub struct RobinFace {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Fidelity {
     Exact,
-    /// Good enough to precondition with: a patch whose material and geometry hardly vary takes their means, and with them
-    /// the Kronecker kernels.
+    /// Good enough to precondition with: a patch whose material and geometry hardly vary takes their means, and with
+    /// them the Kronecker kernels.
     Approximate,
 }
 
@@ -82,7 +82,8 @@ impl Integral<'_> {
 impl Form {
     /// The form with the model's fields at the Gauss points.
     pub fn new(model: &Model, numbering: &Arc<Numbering>) -> Result<Self> {
-        let (element, mut points) = (numbering.element, Points::default());
+        let element = numbering.element;
+        let mut points = Points::default();
         let term = |&patch: &Block| {
             let lines = Rule::of(element.degree, patch.depth, 0).volume(element.dimension).lines;
             model.coefficients(patch, &patch.root.map(&model.mesh), lines, &mut points).map(Term::Integral)
@@ -92,23 +93,22 @@ impl Form {
 
     /// Adds the Robin faces of the patches whose term is an integral.
     pub fn with_terms(model: &Model, numbering: &Arc<Numbering>, terms: Vec<Term>) -> Result<Self> {
-        let (element, mut points, mut robin) = (numbering.element, Points::default(), Vec::new());
+        let element = numbering.element;
+        let mut points = Points::default();
+        let mut robin = Vec::new();
         for (index, &patch) in
             numbering.patches.iter().enumerate().filter(|&(i, _)| matches!(terms[i], Term::Integral(_)))
         {
             for (face, condition) in model.conditions_on(patch) {
                 let Some(field) = &model.data.conditions[condition].robin else { continue };
-                let (grid, map) = (
-                    Rule::of(element.degree, patch.depth, 0).face(element.dimension, face),
-                    patch.root.map(&model.mesh),
-                );
+                let grid = Rule::of(element.degree, patch.depth, 0).face(element.dimension, face);
+                let map = patch.root.map(&model.mesh);
                 let mut weights = Vec::new();
                 grid.points(&map, &mut points);
                 field.checked("robin", Allowed::NotNegative, &points, &mut weights)?;
-                weights
-                    .iter_mut()
-                    .zip(grid.normals(&map, face))
-                    .for_each(|(weight, normal)| *weight *= vec3::norm(normal));
+                for (weight, normal) in weights.iter_mut().zip(grid.normals(&map, face)) {
+                    *weight *= vec3::norm(normal);
+                }
                 robin.push(RobinFace { patch: index, face, weights });
             }
         }

@@ -81,7 +81,8 @@ impl Law {
             Self::Lame { lambda, .. } => match pairs().position(|(mu, lambda)| 3.0 * lambda + 2.0 * mu <= 0.0) {
                 None => Ok([first, second]),
                 Some(q) => {
-                    let (value, point) = (text::number(second.at(q)), text::point(&points.get(q)));
+                    let value = text::number(second.at(q));
+                    let point = text::point(&points.get(q));
                     let message = format!("`lambda` is {value} at {point}, and must be above -2/3 of `mu`");
                     Err(Error::new(ErrorKind::Field, message).at(lambda.place()))
                 }

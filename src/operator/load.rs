@@ -29,11 +29,9 @@ impl Evaluator {
         values.resize(self.points.len() * fields.len(), 0.0);
         for (component, field) in fields.iter().enumerate() {
             field.checked(key, Allowed::Finite, &self.points, &mut self.single)?;
-            values[component..]
-                .iter_mut()
-                .step_by(fields.len())
-                .zip(&self.single)
-                .for_each(|(slot, value)| *slot = *value);
+            for (slot, value) in values[component..].iter_mut().step_by(fields.len()).zip(&self.single) {
+                *slot = *value;
+            }
         }
         Ok(())
     }
@@ -48,7 +46,8 @@ impl Evaluator {
         rule: &Rule,
         values: &mut Vec<f64>,
     ) -> Result<()> {
-        let (dimension, components) = (model.element.dimension, model.element.components);
+        let dimension = model.element.dimension;
+        let components = model.element.components;
         if let Some(constants) = model.uniform_source(data, patch) {
             *values = constants[..components].repeat(rule.volume(dimension).len());
             return Ok(());
@@ -98,10 +97,11 @@ impl Model {
     /// `extra_points` are added to each axis of the standard quadrature.
     pub fn load(&self, data: &Data, subdomain: usize, numbering: &Numbering, extra_points: usize) -> Result<Vec<f64>> {
         let mut load = vec![0.0; numbering.layout.length];
-        let (mut integrator, mut last) =
-            (Integrator { extra_points, subdomain, ..Integrator::default() }, PatchCache::default());
+        let mut integrator = Integrator { extra_points, subdomain, ..Integrator::default() };
+        let mut last = PatchCache::default();
         for (patch, indices) in numbering.lattices() {
-            let (map, constants) = (patch.root.map(&self.mesh), self.uniform_source(data, patch));
+            let map = patch.root.map(&self.mesh);
+            let constants = self.uniform_source(data, patch);
             if constants != Some([0.0; 3]) {
                 let mut outcome = Ok(());
                 let values = last.get(patch.depth, &map, constants, |values| {
@@ -144,7 +144,8 @@ impl Model {
         let field_of = |&i: &usize| (slots[i].1, slots[i].0.component);
         let mut order: Vec<usize> = (0..slots.len()).collect();
         order.sort_by_key(field_of);
-        let (mut held, mut values) = (vec![0.0; slots.len()], Vec::new());
+        let mut held = vec![0.0; slots.len()];
+        let mut values = Vec::new();
         for same_field in order.chunk_by(|a, b| field_of(a) == field_of(b)) {
             let (condition, component) = field_of(&same_field[0]);
             let Some(field) =
@@ -173,7 +174,8 @@ impl Integrator {
         map: &Map,
         load: &mut Vec<f64>,
     ) -> Result<()> {
-        let (dimension, components) = (model.element.dimension, model.element.components);
+        let dimension = model.element.dimension;
+        let components = model.element.components;
         let rule = Rule::of(model.element.degree, patch.0.depth, self.extra_points);
         self.evaluator.source(model, (data, self.subdomain), patch, map, rule, &mut self.values)?;
         rule.volume(dimension).volumes(map, &mut self.measures);
@@ -190,7 +192,8 @@ impl Integrator {
         face: usize,
         condition: &Condition,
     ) -> Result<&[f64]> {
-        let (dimension, components) = (model.element.dimension, model.element.components);
+        let dimension = model.element.dimension;
+        let components = model.element.components;
         let rule = Rule::of(model.element.degree, patch.depth, self.extra_points);
         let grid = rule.face(dimension, face);
         grid.points(map, &mut self.evaluator.points);

@@ -17,7 +17,8 @@ pub struct LocalOperator<T: Real> {
 impl<T: Real> LocalOperator<T> {
     /// The form's matrix times `scale`.
     pub fn new(simd: Simd, form: &Form, scale: f64, fidelity: Fidelity) -> Self {
-        let (numbering, element) = (&*form.numbering, form.numbering.element);
+        let numbering = &*form.numbering;
+        let element = form.numbering.element;
         let integrals: Vec<_> = form.integrals_to(fidelity).collect();
         let patches = integrals.iter().map(|integral| Patch {
             cells: integral.patch.side(),

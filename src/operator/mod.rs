@@ -46,9 +46,11 @@ pub struct Discretization {
 }
 
 impl Discretization {
-    /// On the continuous space. Also returns the subdomains' forms, which a preconditioner needs for its set-up and no longer. Collective.
+    /// On the continuous space. Also returns the subdomains' forms, which a preconditioner needs for its set-up and no
+    /// longer. Collective.
     pub fn new(model: Model, forest: Forest, grouping: Grouping, simd: Simd) -> Result<(Self, Vec<Form>)> {
-        let (subdomains, comm) = (forest.subdomains(grouping), forest.communicator());
+        let subdomains = forest.subdomains(grouping);
+        let comm = forest.communicator();
         let cells: Vec<Cells<'_>> = subdomains.iter().map(Cells::from).collect();
         let setting =
             Setting { mesh: &model.mesh, comm, cuts: Some(forest.cuts()), simd, held: &|site| model.held(site) };
@@ -93,7 +95,9 @@ impl Discretization {
             });
         let mut load = self.comm().agree(first_error(parts))?;
         self.sharing().sum(&mut load);
-        self.faces.iter().try_for_each(|faces| faces.add_load(&self.model, data, &mut load))?;
+        if let Some(faces) = &self.faces {
+            faces.add_load(&self.model, data, &mut load)?;
+        }
         Ok(load)
     }
 
@@ -111,7 +115,9 @@ impl Discretization {
     pub fn apply_with_cell_energy(&self, x: &mut Vector, y: &mut Vector) -> f64 {
         let energy = Tally::default();
         self.multiply_cells(x, y, Some(&energy));
-        self.faces.iter().for_each(|faces| faces.add_product(x, y));
+        if let Some(faces) = &self.faces {
+            faces.add_product(x, y);
+        }
         energy.total(self.comm())[0]
     }
 
@@ -123,9 +129,9 @@ impl Discretization {
     }
 
     fn add_energy(&self, subdomain: usize, x: &[f64], y: &[f64], energy: Option<&Tally<1>>) {
-        energy
-            .iter()
-            .for_each(|energy| energy.add([dot(self.simd, &x[..self.space.numberings[subdomain].layout.held], y)]));
+        if let Some(energy) = energy {
+            energy.add([dot(self.simd, &x[..self.space.numberings[subdomain].layout.held], y)]);
+        }
     }
 }
 

@@ -50,7 +50,8 @@ impl Data {
 
 impl Model {
     pub fn new(mesh: &Mesh, problem: &Problem) -> Result<Self> {
-        let (dimension, equation) = (mesh.dimension(), problem.equation);
+        let dimension = mesh.dimension();
+        let equation = problem.equation;
         if !(1..=MAX_DEGREE).contains(&problem.degree) {
             return Err(Error::input(format!("`degree` is {}, and must be from 1 to {MAX_DEGREE}", problem.degree)));
         }
@@ -157,7 +158,8 @@ impl Model {
 
     pub fn check_condition(&self, condition: &Condition) -> Result<()> {
         let Condition { dirichlet, flux, robin, traction, pressure } = condition;
-        let (is_scalar, is_vector) = (flux.is_some() || robin.is_some(), traction.is_some() || pressure.is_some());
+        let is_scalar = flux.is_some() || robin.is_some();
+        let is_vector = traction.is_some() || pressure.is_some();
         match self.equation {
             Equation::Diffusion if is_vector => {
                 return Err(Error::input(

@@ -35,8 +35,8 @@ impl Problem {
         Self { equation, degree, penalty: None, material, regions: Vec::new(), boundaries: Vec::new() }
     }
 
-    /// Takes discontinuous elements with symmetric interior penalty. `penalty` scales the terms that are chosen from the
-    /// degree, the cells and the material: 1 is usual, and anything above 0.5 is sure to be stable.
+    /// Takes discontinuous elements with symmetric interior penalty. `penalty` scales the terms that are chosen from
+    /// the degree, the cells and the material: 1 is usual, and anything above 0.5 is sure to be stable.
     pub fn discontinuous(self, penalty: f64) -> Self {
         Self { penalty: Some(penalty), ..self }
     }

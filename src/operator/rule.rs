@@ -28,7 +28,9 @@ impl Rule {
         static RULES: [[[OnceLock<Rule>; 3]; 8]; MAX_DEGREE] =
             [const { [const { [const { OnceLock::new() }; 3] }; 8] }; MAX_DEGREE];
         RULES[degree - 1][depth][extra].get_or_init(|| {
-            let (basis, gauss, cells) = (Lagrange::lobatto(degree), Quadrature::gauss(degree + 1 + extra), 1 << depth);
+            let basis = Lagrange::lobatto(degree);
+            let gauss = Quadrature::gauss(degree + 1 + extra);
+            let cells = 1 << depth;
             let (n, scale) = (gauss.points.len(), cells as f64);
             let values = basis.values_at(&gauss.points).nodes_to_points(cells);
             let slopes = LineMatrix::from_fn(n, degree + 1, |q, i| scale * basis.derivative(i, gauss.points[q]))
@@ -116,7 +118,8 @@ impl Grid<'_> {
 
     /// For each point of a side, the outward normal times the area that the point stands for.
     pub fn normals(&self, map: &Map, face: usize) -> Vec<Vec3> {
-        let (mut normals, outward) = (Vec::with_capacity(self.len()), [-1.0, 1.0][face % 2]);
+        let mut normals = Vec::with_capacity(self.len());
+        let outward = [-1.0, 1.0][face % 2];
         self.for_each(map, |_, weight, jacobian| {
             normals.push(vec3::scaled(outward * weight, jacobian.normal(face / 2)))
         });
@@ -161,10 +164,12 @@ impl Samples {
     /// The physical gradient of each component at a point.
     #[inline]
     pub fn gradient(&self, q: usize, jacobian: &Jacobian) -> [Vec3; 3] {
-        let (inverse, mut gradient) = (jacobian.inverse(), [[0.0; 3]; 3]);
+        let inverse = jacobian.inverse();
+        let mut gradient = [[0.0; 3]; 3];
         for (slopes, row) in self.slopes.iter().zip(inverse).filter(|(slopes, _)| !slopes.is_empty()) {
-            (0..self.components)
-                .for_each(|c| gradient[c] = vec3::along(gradient[c], slopes[q * self.components + c], row));
+            for c in 0..self.components {
+                gradient[c] = vec3::along(gradient[c], slopes[q * self.components + c], row);
+            }
         }
         gradient
     }

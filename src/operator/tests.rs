@@ -28,11 +28,9 @@ fn assembled_product(form: &Form, x: &[f64]) -> Vec<f64> {
     let mut y = vec![0.0; x.len()];
     for element in form.elements() {
         for (j, &column) in element.indices.iter().enumerate() {
-            element
-                .indices
-                .iter()
-                .enumerate()
-                .for_each(|(i, &row)| y[row as usize] += element.matrix[(i, j)] * x[column as usize]);
+            for (i, &row) in element.indices.iter().enumerate() {
+                y[row as usize] += element.matrix[(i, j)] * x[column as usize];
+            }
         }
     }
     y
@@ -67,8 +65,8 @@ fn compare_kernels(dimension: usize, degree: usize, mut forest_on: impl FnMut(&M
             let pieces = if dimension == 3 && degree > 3 { 8 } else { 2 };
             let form = &discretize(&forest, problem, pieces).1[0];
             let x: Vec<f64> = (0..form.numbering.layout.length).map(|_| random.f64() - 0.5).collect();
-            let (expected, label) =
-                (assembled_product(form, &x), format!("{dimension}D, degree {degree}, mesh {kind}, problem {number}"));
+            let expected = assembled_product(form, &x);
+            let label = format!("{dimension}D, degree {degree}, mesh {kind}, problem {number}");
             for simd in Simd::available() {
                 assert_product::<f64>(simd, form, &x, &expected, 1e-12, &label);
                 assert_product::<f32>(simd, form, &x, &expected, 2e-5, &label);

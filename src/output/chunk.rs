@@ -26,7 +26,8 @@ pub struct Contents<'a> {
     estimate: Option<&'a Estimate>,
     pub origin: Origin<'a>,
     pub element: Element,
-    /// Whether neighbouring cells of a subdomain share their points. They cannot where stresses or values jump between them.
+    /// Whether neighbouring cells of a subdomain share their points. They cannot where stresses or values jump between
+    /// them.
     shares_points: bool,
     /// The positions, and then the point data.
     pub point_arrays: Vec<Array>,
@@ -53,7 +54,8 @@ pub struct Chunk {
 impl<'a> Contents<'a> {
     /// Collective.
     pub fn new(solution: &'a Solution, estimate: Option<&'a Estimate>, origin: Origin<'a>) -> Self {
-        let (discretization, element) = (&*solution.discretization, solution.discretization.model.element);
+        let discretization = &*solution.discretization;
+        let element = solution.discretization.model.element;
         let arrays: &[(&str, usize)] = match element.components {
             1 => &[("Points", 3), ("solution", 1)],
             _ => &[("Points", 3), ("solution", 3), ("stress", 6), ("von_mises", 1)],
@@ -148,7 +150,8 @@ struct Resampling {
 
 impl Resampling {
     fn new(degree: usize, cells: usize, shares_points: bool) -> Self {
-        let (basis, spaced) = (Lagrange::lobatto(degree), Lagrange::equispaced(degree).nodes);
+        let basis = Lagrange::lobatto(degree);
+        let spaced = Lagrange::equispaced(degree).nodes;
         let line = |shrink: f64| {
             let in_cell = |cell: usize| {
                 spaced[usize::from(shares_points && cell > 0)..]
@@ -186,8 +189,8 @@ pub struct Chunks<'a> {
 
 impl<'a> Chunks<'a> {
     pub fn new(contents: &'a Contents<'a>) -> Self {
-        let (Element { dimension, degree, .. }, discretization) =
-            (contents.element, &*contents.solution.discretization);
+        let Element { dimension, degree, .. } = contents.element;
+        let discretization = &*contents.solution.discretization;
         let deepest =
             discretization.space.numberings.iter().map(|numbering| numbering.patches[0].depth).max().unwrap_or(0);
         Self {
@@ -208,9 +211,10 @@ impl<'a> Chunks<'a> {
 
     /// Adds the patch's new points, and returns the file's point for each point of its lattice.
     fn add_points(&mut self, patch: Block, indices: &[u32], chunk: &mut Chunk) -> Result<Vec<i64>> {
-        let (Contents { solution, element, shares_points, .. }, resampling) =
-            (self.contents, &self.resamplings[patch.depth]);
-        let (model, components) = (&solution.discretization.model, element.components);
+        let Contents { solution, element, shares_points, .. } = self.contents;
+        let resampling = &self.resamplings[patch.depth];
+        let model = &solution.discretization.model;
+        let components = element.components;
         let map = patch.root.map(&model.mesh);
         self.samples.interpolate(
             &solution.values[self.subdomain],
@@ -222,7 +226,8 @@ impl<'a> Chunks<'a> {
             self.samples.differentiate(element.dimension, &resampling.values, &resampling.slopes);
             model.coefficients(patch, &map, [&resampling.inside; 3], &mut Points::default())
         });
-        let (material, mut numbers) = (material.transpose()?, Vec::new());
+        let material = material.transpose()?;
+        let mut numbers = Vec::new();
         map.sample([&resampling.points; 3], |position, jacobian| {
             let (q, mut unshared) = (numbers.len(), -1);
             let number = if *shares_points { &mut self.point_of[indices[q] as usize] } else { &mut unshared };
@@ -247,7 +252,8 @@ impl<'a> Chunks<'a> {
 
     fn add_cells(&mut self, patch: Block, numbers: &[i64], chunk: &mut Chunk) {
         let Contents { solution, estimate, element, shares_points, .. } = self.contents;
-        let (step, side) = (element.degree + usize::from(!shares_points), self.resamplings[patch.depth].points.len());
+        let step = element.degree + usize::from(!shares_points);
+        let side = self.resamplings[patch.depth].points.len();
         let place = |[x, y, z]: [usize; 3]| (z * side + y) * side + x;
         for (index, cell) in patch.cells().enumerate() {
             let first = step * place(patch.coordinates(index));
@@ -271,7 +277,8 @@ impl Iterator for Chunks<'_> {
             if self.patch == 0 && self.contents.shares_points {
                 self.point_of = vec![-1; numbering.layout.length];
             }
-            let (patch, indices) = (numbering.patches[self.patch], numbering.indices(self.patch));
+            let patch = numbering.patches[self.patch];
+            let indices = numbering.indices(self.patch);
             match self.add_points(patch, indices, &mut chunk) {
                 Ok(numbers) => self.add_cells(patch, &numbers, &mut chunk),
                 Err(error) => {

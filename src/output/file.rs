@@ -51,7 +51,8 @@ impl VtkFile {
     pub fn new(file: File, contents: &Contents<'_>, is_parallel: bool) -> Result<Self> {
         let Contents { element, points, cells, .. } = *contents;
         let nodes_per_cell = element.lattice(1).nodes();
-        let (root, own) = (file.create_group("VTKHDF")?, file.create_group("Octoform")?);
+        let root = file.create_group("VTKHDF")?;
+        let own = file.create_group("Octoform")?;
         root.new_attr_builder().with_data(&[1i64, 0]).create("Version")?;
         text_attribute(&root, "Type", b"UnstructuredGrid")?;
         let references = cells * nodes_per_cell as u64;
@@ -60,8 +61,10 @@ impl VtkFile {
         {
             root.new_dataset_builder().with_data(&[count as i64]).create(name)?;
         }
-        let (Contents { solution, origin, .. }, degree) = (contents, element.degree as u32);
-        let (is_converged, mesh) = (solution.is_converged().into(), solution.forest().mesh().fingerprint());
+        let Contents { solution, origin, .. } = contents;
+        let degree = element.degree as u32;
+        let is_converged = solution.is_converged().into();
+        let mesh = solution.forest().mesh().fingerprint();
         own.new_dataset_builder().with_data(origin.case.as_bytes()).create("Case")?;
         for (name, value) in [
             ("Version", FORMAT_VERSION),
@@ -73,7 +76,8 @@ impl VtkFile {
             own.new_attr::<u32>().create(name)?.write_scalar(&value)?;
         }
 
-        let (point_data, cell_data) = (root.create_group("PointData")?, root.create_group("CellData")?);
+        let point_data = root.create_group("PointData")?;
+        let cell_data = root.create_group("CellData")?;
         let point_arrays = contents.point_arrays.iter().enumerate();
         let point_arrays = point_arrays.map(|(i, array)| {
             dataset::<f64>(if i == 0 { &root } else { &point_data }, array.name, points, array.width)
@@ -101,7 +105,9 @@ impl VtkFile {
     }
 
     pub fn write(&self, chunk: &Chunk) -> Result<()> {
-        let (first, count, nodes) = (chunk.first_cell, chunk.cells.len(), self.nodes_per_cell as u64);
+        let first = chunk.first_cell;
+        let count = chunk.cells.len();
+        let nodes = self.nodes_per_cell as u64;
         self.point_arrays
             .iter()
             .zip(&chunk.point_values)
@@ -115,7 +121,9 @@ impl VtkFile {
         self.put(&self.types, first, &vec![self.cell_type; count])?;
         self.put(&self.levels, first, &chunk.cells.iter().map(|cell| cell.level() as i32).collect::<Vec<_>>())?;
         self.put(&self.subdomains, first, &chunk.subdomains)?;
-        self.estimates.iter().try_for_each(|dataset| self.put(dataset, first, &chunk.estimates))?;
+        if let Some(dataset) = &self.estimates {
+            self.put(dataset, first, &chunk.estimates)?;
+        }
         self.put(&self.cells, first, bytemuck::cast_slice::<_, u32>(&chunk.cells))
     }
 

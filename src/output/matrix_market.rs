@@ -45,8 +45,8 @@ fn write_lines<T>(
         items.iter().try_for_each(|item| line(&mut text, item)).expect("a string takes any text");
         text
     });
-    let (target, texts) =
-        (AtomicFile::on_first_rank(comm, path)?, (comm.rank() == 0).then_some(header).into_iter().chain(lines));
+    let target = AtomicFile::on_first_rank(comm, path)?;
+    let texts = (comm.rank() == 0).then_some(header).into_iter().chain(lines);
     funnel(comm, texts.map(|text| Ok(Lines(text.into_bytes()))), |Lines(bytes)| {
         target.iter().try_for_each(|target| target.append(&bytes))
     })?;
@@ -56,7 +56,8 @@ fn write_lines<T>(
 impl Discretization {
     /// The row of each free entry, from one: the subdomains' own unknowns in turn. Also returns each rank's last row.
     fn rows(&self) -> (Vector, Vec<u64>) {
-        let (sharing, mut rows) = (self.sharing(), self.sharing().zeros());
+        let sharing = self.sharing();
+        let mut rows = self.sharing().zeros();
         let mut last = self.comm().offset_and_total(sharing.layouts().iter().map(|layout| layout.owned).sum()).0;
         for row in rows.iter_mut().zip(sharing.layouts()).flat_map(|(rows, layout)| &mut rows[..layout.owned]) {
             last += 1;
@@ -80,7 +81,8 @@ impl Solution {
     /// Assembles the matrix of the unknowns that are neither held nor hanging, and writes its lower triangle. Only for
     /// continuous elements. Collective.
     pub fn write_matrix(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (Discretization { model, space, .. }, comm) = (&*self.discretization, self.discretization.comm());
+        let Discretization { model, space, .. } = &*self.discretization;
+        let comm = self.discretization.comm();
         if model.penalty.is_some() {
             return Err(no_matrix());
         }
@@ -120,9 +122,11 @@ impl Solution {
     /// Writes the right-hand side that goes with [`write_matrix`](Self::write_matrix), with the Dirichlet values in it.
     /// Collective.
     pub fn write_rhs(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (discretization, sharing) = (&*self.discretization, self.discretization.sharing());
-        let (load, mut held, mut product) =
-            (discretization.load(&self.data, 0)?, Vector::clone(&self.values), sharing.zeros());
+        let discretization = &*self.discretization;
+        let sharing = self.discretization.sharing();
+        let load = discretization.load(&self.data, 0)?;
+        let mut held = Vector::clone(&self.values);
+        let mut product = sharing.zeros();
         held.iter_mut().zip(sharing.layouts()).for_each(|(array, layout)| array[..layout.free].fill(0.0));
         discretization.apply(&mut held, &mut product);
         let arrays = load.iter().zip(&product).zip(sharing.layouts());

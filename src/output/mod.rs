@@ -30,14 +30,15 @@ pub(crate) struct Origin<'a> {
 }
 
 impl Solution {
-    /// Writes one VTKHDF file for ParaView, with the estimate as cell data if there is one. An old file is replaced only
-    /// once the new one is whole. Collective.
+    /// Writes one VTKHDF file for ParaView, with the estimate as cell data if there is one. An old file is replaced
+    /// only once the new one is whole. Collective.
     pub fn write(&self, path: impl AsRef<Path>, estimate: Option<&Estimate>) -> Result<()> {
         self.write_with_origin(path.as_ref(), estimate, Origin { case: "", cycle: 1 })
     }
 
     pub(crate) fn write_with_origin(&self, path: &Path, estimate: Option<&Estimate>, origin: Origin<'_>) -> Result<()> {
-        let (comm, leaves) = (self.discretization.comm(), self.forest().leaf_cells().count());
+        let comm = self.discretization.comm();
+        let leaves = self.forest().leaf_cells().count();
         if comm.any(estimate.is_some_and(|estimate| estimate.indicators().len() != leaves)) {
             return Err(Error::input("the estimate belongs to another solution"));
         }

@@ -41,9 +41,11 @@ pub fn write_rows<T: H5Type>(dataset: &Dataset, first: usize, values: &[T]) -> h
     let width = dataset.shape().get(1).copied();
     let rows = first..first + (values.len() / width.unwrap_or(1)).max(1);
     let selection = width.map_or_else(|| Selection::from(rows.clone()), |_| Selection::from((rows.clone(), ..)));
-    let (in_file, in_memory, kind) =
-        (dataset.space()?.select(selection)?, Dataspace::try_new(values.len().max(1))?, Datatype::from_type::<T>()?);
-    // SAFETY: the identifiers are alive, both spaces select as many elements as `values` has, and `sync` holds HDF5's lock.
+    let in_file = dataset.space()?.select(selection)?;
+    let in_memory = Dataspace::try_new(values.len().max(1))?;
+    let kind = Datatype::from_type::<T>()?;
+    // SAFETY: the identifiers are alive, both spaces select as many elements as `values` has, and `sync` holds HDF5's
+    // lock.
     let status = hdf5::sync::sync(|| unsafe {
         if values.is_empty() {
             H5Sselect_none(in_file.id());

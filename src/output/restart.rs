@@ -40,8 +40,10 @@ impl Checkpoint {
 fn read_share(comm: &Communicator, path: &Path, mesh: &Mesh, components: usize) -> hdf5::Result<(CellValues, usize)> {
     let file = File::open(path)?;
     let number = |name: &str| file.group("Octoform")?.attr(name)?.read_scalar::<u32>();
-    let (version, degree) = (number("Version")?, number("Degree")? as usize);
-    let (cells, connectivity) = (file.dataset("Octoform/Cells")?, file.dataset("VTKHDF/Connectivity")?);
+    let version = number("Version")?;
+    let degree = number("Degree")? as usize;
+    let cells = file.dataset("Octoform/Cells")?;
+    let connectivity = file.dataset("VTKHDF/Connectivity")?;
     let solution = file.dataset("VTKHDF/PointData/solution")?;
     let width = solution.shape().get(1).copied().unwrap_or(1);
     if version > FORMAT_VERSION || !(1..=MAX_DEGREE).contains(&degree) {
@@ -52,12 +54,14 @@ fn read_share(comm: &Communicator, path: &Path, mesh: &Mesh, components: usize) 
         return Err("it belongs to another equation".into());
     }
     let element = Element { dimension: mesh.dimension(), degree, components };
-    let (lattice, first) = (element.lattice(1), |rank: usize| cells.size() / 4 * rank / comm.size());
+    let lattice = element.lattice(1);
+    let first = |rank: usize| cells.size() / 4 * rank / comm.size();
     let places: Vec<usize> = vtk_order::nodes(element.dimension, degree)
         .iter()
         .map(|[x, y, z]| (z * lattice.side + y) * lattice.side + x)
         .collect();
-    let (mut share, end) = (CellValues { element, cells: Vec::new(), values: Vec::new() }, first(comm.rank() + 1));
+    let mut share = CellValues { element, cells: Vec::new(), values: Vec::new() };
+    let end = first(comm.rank() + 1);
     while first(comm.rank()) + share.cells.len() < end {
         let start = first(comm.rank()) + share.cells.len();
         let rows = start..end.min(start + NODES_AT_ONCE / places.len());

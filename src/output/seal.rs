@@ -1,4 +1,5 @@
-//! A checksum at the end of a file, which HDF5 ignores. HDF5 trusts what it reads, so damage must be found before it looks.
+//! A checksum at the end of a file, which HDF5 ignores. HDF5 trusts what it reads, so damage must be found before it
+//! looks.
 
 use crate::{Communicator, Error, Result};
 use std::fs::File;
@@ -11,13 +12,13 @@ const BLOCK: u64 = 1 << 20;
 
 /// This rank's share of the sum of the blocks' CRCs, each of which starts from the block's number.
 fn partial_sum(comm: &Communicator, file: &File, length: u64) -> io::Result<u64> {
-    let (blocks, mut buffer, mut sum) = (length.div_ceil(BLOCK), vec![0; BLOCK as usize], 0);
+    let blocks = length.div_ceil(BLOCK);
+    let mut buffer = vec![0; BLOCK as usize];
+    let mut sum = 0;
     let first = |rank: usize| blocks * rank as u64 / comm.size() as u64;
     for block in first(comm.rank())..first(comm.rank() + 1) {
-        let (bytes, mut crc) = (
-            &mut buffer[..(length - block * BLOCK).min(BLOCK) as usize],
-            crc32fast::Hasher::new_with_initial(block as u32),
-        );
+        let bytes = &mut buffer[..(length - block * BLOCK).min(BLOCK) as usize];
+        let mut crc = crc32fast::Hasher::new_with_initial(block as u32);
         file.read_exact_at(bytes, block * BLOCK)?;
         crc.update(bytes);
         sum += u64::from(crc.finalize());

@@ -63,8 +63,9 @@ impl CoarseFunctions {
 
     /// The functions' products with each other in a matrix that acts on arrays of the given length.
     pub fn galerkin(&self, length: usize, multiply: impl Fn(&mut [f64], &mut [f64])) -> Mat<f64> {
-        let (mut matrix, mut x, mut y) =
-            (Mat::zeros(self.keys.len(), self.keys.len()), vec![0.0; length], vec![0.0; length]);
+        let mut matrix = Mat::zeros(self.keys.len(), self.keys.len());
+        let mut x = vec![0.0; length];
+        let mut y = vec![0.0; length];
         for (j, (entries, values)) in self.each().enumerate() {
             x.fill(0.0);
             entries.iter().zip(values).for_each(|(&entry, &value)| x[entry as usize] = value);

@@ -50,7 +50,8 @@ impl Jacobi {
         };
         let mut r: Vector =
             self.0.iter().zip(operator.subdomains.iter().map(|subdomain| subdomain.piece)).map(start).collect();
-        let (mut work, tolerance) = (KrylovWork::default(), 1e-4 * operator.dot(&r, &r).sqrt());
+        let mut work = KrylovWork::default();
+        let tolerance = 1e-4 * operator.dot(&r, &r).sqrt();
         let iteration = Iteration { max_iterations: LANCZOS_STEPS, ..Iteration::inner(operator.simd, tolerance) };
         let outcome = Krylov::new(operator, self, iteration).solve(
             (&mut operator.sharing().zeros(), 1.0),
@@ -65,7 +66,8 @@ impl Jacobi {
             .map(text::number)
         {
             Some(penalty) => Err(Error::input(format!(
-                "`penalty` = {penalty} is too small: the matrix is not positive definite. Any value above {SAFE_PENALTY} is safe"
+                "`penalty` = {penalty} is too small: the matrix is not positive definite. \
+                 Any value above {SAFE_PENALTY} is safe"
             ))),
             None => Ok(work.lanczos.eigenvalue(outcome.iterations.saturating_sub(1))),
         }
@@ -83,7 +85,9 @@ impl ThroughContinuous {
     ) -> Result<Self> {
         let inverse_diagonal = |(i, form): (usize, Form)| {
             let mut diagonal = form.diagonal(operator.simd);
-            operator.faces.iter().for_each(|faces| faces.add_diagonal(i, &form.numbering, &mut diagonal));
+            if let Some(faces) = &operator.faces {
+                faces.add_diagonal(i, &form.numbering, &mut diagonal);
+            }
             diagonal[..form.numbering.layout.free].iter().map(|x| 1.0 / x).collect()
         };
         let jacobi = Jacobi(forms.into_par_iter().enumerate().map(inverse_diagonal).collect());
@@ -139,12 +143,9 @@ impl Preconditioner for ThroughContinuous {
         self.operator.apply(z, product);
         let restrict = |i: usize, residual: &mut Vec<f64>| {
             residual.fill(0.0);
-            self.embeddings[i]
-                .places
-                .iter()
-                .zip(&r[i])
-                .zip(&product[i])
-                .for_each(|((&place, r), product)| residual[place as usize] += r - product);
+            for ((&place, r), product) in self.embeddings[i].places.iter().zip(&r[i]).zip(&product[i]) {
+                residual[place as usize] += r - product;
+            }
             self.embeddings[i].constraints.condense(residual);
         };
         self.continuous.sum_between(residual, restrict, |residual, shared| &mut residual[shared], |_, _| {});

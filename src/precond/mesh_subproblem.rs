@@ -77,7 +77,8 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
                 simd: *simd,
                 held: &|site| model.held(site),
             };
-            let (subdomains, space) = (slice::from_ref(&subdomains[self.index]), &Space::alone(&self.form.numbering));
+            let subdomains = slice::from_ref(&subdomains[self.index]);
+            let space = &Space::alone(&self.form.numbering);
             let top = Top { setting, model, subdomains, space, forms: slice::from_ref(self.form) };
             let few = FEW_NODES * model.element.components as u64;
             let (hierarchy, relaxations, coarsest) =

@@ -136,8 +136,8 @@ impl<'a> Ingredients<'a> {
             held: &|site| model.held(site),
         };
         let diagonals = self.forms.par_iter().map(|form| form.diagonal(*simd)).collect();
-        let (top, few) =
-            (Top { setting, model, subdomains, space, forms: self.forms }, FEW_NODES * model.element.components as u64);
+        let top = Top { setting, model, subdomains, space, forms: self.forms };
+        let few = FEW_NODES * model.element.components as u64;
         let (hierarchy, relaxations, Coarsest { space, elements }) =
             Hierarchy::<T>::new(top, diagonals, self.smoothing, few)?;
         let unknowns = space.sharing.free_unknowns();
@@ -178,7 +178,8 @@ impl<'a> Ingredients<'a> {
             Contribution { piece: subdomains[i].piece, unknowns, elements }
         };
         let contributions = (elements, &space.numberings).into_par_iter().enumerate().map(contribution);
-        let (comm, level) = (space.sharing.comm(), self.level(BddcOptions::default(), coarser_pieces, Vec::new()));
+        let comm = space.sharing.comm();
+        let level = self.level(BddcOptions::default(), coarser_pieces, Vec::new());
         comm.agree(CoarseLevel::send(&level, comm, contributions.collect()).set_up())
     }
 }

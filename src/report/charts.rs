@@ -40,7 +40,8 @@ fn label([x, y]: [f64; 2], anchor: &str, text: &str) -> String {
 
 fn rectangle([x, y]: [f64; 2], [width, height]: [f64; 2], index: usize, title: &str) -> String {
     format!(
-        "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.2}\" height=\"{height}\" fill=\"#{:x}\"><title>{}</title></rect>",
+        "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.2}\" height=\"{height}\" \
+         fill=\"#{:x}\"><title>{}</title></rect>",
         color(index),
         escaped(title)
     )
@@ -101,7 +102,8 @@ fn share(ticks: &[f64], position: f64) -> f64 {
 
 /// The vertical axis is logarithmic. Points that it cannot show are left out.
 pub fn lines(series: &[Series], across: Axis, name: &str) -> String {
-    let ([left, right, top, bottom], up) = ([50.0, WIDTH - 20.0, 10.0, 260.0], Axis::Logarithmic);
+    let [left, right, top, bottom] = [50.0, WIDTH - 20.0, 10.0, 260.0];
+    let up = Axis::Logarithmic;
     let positions = |series: &Series| {
         series
             .points
@@ -113,8 +115,8 @@ pub fn lines(series: &[Series], across: Axis, name: &str) -> String {
     let curves: Vec<Vec<[f64; 2]>> = series.iter().map(positions).collect();
     let [xs, ys] =
         [(0, across), (1, up)].map(|(which, axis)| axis.ticks(curves.iter().flatten().map(|point| point[which])));
-    let (x_of, y_of) =
-        (|x: f64| left + (right - left) * share(&xs, x), |y: f64| bottom + (top - bottom) * share(&ys, y));
+    let x_of = |x: f64| left + (right - left) * share(&xs, x);
+    let y_of = |y: f64| bottom + (top - bottom) * share(&ys, y);
     let (mut content, height) = legend(series.iter().map(|series| series.name.as_str()), WIDTH, bottom + 44.0);
     content += &label([0.5 * (left + right), bottom + 34.0], "middle", name);
     content.extend(xs.iter().map(|&x| {
@@ -137,12 +139,11 @@ pub fn lines(series: &[Series], across: Axis, name: &str) -> String {
 
 pub fn bars(values: &[(&str, f64)], format: fn(f64) -> String) -> String {
     let longest_name = values.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-    let (left, largest) = (
-        (10.0 + 6.6 * longest_name as f64).min(300.0),
-        values.iter().map(|bar| bar.1).fold(f64::MIN_POSITIVE, f64::max),
-    );
+    let left = (10.0 + 6.6 * longest_name as f64).min(300.0);
+    let largest = values.iter().map(|bar| bar.1).fold(f64::MIN_POSITIVE, f64::max);
     let bar = |(index, &(name, value)): (usize, &(&str, f64))| {
-        let (y, length) = (ROW * index as f64, (WIDTH - left - 80.0) * value / largest);
+        let y = ROW * index as f64;
+        let length = (WIDTH - left - 80.0) * value / largest;
         rectangle([left, y + 2.0], [length, ROW - 5.0], index, name)
             + &label([left - 6.0, y + 14.0], "end", name)
             + &label([left + length + 6.0, y + 14.0], "start", &format(value))
@@ -152,7 +153,9 @@ pub fn bars(values: &[(&str, f64)], format: fn(f64) -> String) -> String {
 
 /// `kinds` come first in the legend, and so get the colours that bars in that order have.
 pub fn timeline(lanes: &[Lane], mut kinds: Vec<&str>) -> String {
-    let (left, width, bottom) = (120.0, 2.0 * WIDTH, ROW * lanes.len() as f64);
+    let left = 120.0;
+    let width = 2.0 * WIDTH;
+    let bottom = ROW * lanes.len() as f64;
     let ticks = Axis::Linear.ticks(lanes.iter().flat_map(|lane| &lane.spans).map(|span| span.1 + span.2).chain([0.0]));
     let x_of = |time: f64| left + (width - left - 30.0) * share(&ticks, time);
     let tick = |&time: &f64| {
@@ -163,7 +166,9 @@ pub fn timeline(lanes: &[Lane], mut kinds: Vec<&str>) -> String {
     for (y, lane) in lanes.iter().enumerate().map(|(row, lane)| (ROW * row as f64, lane)) {
         content += &label([left - 6.0, y + 14.0], "end", &lane.name);
         for &(kind, start, length) in lane.spans.iter().take(MOST_SPANS) {
-            kinds.extend((!kinds.contains(&kind)).then_some(kind));
+            if !kinds.contains(&kind) {
+                kinds.push(kind);
+            }
             let index = kinds.iter().position(|&known| known == kind).unwrap_or(0);
             content += &rectangle([x_of(start), y + 2.0], [x_of(length) - left, ROW - 4.0], index, kind);
         }

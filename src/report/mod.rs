@@ -41,6 +41,30 @@ fn seconds(value: f64) -> String {
     format!("{value:.3} s")
 }
 
+/// One event for each phase, with all its time. Colours follow the order, so the phases that lack a peak go last.
+fn totals(events: &[Event]) -> Vec<Event> {
+    let mut totals: Vec<Event> = Vec::new();
+    for event in events {
+        if let Some(total) = totals.iter_mut().find(|total| total.name() == event.name()) {
+            total.seconds += event.seconds;
+            total.peak_bytes = total.peak_bytes.max(event.peak_bytes);
+        } else {
+            totals.push(*event);
+        }
+    }
+    totals.sort_by_key(|total| total.peak_bytes == 0.0);
+    totals
+}
+
+/// For the events of one rank and level. Long spans go first, so that those inside them are drawn on top.
+fn lane(mut events: Vec<Event>) -> Lane {
+    events.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
+    Lane {
+        name: format!("rank {}, level {}", events[0].rank, events[0].level),
+        spans: events.iter().map(|event| (event.name(), event.start, event.seconds)).collect(),
+    }
+}
+
 impl Report {
     pub fn add_row(&mut self, name: String, outcome: std::result::Result<Summary, String>) {
         self.rows.push((name, outcome));
@@ -53,40 +77,23 @@ impl Report {
 
     /// Collective.
     pub fn add_timeline(&mut self, name: &str, timeline: &Timeline, ranks: usize) {
-        let (mut lanes, mut phases) = (BTreeMap::<(u32, u16), Vec<Event>>::new(), Vec::<(&str, f64, f64)>::new());
+        let hidden = RANKS_AT_EACH_END..ranks.saturating_sub(RANKS_AT_EACH_END);
+        let mut lanes = BTreeMap::<(u32, u16), Vec<Event>>::new();
         timeline.for_each_rank(|events| {
-            for event in events.iter().filter(|event| {
-                !(RANKS_AT_EACH_END..ranks.saturating_sub(RANKS_AT_EACH_END)).contains(&(event.rank as usize))
-            }) {
+            for event in events.iter().filter(|event| !hidden.contains(&(event.rank as usize))) {
                 lanes.entry((event.rank, event.level)).or_default().push(*event);
             }
-            for event in events.iter().filter(|event| event.rank == 0 && event.level == 1) {
-                match phases.iter_mut().find(|phase| phase.0 == event.name()) {
-                    Some(phase) => (phase.1, phase.2) = (phase.1 + event.seconds, phase.2.max(event.peak_bytes)),
-                    None => phases.push((event.name(), event.seconds, event.peak_bytes)),
-                }
-            }
         });
-        let lane = |((rank, level), mut events): ((u32, u16), Vec<Event>)| {
-            // Long spans go first, so that those inside them are drawn on top.
-            events.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
-            Lane {
-                name: format!("rank {rank}, level {level}"),
-                spans: events.iter().map(|event| (event.name(), event.start, event.seconds)).collect(),
-            }
-        };
-        // Colours follow the order, so the phases that lack a peak go last.
-        phases.sort_by_key(|phase| phase.2 == 0.0);
-        let names = phases.iter().map(|phase| phase.0).collect();
-        let times: Vec<_> = phases.iter().map(|phase| (phase.0, phase.1)).collect();
-        let peaks: Vec<_> = phases.iter().filter(|phase| phase.2 > 0.0).map(|phase| (phase.0, phase.2)).collect();
+        let phases = totals(lanes.get(&(0, 1)).map_or(&[], Vec::as_slice));
+        let times: Vec<_> = phases.iter().map(|phase| (phase.name(), phase.seconds)).collect();
+        let with_peak = phases.iter().filter(|phase| phase.peak_bytes > 0.0);
+        let peaks: Vec<_> = with_peak.map(|phase| (phase.name(), phase.peak_bytes)).collect();
+        let lanes: Vec<Lane> = lanes.into_values().map(lane).collect();
+        let names = phases.iter().map(Event::name).collect();
         self.timelines += &format!("<h2>Phases of {}</h2>\n", escaped(name));
         self.timelines += &figure("Time on the first rank", &charts::bars(&times, seconds));
         self.timelines += &figure("Its peak memory by the end of each phase", &charts::bars(&peaks, text::bytes));
-        self.timelines += &figure(
-            "Timeline of the levels",
-            &charts::timeline(&lanes.into_iter().map(lane).collect::<Vec<_>>(), names),
-        );
+        self.timelines += &figure("Timeline of the levels", &charts::timeline(&lanes, names));
     }
 
     fn solves(&self) -> impl Iterator<Item = (&str, &Summary)> {
@@ -110,9 +117,11 @@ impl Report {
         let notes = self.solves().flat_map(|(name, summary)| {
             summary.notes.iter().map(move |note| format!("<p>{}: {}</p>\n", escaped(name), escaped(note)))
         });
-        let (rows, notes): (String, String) = (self.rows.iter().map(row).collect(), notes.collect());
+        let rows: String = self.rows.iter().map(row).collect();
+        let notes: String = notes.collect();
         format!(
-            "<table><tr><th><th>result<th>unknowns<th>subdomains<th>iterations<th>residual<th>energy\n{rows}</table>\n{notes}"
+            "<table><tr><th><th>result<th>unknowns<th>subdomains<th>iterations<th>residual<th>energy\n\
+             {rows}</table>\n{notes}"
         )
     }
 
@@ -157,11 +166,15 @@ impl Report {
     pub fn write(&self, comm: &Communicator, path: &Path, title: &str, case: &str) -> Result<()> {
         let (title, case) = (escaped(title), escaped(case));
         let write = |file: AtomicFile| {
-            let (table, convergence, costs, Self { pictures, timelines, .. }) =
-                (self.table(), self.convergence(), self.costs(), self);
+            let table = self.table();
+            let convergence = self.convergence();
+            let costs = self.costs();
+            let Self { pictures, timelines, .. } = self;
             let page = format!(
-                "<!DOCTYPE html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1>\n{table}\
-                 {pictures}<h2>Convergence</h2>\n{convergence}<h2>Time and memory</h2>\n{costs}{timelines}<h2>The case</h2>\n<pre>{case}</pre></html>\n"
+                "<!DOCTYPE html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>{title}</title>\
+                 <style>{STYLE}</style>\n<h1>{title}</h1>\n{table}\
+                 {pictures}<h2>Convergence</h2>\n{convergence}<h2>Time and memory</h2>\n{costs}{timelines}\
+                 <h2>The case</h2>\n<pre>{case}</pre></html>\n"
             );
             file.append(page.as_bytes()).and_then(|()| file.commit())
         };

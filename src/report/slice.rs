@@ -18,12 +18,15 @@ struct Slice {
 
 /// The solution and the subdomains, across the shortest side of the mesh's box. Collective.
 pub fn figures(solution: &Solution) -> String {
-    let (mesh, components) = (solution.forest().mesh(), solution.discretization.model.element.components);
-    let ([lower, upper], is_solid) = (mesh.bounds(), mesh.dimension() == 3);
+    let mesh = solution.forest().mesh();
+    let components = solution.discretization.model.element.components;
+    let [lower, upper] = mesh.bounds();
+    let is_solid = mesh.dimension() == 3;
     let extents = vec3::sub(upper, lower);
     let normal =
         [1, 0].into_iter().fold(2, |best, axis| if is_solid && extents[axis] < extents[best] { axis } else { best });
-    let (axes, depth) = ([[1, 2], [0, 2], [0, 1]][normal], lower[normal] + DEPTH * extents[normal]);
+    let axes = [[1, 2], [0, 2], [0, 1]][normal];
+    let depth = lower[normal] + DEPTH * extents[normal];
     let size =
         axes.map(|axis| (PIXELS * extents[axis] / extents[axes[0]].max(extents[axes[1]])).ceil().max(16.0) as usize);
     let point = |pixel: usize| {
@@ -72,7 +75,8 @@ impl Slice {
                 .any(|other| other.leaf != sample.leaf);
             color(sample).into_array().map(|channel| if is_edge { channel - channel / 4 } else { channel })
         };
-        let (pixels, mut file): (Vec<u8>, _) = (self.samples.iter().enumerate().flat_map(pixel).collect(), Vec::new());
+        let pixels: Vec<u8> = self.samples.iter().enumerate().flat_map(pixel).collect();
+        let mut file = Vec::new();
         let mut encoder = png::Encoder::new(&mut file, width as u32, height as u32);
         encoder.set_color(png::ColorType::Rgb);
         encoder

@@ -33,7 +33,8 @@ pub fn benchmark(forest: &Forest, problem: &Problem, options: &SolverOptions) ->
     if let Some(penalty) = problem.penalty {
         discretization = discretization.broken(penalty)?.0;
     }
-    let (sharing, comm) = (discretization.sharing(), forest.communicator());
+    let sharing = discretization.sharing();
+    let comm = forest.communicator();
     let (mut x, mut y) = (sharing.zeros(), sharing.zeros());
     x.iter_mut().for_each(|array| array.iter_mut().zip(1..).for_each(|(x, i)| *x = f64::from(i % 17)));
     sharing.sum(&mut x);

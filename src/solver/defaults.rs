@@ -59,7 +59,8 @@ impl Scale {
             || options.method == Method::Bddc && options.bddc.local_solves().contains(&LocalSolve::Exact);
         let largest = if is_factorized { [40_000.0, 8_000.0][self.element.dimension - 2] } else { 300_000.0 };
         let for_size = (self.unknowns() / largest).max(self.trees as f64 / 2000.0).ceil() as usize;
-        // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and threads.
+        // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and
+        // threads.
         let for_workers = (fine_ranks * self.threads).max(8).min((self.unknowns() / 2000.0) as usize).max(fine_ranks);
         // On a uniform mesh a power of two cuts along the octree, which gives the smallest interfaces.
         let workers = if for_workers > fine_ranks * self.threads { fine_ranks * self.threads } else { for_workers };
@@ -73,8 +74,8 @@ impl Scale {
 
     /// The levels depend on the number of pieces alone, and the ranks on the masking model too.
     pub fn decomposition_at(self, options: &SolverOptions, rates: Rates) -> Result<Decomposition> {
-        let (bddc, pieces) =
-            (&options.bddc, |fine_ranks: usize| options.subdomains.unwrap_or_else(|| self.pieces(options, fine_ranks)));
+        let bddc = &options.bddc;
+        let pieces = |fine_ranks: usize| options.subdomains.unwrap_or_else(|| self.pieces(options, fine_ranks));
         if options.method != Method::Bddc {
             return Ok(Decomposition {
                 pieces: pieces(self.ranks),

@@ -31,10 +31,12 @@ pub struct Sizes {
 impl Sizes {
     /// A rank's subdomains, if the mesh is uniform and they are cubes.
     pub fn ideal(scale: Scale, decomposition: &Decomposition) -> Self {
-        let (dimension, components) = (scale.element.dimension as i32, scale.element.components as f64);
+        let dimension = scale.element.dimension as i32;
+        let components = scale.element.components as f64;
         let pieces = (decomposition.pieces as f64).min(scale.cells);
         let side = (scale.unknowns() / components / pieces).powf(1.0 / f64::from(dimension));
-        let (across, entries) = (pieces.powf(1.0 / f64::from(dimension)), components * (side + 1.0).powi(dimension));
+        let across = pieces.powf(1.0 / f64::from(dimension));
+        let entries = components * (side + 1.0).powi(dimension);
         Self {
             count: (pieces / decomposition.fine_ranks as f64).ceil(),
             entries,
@@ -61,7 +63,8 @@ impl Sizes {
 
 /// The entries of a nested-dissection factor of a cube of so many unknowns, fitted to measured factors.
 pub fn factor_entries(element: Element, unknowns: f64) -> f64 {
-    let (components, per_cell) = (element.components as f64, (element.degree as f64).powi(element.dimension as i32));
+    let components = element.components as f64;
+    let per_cell = (element.degree as f64).powi(element.dimension as i32);
     let nodes = (unknowns / components).max(2.0);
     let separators = if element.dimension == 2 { 3.9 * nodes.log2() - 10.0 } else { 11.3 * nodes.cbrt() - 80.0 };
     components.powi(2) * nodes * (separators.max(12.0) + 0.5 * per_cell)
@@ -86,16 +89,18 @@ pub struct Footprint<'a> {
 impl Footprint<'_> {
     /// The bytes that a subdomain keeps, and those that a thread needs only while it works on it.
     fn subdomain(self, sizes: Sizes) -> (f64, f64) {
-        let (Sizes { entries, lattices, interface, neighbors, pointwise, .. }, options, element) =
-            (sizes, self.options, self.scale.element);
-        let (levels, number) =
-            (ALL_LEVELS[element.dimension - 2], if self.precision == Precision::Single { 4.0 } else { 8.0 });
-        let (components, motions) =
-            (element.components as f64, (element.components * (element.components + 1) / 2) as f64);
+        let Sizes { entries, lattices, interface, neighbors, pointwise, .. } = sizes;
+        let options = self.options;
+        let element = self.scale.element;
+        let levels = ALL_LEVELS[element.dimension - 2];
+        let number = if self.precision == Precision::Single { 4.0 } else { 8.0 };
+        let components = element.components as f64;
+        let motions = (element.components * (element.components + 1) / 2) as f64;
         let vectors = 2 + options.krylov_method().vectors(options.restart.min(USUAL_ITERATIONS));
         let always = 8.0 * vectors as f64 * entries + 7.0 * lattices + 9.0 * pointwise + 40.0 * interface + 6000.0;
         let hierarchy = 5.5 * levels * lattices + 0.5 * number * pointwise + number * levels * entries;
-        let (cycle_vectors, factor) = (3.0 * number * levels * entries, 8.0 * factor_entries(element, entries));
+        let cycle_vectors = 3.0 * number * levels * entries;
+        let factor = 8.0 * factor_entries(element, entries);
         let (kept, passing) = match options.method {
             Method::Multigrid => (hierarchy + cycle_vectors, 4.0 * entries),
             Method::Direct => (0.0, 0.0),
@@ -108,7 +113,8 @@ impl Footprint<'_> {
                     0.0
                 };
                 let is_factorized = factors > 0.0 || basis == LocalSolve::Exact;
-                let (constraints, is_deluxe) = (components * neighbors, f64::from(scaling == Scaling::Deluxe));
+                let constraints = components * neighbors;
+                let is_deluxe = f64::from(scaling == Scaling::Deluxe);
                 let kept = factors * factor
                     + cycles
                     + (8.0 * constraints + 30.0) * interface
@@ -205,7 +211,9 @@ impl Footprint<'_> {
         } else {
             format!("What would fit: {}", remedies.join(", or "))
         };
-        let (unknowns, needed, limit) = (self.scale.unknowns(), text::bytes(bytes), text::bytes(limit));
+        let unknowns = self.scale.unknowns();
+        let needed = text::bytes(bytes);
+        let limit = text::bytes(limit);
         Error::new(
             ErrorKind::Memory,
             format!(

@@ -42,8 +42,8 @@ impl<'a> Load<'a> {
         self
     }
 
-    /// Starts from an earlier solution on the same mesh. Its forest may differ by one adaptation, and its degree freely.
-    /// A guess that is further from the solution than zero is dropped.
+    /// Starts from an earlier solution on the same mesh. Its forest may differ by one adaptation, and its degree
+    /// freely. A guess that is further from the solution than zero is dropped.
     pub fn starting_from(self, solution: &'a Solution) -> Self {
         self.with_guess(Some(Guess::Solved(solution)))
     }

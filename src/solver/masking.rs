@@ -1,7 +1,9 @@
-//! The masking model of Badia, Martín and Príncipe: how long BDDC's levels take, and how much of that the fine level hides.
+//! The masking model of Badia, Martín and Príncipe: how long BDDC's levels take, and how much of that the fine level
+//! hides.
 //!
-//! In each iteration a level does its Dirichlet solves, sends its coarse residual, and does its Neumann solves while the
-//! next level does all of this in turn. The coarse work is hidden as long as it takes no longer than those Neumann solves.
+//! In each iteration a level does its Dirichlet solves, sends its coarse residual, and does its Neumann solves while
+//! the next level does all of this in turn. The coarse work is hidden as long as it takes no longer than those Neumann
+//! solves.
 
 use super::defaults::Scale;
 use super::footprint::factor_entries;
@@ -42,8 +44,8 @@ impl Rates {
     }
 }
 
-/// The subdomain counts of levels 2, 3 and so on: equal ratios of at most 512, with at most 1024 subdomains on the last.
-/// `levels` asks for that many counts.
+/// The subdomain counts of levels 2, 3 and so on: equal ratios of at most 512, with at most 1024 subdomains on the
+/// last. `levels` asks for that many counts.
 pub fn coarser_pieces(pieces: usize, levels: Option<usize>) -> Vec<usize> {
     let needed = (0..).find(|&levels| pieces as f64 <= 1024.0 * 512f64.powi(levels)).unwrap_or(0) as usize;
     let levels = levels.unwrap_or(needed);
@@ -106,8 +108,8 @@ impl Masking<'_> {
 
     /// With `coarser_ranks` empty, the coarser levels run on the fine ranks.
     pub fn times(self, pieces: usize, coarser_ranks: &[usize]) -> Times {
-        let (Rates { neumann, iteration, setup, factor_solve, factorization, latency }, threads) =
-            (self.rates, self.scale.threads);
+        let Rates { neumann, iteration, setup, factor_solve, factorization, latency } = self.rates;
+        let threads = self.scale.threads;
         let rounds = |count: usize, ranks: usize| count.div_ceil(ranks * threads) as f64;
         let load = rounds(pieces, self.scale.ranks - coarser_ranks.iter().sum::<usize>()) * self.scale.unknowns()
             / pieces as f64;
@@ -117,15 +119,15 @@ impl Masking<'_> {
         for (level, &(count, entries)) in factors.iter().enumerate().rev() {
             let work = rounds(count, coarser_ranks.get(level).copied().unwrap_or(self.scale.ranks)) * entries;
             let children = if level == 0 { pieces } else { factors[level - 1].0 }.div_ceil(count).div_ceil(threads);
-            let (solve, factorize, messages) =
-                (work * factor_solve, work * factorization, 2.0 * latency * children.min(self.scale.ranks - 1) as f64);
+            let solve = work * factor_solve;
+            let factorize = work * factorization;
+            let messages = 2.0 * latency * children.min(self.scale.ranks - 1) as f64;
             let beside =
                 |own: f64, coarser: f64| if coarser_ranks.is_empty() { own + coarser } else { own.max(coarser) };
-            (chain, chain_setup) = match level + 1 == factors.len() {
-                true => (solve + messages, factorize),
-                false => {
-                    (2.0 * solve + beside(solve, chain) + messages, 1.5 * factorize + beside(factorize, chain_setup))
-                }
+            (chain, chain_setup) = if level + 1 == factors.len() {
+                (solve + messages, factorize)
+            } else {
+                (2.0 * solve + beside(solve, chain) + messages, 1.5 * factorize + beside(factorize, chain_setup))
             };
         }
         let wait = if coarser_ranks.is_empty() { chain } else { (chain - load * neumann).max(0.0) };

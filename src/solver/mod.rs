@@ -63,7 +63,8 @@ fn discretize(
     let model = comm.agree(options.check().and_then(|()| Model::new(forest.mesh(), problem)))?;
     if options.method == Method::Feti && problem.is_discontinuous() {
         return Err(Error::input(
-            "FETI needs continuous elements: it iterates on their interface, and so cannot precondition a discontinuous problem",
+            "FETI needs continuous elements: it iterates on their interface, \
+             and so cannot precondition a discontinuous problem",
         ));
     }
     let threads = comm.max_integer(rayon::current_num_threads() as i64) as usize;

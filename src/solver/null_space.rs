@@ -27,7 +27,8 @@ pub struct NullSpace(Vec<Mode>);
 impl NullSpace {
     /// Collective.
     pub fn new(discretization: &Discretization, bodies: &[FreeBody]) -> Result<Self> {
-        let (model, mut space) = (&discretization.model, Self(Vec::new()));
+        let model = &discretization.model;
+        let mut space = Self(Vec::new());
         for (body, weights) in bodies.iter().flat_map(|body| body.modes.iter().map(move |weights| (body, weights))) {
             let mut function = discretization.sharing().zeros();
             (&mut function, &discretization.space.numberings).into_par_iter().for_each(|(array, numbering)| {
@@ -93,7 +94,8 @@ impl NullSpace {
                     Some(motion) => format!("{}% of its load drives {motion}", share()),
                 };
                 let message = format!(
-                    "nothing holds {body}, and its data are not compatible: {cause}. Add a `dirichlet` condition, or balance them"
+                    "nothing holds {body}, and its data are not compatible: {cause}. \
+                     Add a `dirichlet` condition, or balance them"
                 );
                 return Err(Error::new(ErrorKind::Singular, message));
             } else if accurately.abs() > 1e-6 * (whole + largest) {

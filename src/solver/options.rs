@@ -86,8 +86,8 @@ impl SolverOptions {
         let BddcOptions { dirichlet, neumann, basis, coarse, coarse_subdomains, coarse_ranks, .. } = &self.bddc;
         let is_fraction = |value: f64| 0.0 < value && value < 1.0;
         let is_sound = |solve: &LocalSolve| !matches!(*solve, LocalSolve::Tolerance(value) if !is_fraction(value));
-        let (pieces, ranks) =
-            (coarse_subdomains.as_deref().unwrap_or_default(), coarse_ranks.as_deref().unwrap_or_default());
+        let pieces = coarse_subdomains.as_deref().unwrap_or_default();
+        let ranks = coarse_ranks.as_deref().unwrap_or_default();
         let fraction = || "a tolerance above 0 and below 1".to_owned();
         let rules = [
             ("solver.rtol", is_fraction(self.rtol), fraction()),

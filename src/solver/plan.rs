@@ -4,7 +4,7 @@ use super::defaults::Scale;
 use super::footprint::{Footprint, factor_entries};
 use super::masking::{Masking, Rates};
 use super::{Method, Solver, SolverOptions};
-use crate::precond::Precision;
+use crate::precond::{LocalSolve, Precision};
 use crate::timeline::{Phase, Timeline};
 use crate::{Communicator, Condition, Equation, Error, Forest, Material, Mesh, Problem, Result};
 use octoform_kernels::Element;
@@ -118,61 +118,67 @@ fn overlap_limit(masking: Masking<'_>, pieces_on_each: f64) -> usize {
     (0..=30).map(|power| 1 << power).rfind(is_hidden).unwrap_or(0)
 }
 
-/// Times small problems of the same kind on one core.
-fn measure(scale: Scale, options: &SolverOptions) -> Result<Rates> {
-    let Element { dimension, degree, components } = scale.element;
-    let model = |degree: usize, trees: usize, unknowns: f64, options: &SolverOptions| {
+/// A small solve's times, in seconds for each unknown.
+struct Timing {
+    unknowns: f64,
+    setup: f64,
+    iteration: f64,
+    neumann: f64,
+}
+
+impl Timing {
+    /// On a box of `trees` trees along each axis, with about so many unknowns in each.
+    fn measure(element: Element, trees: usize, unknowns: f64, options: &SolverOptions) -> Result<Self> {
+        let Element { dimension, degree, components } = element;
         let (equation, material) = match components {
             1 => (Equation::Diffusion, Material::new().source(1.0)),
             _ => (Equation::Elasticity, Material::new().young(1.0).poisson(0.3).body_force(vec![1.0; components])),
         };
-        let problem = Problem::new(equation, degree, material)
-            .boundary("all", Condition::displacement(vec![Some(0.0); components]));
+        let clamped = Condition::displacement(vec![Some(0.0); components]);
+        let problem = Problem::new(equation, degree, material).boundary("all", clamped);
         let comm = Communicator::serial();
-        let mut forest =
-            Forest::new(&Mesh::grid(&[0.0; 3][..dimension], &[1.0; 3][..dimension], &[trees; 3][..dimension])?, &comm);
-        forest.refine_uniformly(
-            ((unknowns / components as f64).log2() / dimension as f64 - (degree as f64).log2()).round().max(0.0)
-                as usize,
-        )?;
+        let mesh = Mesh::grid(&[0.0; 3][..dimension], &[1.0; 3][..dimension], &[trees; 3][..dimension])?;
+        let mut forest = Forest::new(&mesh, &comm);
+        let levels = (unknowns / components as f64).log2() / dimension as f64 - (degree as f64).log2();
+        forest.refine_uniformly(levels.round().max(0.0) as usize)?;
+
         let timeline = Arc::new(Timeline::start(&comm));
-        let solver = Solver::with_timeline(&forest, &problem, options, timeline.clone(), None)?;
-        let (summary, mut neumann) = (solver.solve()?.summary, 0.0);
+        let summary = Solver::with_timeline(&forest, &problem, options, timeline.clone(), None)?.solve()?.summary;
+        let mut neumann = 0.0;
         timeline.for_each_rank(|events| {
             neumann = events.iter().filter(|event| event.is(Phase::Neumann, 1)).map(|event| event.seconds).sum()
         });
         let unknowns = (forest.cells() as usize * degree.pow(dimension as u32) * components) as f64;
-        let each_iteration = unknowns * summary.iterations.max(1) as f64;
-        Ok::<_, Error>((
+        let work = unknowns * summary.iterations.max(1) as f64;
+        Ok(Self {
             unknowns,
-            summary.setup_seconds / unknowns,
-            summary.solve_seconds / each_iteration,
-            neumann / each_iteration,
-        ))
-    };
-    let mut fine = SolverOptions {
-        subdomains: Some(3usize.pow(dimension as u32)),
-        max_iterations: 4,
-        memory_limit: None,
-        ..options.clone()
-    };
-    (fine.bddc.coarse_subdomains, fine.bddc.coarse_ranks) = (Some(Vec::new()), Some(Vec::new()));
-    let largest = if options.bddc.local_solves().contains(&crate::LocalSolve::Exact) { 4000.0 } else { 30_000.0 };
+            setup: summary.setup_seconds / unknowns,
+            iteration: summary.solve_seconds / work,
+            neumann: neumann / work,
+        })
+    }
+}
+
+/// Times small problems of the same kind on one core.
+fn measure(scale: Scale, options: &SolverOptions) -> Result<Rates> {
+    let subdomains = Some(3usize.pow(scale.element.dimension as u32));
+    let mut two_levels = SolverOptions { subdomains, max_iterations: 4, memory_limit: None, ..options.clone() };
+    two_levels.bddc.coarse_subdomains = Some(Vec::new());
+    two_levels.bddc.coarse_ranks = Some(Vec::new());
+    let largest = if options.bddc.local_solves().contains(&LocalSolve::Exact) { 4000.0 } else { 30_000.0 };
     let load = (scale.unknowns() / scale.decomposition(options)?.pieces as f64).min(largest);
-    let one_core =
-        rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(|cause| Error::input(cause.to_string()))?;
-    one_core.install(|| {
-        let (_, setup, iteration, neumann) = model(degree, 3, load, &fine)?;
-        let (unknowns, factorization, factor_solve, _) =
-            model(2, 1, 8000.0, &SolverOptions::with_method(Method::Direct))?;
-        let for_each_entry = unknowns / factor_entries(Element { degree: 2, ..scale.element }, unknowns);
-        let (factor_solve, factorization) = (factor_solve * for_each_entry, factorization * for_each_entry);
+    let quadratic = Element { degree: 2, ..scale.element };
+    let one_core = rayon::ThreadPoolBuilder::new().num_threads(1).build();
+    one_core.map_err(|cause| Error::input(cause.to_string()))?.install(|| {
+        let fine = Timing::measure(scale.element, 3, load, &two_levels)?;
+        let direct = Timing::measure(quadratic, 1, 8000.0, &SolverOptions::with_method(Method::Direct))?;
+        let for_each_entry = direct.unknowns / factor_entries(quadratic, direct.unknowns);
         Ok(Rates {
-            neumann,
-            iteration: iteration - neumann,
-            setup,
-            factor_solve,
-            factorization,
+            neumann: fine.neumann,
+            iteration: fine.iteration - fine.neumann,
+            setup: fine.setup,
+            factor_solve: direct.iteration * for_each_entry,
+            factorization: direct.setup * for_each_entry,
             ..Rates::typical(scale.element, &options.bddc)
         })
     })

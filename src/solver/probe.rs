@@ -66,9 +66,11 @@ impl Solution {
 
     /// The sample at a point of a tree, if this rank has the leaf there.
     fn local_sample(&self, tree: usize, reference: Vec3) -> Option<Sample> {
-        let (element, at) = (self.discretization.model.element, vec3::scaled(f64::from(TREE_LENGTH), reference));
+        let element = self.discretization.model.element;
+        let at = vec3::scaled(f64::from(TREE_LENGTH), reference);
         let finest = Cell::finest_at(element.dimension, Site { tree: tree as u32, at: at.map(|x| x as u32) });
-        let (basis, numberings) = (Lagrange::lobatto(element.degree), &self.discretization.space.numberings);
+        let basis = Lagrange::lobatto(element.degree);
+        let numberings = &self.discretization.space.numberings;
         numberings.iter().zip(&*self.values).zip(&self.discretization.subdomains).find_map(
             |((numbering, array), subdomain)| {
                 let patch = numbering.patches[numbering.patches_meeting(finest.into()).next()?];
@@ -76,8 +78,8 @@ impl Solution {
                     .find(|cell| cell.level() == patch.level())?;
                 let inside =
                     [0, 1, 2].map(|axis| (at[axis] - f64::from(leaf.corner()[axis])) / (2.0 * f64::from(leaf.half())));
-                let (lines, mut value) =
-                    (inside.map(|x| (0..=element.degree).map(|i| basis.value(i, x)).collect::<Vec<_>>()), [0.0; 3]);
+                let lines = inside.map(|x| (0..=element.degree).map(|i| basis.value(i, x)).collect::<Vec<_>>());
+                let mut value = [0.0; 3];
                 for (node, entries) in numbering.indices_of(leaf.into()).chunks(element.components).enumerate() {
                     let coordinates = element.lattice(1).coordinates(node);
                     let weight: f64 = (0..element.dimension).map(|axis| lines[axis][coordinates[axis]]).product();

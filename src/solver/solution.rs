@@ -57,11 +57,13 @@ impl Solution {
             (0..dimension).map(|axis| exact.iter().map(|field| field.derivative(axis, step)).collect()).collect();
         let tally = Tally::default();
         let outcomes = (&space.numberings, &*self.values).into_par_iter().map(|(numbering, array)| {
-            let (mut evaluator, mut samples, mut known) =
-                (Evaluator::default(), Samples::default(), <[Vec<f64>; 4]>::default());
+            let mut evaluator = Evaluator::default();
+            let mut samples = Samples::default();
+            let mut known = <[Vec<f64>; 4]>::default();
             for (patch, indices) in numbering.lattices() {
-                let (rule, map, mut squares) =
-                    (Rule::of(degree, patch.depth, 2), patch.root.map(&model.mesh), [0.0; 2]);
+                let rule = Rule::of(degree, patch.depth, 2);
+                let map = patch.root.map(&model.mesh);
+                let mut squares = [0.0; 2];
                 rule.volume(dimension).points(&map, &mut evaluator.points);
                 evaluator.evaluate("exact", exact, &mut known[3])?;
                 slopes
@@ -71,7 +73,8 @@ impl Solution {
                 samples.interpolate(array, indices, [dimension, components], &rule.values);
                 samples.differentiate(dimension, &rule.values, &rule.slopes);
                 rule.volume(dimension).for_each(&map, |q, weight, jacobian| {
-                    let (volume, gradient) = (weight * jacobian.determinant(), samples.gradient(q, jacobian));
+                    let volume = weight * jacobian.determinant();
+                    let gradient = samples.gradient(q, jacobian);
                     for (c, at) in (0..components).map(|c| (c, q * components + c)) {
                         squares[0] += volume * (samples.values[at] - known[3][at]).powi(2);
                         squares[1] += volume
@@ -87,9 +90,11 @@ impl Solution {
         Ok(ErrorNorms { l2, h1 })
     }
 
-    /// The largest difference at a free node from a solution on the same forest, over that one's largest value. Collective.
+    /// The largest difference at a free node from a solution on the same forest, over that one's largest value.
+    /// Collective.
     pub(crate) fn distance_from(&self, reference: &Self) -> Result<f64> {
-        let (sharing, mut theirs) = (&self.discretization.space.sharing, self.discretization.space.sharing.zeros());
+        let sharing = &self.discretization.space.sharing;
+        let mut theirs = self.discretization.space.sharing.zeros();
         super::transfer::carry_over(super::Guess::Solved(reference), &self.discretization, &mut theirs)?;
         let pairs = || {
             self.values

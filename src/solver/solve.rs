@@ -87,8 +87,8 @@ impl Solver {
         unit
     }
 
-    /// Moves from zero to a first guess, unless that is further from the solution in energy. The rounding of a guess that
-    /// is far too large would stay in the result.
+    /// Moves from zero to a first guess, unless that is further from the solution in energy. The rounding of a guess
+    /// that is far too large would stay in the result.
     fn start_from(&self, guess: Guess<'_>, b: &Vector, (u, unit): Target<'_>, r: &mut Vector) -> Result<()> {
         let discretization = &*self.discretization;
         transfer::carry_over(guess, discretization, u)?;

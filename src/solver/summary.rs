@@ -152,7 +152,9 @@ pub(super) fn reactions(
         }
         tallies.iter().zip(sums).for_each(|(tally, sum)| tally.add(sum));
     });
-    discretization.faces.iter().try_for_each(|faces| faces.add_reactions(model, data, solution, &tallies))?;
+    if let Some(faces) = &discretization.faces {
+        faces.add_reactions(model, data, solution, &tallies)?;
+    }
     let held =
         tallies.into_iter().enumerate().filter(|(entry, _)| model.data.conditions[*entry].held_components() != 0);
     let reaction = |(boundary, tally): (usize, Tally<3>)| {
@@ -177,8 +179,12 @@ pub(super) fn advice(options: &SolverOptions, model: &Model, has_jumps: bool, su
     let is_robust = options.method == Method::Schwarz && options.schwarz.coarse == CoarseSpace::Geneo
         || options.bddc.adaptive_threshold.is_some() && !uses_cycles;
     let remedy = match summary.status {
-        _ if model.penalty.is_some_and(|penalty| penalty <= SAFE_PENALTY) => format!("The `penalty` is too small; raise it above {SAFE_PENALTY}"),
-        Status::Stagnated => "The matrix is too ill-conditioned for double precision; check the supports and the range of the coefficients".into(),
+        _ if model.penalty.is_some_and(|penalty| penalty <= SAFE_PENALTY) => {
+            format!("The `penalty` is too small; raise it above {SAFE_PENALTY}")
+        }
+        Status::Stagnated => "The matrix is too ill-conditioned for double precision; \
+             check the supports and the range of the coefficients"
+            .into(),
         _ if options.method == Method::Feti && summary.coarse_unknowns.last() == Some(&0) => {
             "FETI has no coarse level where a reaction term holds the subdomains; use `solver.method = \"bddc\"`".into()
         }
@@ -186,7 +192,9 @@ pub(super) fn advice(options: &SolverOptions, model: &Model, has_jumps: bool, su
         Status::Breakdown if uses_cycles => format!("Try `solver.multigrid.precision = \"double\"`, or {exact}"),
         Status::Breakdown => "Check the supports and the range of the coefficients".into(),
         _ if uses_cycles => format!("Raise `solver.max_iterations`; for {hard}, use {exact}"),
-        _ if options.method == Method::Schwarz => "Raise `solver.max_iterations`, or the `overlap`, `threshold` and `vectors` of `solver.schwarz`".into(),
+        _ if options.method == Method::Schwarz => {
+            "Raise `solver.max_iterations`, or the `overlap`, `threshold` and `vectors` of `solver.schwarz`".into()
+        }
         _ => format!("Raise `solver.max_iterations`; for {hard}, use fewer subdomains or `solver.method = \"direct\"`"),
     };
     format!(

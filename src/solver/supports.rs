@@ -32,7 +32,8 @@ pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result
     let parts = || connected(model, |entity| entity.axes(dimension).count() == dimension - 1);
     if model.penalty.is_some() && parts().1 > count {
         return Err(Error::input(
-            "parts of the mesh touch only at edges or corners, across which discontinuous elements pass nothing; use continuous ones",
+            "parts of the mesh touch only at edges or corners, \
+             across which discontinuous elements pass nothing; use continuous ones",
         ));
     }
     let mut is_held = vec![0; count];
@@ -67,7 +68,8 @@ pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result
 
 /// Labels the trees that are connected through the chosen entities.
 fn connected(model: &Model, chosen: impl Fn(Entity) -> bool) -> (Vec<usize>, usize) {
-    let (mesh, mut sets) = (&model.mesh, DisjointSets::new(model.mesh.trees()));
+    let mesh = &model.mesh;
+    let mut sets = DisjointSets::new(model.mesh.trees());
     let entities: Vec<Entity> = Entity::boundary(mesh.dimension()).filter(|&entity| chosen(entity)).collect();
     for tree in 0..mesh.trees() {
         entities.iter().for_each(|&entity| sets.join(tree, mesh.connectivity().members(tree, entity)[0].tree as usize));
@@ -118,15 +120,18 @@ impl<'a> Body<'a> {
 
     /// The sum of the squares of all that supports, hinges and periodic faces forbid, and whether there are supports.
     fn resistance(&self) -> (Mat<f64>, bool) {
-        let (mesh, size) = (&self.model.mesh, self.parts.len() * self.motions.count());
-        let (mut sum, mut has_support) = (Mat::zeros(size, size), false);
+        let mesh = &self.model.mesh;
+        let size = self.parts.len() * self.motions.count();
+        let mut sum = Mat::zeros(size, size);
+        let mut has_support = false;
         let mut forbid =
             |row: Vec<(usize, f64)>| row.iter().for_each(|&(i, a)| row.iter().for_each(|&(j, b)| sum[(i, j)] += a * b));
         for &tree in &self.trees {
             let is_periodic = (0..6).any(|face| mesh.is_periodic(tree, face));
             for entity in Entity::boundary(mesh.dimension()) {
                 let site = crate::forest::Cell::stump(mesh.dimension(), tree).child(0).site(entity);
-                let (held, first) = (self.model.held(site), mesh.connectivity().canonical(site));
+                let held = self.model.held(site);
+                let first = mesh.connectivity().canonical(site);
                 let is_joint = is_periodic || self.part_of[first.tree as usize] != self.part_of[tree];
                 has_support |= held != 0;
                 for component in 0..self.motions.components {
@@ -148,7 +153,8 @@ impl<'a> Body<'a> {
         if self.parts.len() > MOST_PARTS {
             return Ok(None);
         }
-        let ((resistance, has_support), count) = (self.resistance(), self.motions.count());
+        let (resistance, has_support) = self.resistance();
+        let count = self.motions.count();
         let (values, vectors) = symmetric_eigen(&resistance);
         let free = values.partition_point(|&value| value <= 1e-13 * values[values.len() - 1].max(1.0));
         let modes: Vec<&[f64]> = (0..free).map(|j| column(&vectors, j)).collect();
@@ -159,7 +165,8 @@ impl<'a> Body<'a> {
             let moving = parts().max_by(|a, b| norm(a.0).total_cmp(&norm(b.0)));
             if let Some((motion, &part)) = moving.filter(|_| parts().any(|(own, _)| differs(own, &mode[..count]))) {
                 let tree = self.part_of.iter().position(|&own| own == part).unwrap_or(0);
-                let (part, motion) = (describe_tree(self.model, tree), describe_motion(self.motions, motion));
+                let part = describe_tree(self.model, tree);
+                let motion = describe_motion(self.motions, motion);
                 return refusal(format!(
                     "the part that contains {part} is joined to the rest only by a hinge, and is free for {motion}"
                 ));
@@ -206,7 +213,8 @@ fn describe_tree(model: &Model, tree: usize) -> String {
 }
 
 pub fn describe_motion(motions: Motions, weights: &[f64]) -> String {
-    let ((velocity, spin), dimension) = (motions.screw(weights), motions.components);
+    let (velocity, spin) = motions.screw(weights);
+    let dimension = motions.components;
     let cleaned = |point: Vec3, size: f64| point.map(|x| if x.abs() < 1e-6 * size { 0.0 } else { x });
     let direction = |vector: Vec3| {
         let unit = cleaned(vec3::scaled(1.0 / vec3::norm(vector), vector), 1.0);

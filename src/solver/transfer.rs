@@ -38,10 +38,9 @@ impl Guess<'_> {
     fn for_each_cell(self, mut visit: impl FnMut(Cell, &[f64])) {
         match self {
             Self::Stored(CellValues { element, cells, values }) => {
-                cells
-                    .iter()
-                    .zip(values.chunks(element.lattice(1).values()))
-                    .for_each(|(&cell, values)| visit(cell, values));
+                for (&cell, values) in cells.iter().zip(values.chunks(element.lattice(1).values())) {
+                    visit(cell, values);
+                }
             }
             Self::Solved(solution) => {
                 let (mut indices, mut values) = (Vec::new(), Vec::new());
@@ -75,10 +74,8 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
         }
         _ => {}
     }
-    let (size, arrived) = (
-        Element { degree: basis.nodes.len() - 1, ..new.model.element }.lattice(1).values(),
-        new.comm().route_lists(old_leaves(old, new)),
-    );
+    let size = Element { degree: basis.nodes.len() - 1, ..new.model.element }.lattice(1).values();
+    let arrived = new.comm().route_lists(old_leaves(old, new));
     let records = arrived.values().flat_map(|words| words.chunks(2 + size));
     let leaves = records
         .map(|record| (bytemuck::pod_read_unaligned(bytemuck::cast_slice(&record[..2])), &record[2..]))
@@ -88,7 +85,9 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
     // A shared node takes the mean of its sharers, of which some may have it without having a cell at it.
     let mut counts = sharing.zeros();
     (&mut *target, &mut counts, &new.space.numberings).into_par_iter().for_each(|(target, counts, numbering)| {
-        let (mut product, mut indices, mut values) = (TensorProduct::default(), Vec::new(), Vec::new());
+        let mut product = TensorProduct::default();
+        let mut indices = Vec::new();
+        let mut values = Vec::new();
         for cell in numbering.patches.iter().flat_map(|patch| patch.cells()) {
             indices.clear();
             numbering.append_indices_of(cell.into(), &mut indices);

@@ -1,7 +1,7 @@
 //! Numbering one subdomain's nodes, before it is known which of them are shared.
 //!
-//! A node is named by a site: a vertex by its own, and a node inside a cell's edge by the edge's midpoint plus an offset
-//! that changes sign with the edge's direction. Only nodes where unlike patches meet are looked up by that name.
+//! A node is named by a site: a vertex by its own, and a node inside a cell's edge by the edge's midpoint plus an
+//! offset that changes sign with the edge's direction. Only nodes where unlike patches meet are looked up by that name.
 
 use super::hanging::HangingList;
 use super::numbering::{Lines, Numbering, fill_lines, patches_of};
@@ -58,9 +58,9 @@ impl Draft {
                 nodes.iter_mut().for_each(|node| *node = places[*node as usize]);
             } else {
                 let mut unknowns = Vec::with_capacity(nodes.len() * components);
-                nodes
-                    .iter()
-                    .for_each(|&node| unknowns.extend_from_slice(&places[node as usize * components..][..components]));
+                for &node in nodes.iter() {
+                    unknowns.extend_from_slice(&places[node as usize * components..][..components]);
+                }
                 *nodes = unknowns;
             }
         })
@@ -118,14 +118,16 @@ impl Discovery<'_> {
     /// Numbers patches of one depth. Where only such patches of one tree and level meet, the first of them numbers the
     /// nodes and the others copy them.
     fn number_patches(&mut self, patches: &[Block], common: &[Cell], lattice: Lattice, indices: &mut [u32]) {
-        let (entities, size) = (EntityNodes::all(lattice), lattice.nodes());
+        let entities = EntityNodes::all(lattice);
+        let size = lattice.nodes();
         let directions: Vec<Entity> = Entity::boundary(lattice.dimension).collect();
         self.by_site.reserve(patches.len() * lattice.side.pow(lattice.dimension as u32 - 1));
         let mut own = HashMap::with_capacity(patches.len());
         own.extend(patches.iter().map(|patch| patch.root).zip(0..).filter(|(root, _)| !common.contains(root)));
         let mut lines = Lines::default();
         for (number, &patch) in patches.iter().enumerate() {
-            let (is_own, mut neighbors) = (own.contains_key(&patch.root), [None::<usize>; 27]);
+            let is_own = own.contains_key(&patch.root);
+            let mut neighbors = [None::<usize>; 27];
             for &direction in directions.iter().filter(|_| is_own) {
                 neighbors[direction.index()] =
                     patch.root.neighbor_in_tree(direction).and_then(|cell| own.get(&cell).copied());
@@ -142,13 +144,13 @@ impl Discovery<'_> {
                         self.nodes += nodes.len() as u32;
                     }
                     Some((first, shift)) => {
-                        nodes.iter().for_each(|&(place, _)| {
-                            indices[start + place] = indices[first * size + place.wrapping_add_signed(shift)]
-                        });
+                        for &(place, _) in nodes {
+                            indices[start + place] = indices[first * size + place.wrapping_add_signed(shift)];
+                        }
                     }
                     None => {
-                        let (tree, orthants) =
-                            (patch.root.tree() as u32, u32::from(is_own) << entity.axes(lattice.dimension).count());
+                        let tree = patch.root.tree() as u32;
+                        let orthants = u32::from(is_own) << entity.axes(lattice.dimension).count();
                         for &(place, [x, y, z]) in nodes {
                             indices[start + place] =
                                 self.node_at(Site { tree, at: [lines[0][x], lines[1][y], lines[2][z]] }, orthants);
@@ -167,7 +169,8 @@ impl Discovery<'_> {
             1 => &lines[axis][..],
             _ => &lines[axis][lines[axis].len() - 1..],
         });
-        let (tree, mut nodes) = (block.root.tree() as u32, Vec::with_capacity(xs.len() * ys.len() * zs.len()));
+        let tree = block.root.tree() as u32;
+        let mut nodes = Vec::with_capacity(xs.len() * ys.len() * zs.len());
         for &z in zs {
             for &y in ys {
                 nodes.extend(xs.iter().map(|&x| self.node_at(Site { tree, at: [x, y, z] }, 0)));
@@ -178,12 +181,15 @@ impl Discovery<'_> {
 
     /// Lists the hanging edges and faces. An edge is left out if a face or another family has covered it.
     fn number_hanging(&mut self, exposures: &[Exposure]) -> [HangingList; 2] {
-        let (dimension, connectivity, in_patches) =
-            (self.element.dimension, self.setting.mesh.connectivity(), self.nodes);
+        let dimension = self.element.dimension;
+        let connectivity = self.setting.mesh.connectivity();
+        let in_patches = self.nodes;
         let of_dimension =
             |spanned: usize| Entity::boundary(dimension).filter(move |e| e.axes(dimension).count() == spanned);
         let edges: Vec<Entity> = of_dimension(1).collect();
-        let (mut lists, mut covered, mut lines) = (<[HangingList; 2]>::default(), HashSet::default(), Lines::default());
+        let mut lists = <[HangingList; 2]>::default();
+        let mut covered = HashSet::default();
+        let mut lines = Lines::default();
         for spanned in (1..dimension).rev() {
             let entities: Vec<Entity> = of_dimension(spanned).collect();
             for &exposure in exposures {
@@ -206,7 +212,8 @@ impl Discovery<'_> {
     }
 
     fn into_unplaced(self) -> Unplaced {
-        let (Element { dimension, components, .. }, connectivity) = (self.element, self.setting.mesh.connectivity());
+        let Element { dimension, components, .. } = self.element;
+        let connectivity = self.setting.mesh.connectivity();
         let mut roles = vec![Role::Inner; self.nodes as usize * components];
         self.hanging.iter().for_each(|&node| roles[node as usize * components..][..components].fill(Role::Hanging));
         let mut candidates = Vec::new();

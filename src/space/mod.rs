@@ -67,7 +67,8 @@ impl Space {
 
     /// The discontinuous space, in which each cell is a patch with nodes of its own.
     pub fn broken(comm: &Communicator, element: Element, subdomains: &[Subdomain]) -> Self {
-        let (lattice, components) = (element.lattice(1), element.components as u32);
+        let lattice = element.lattice(1);
+        let components = element.components as u32;
         let sharing =
             Sharing::disjoint(comm, subdomains.iter().map(|subdomain| subdomain.cell_count() * lattice.values()));
         let mut ranks = vec![0; lattice.nodes()];

@@ -52,7 +52,8 @@ pub fn patches_of(blocks: &[Block], element: Element, simd: Simd, least_depth: u
 pub(super) type Lines = [Vec<u32>; 3];
 
 pub(super) fn fill_lines(block: Block, degree: usize, lines: &mut Lines) {
-    let (half, degree) = (block.root.half() >> block.depth, degree as u32);
+    let half = block.root.half() >> block.depth;
+    let degree = degree as u32;
     for (axis, (line, mut vertex)) in lines.iter_mut().zip(block.root.corner()).enumerate() {
         line.clear();
         line.push(vertex);
@@ -113,9 +114,9 @@ impl Numbering {
         around.into_iter().chain(inside).map(|patch| patch as usize)
     }
 
-    /// Visits the rows that a block's lattice has in common with the lattices of the patches of its level, as the patch,
-    /// the range in its lattice and the start in the block's. A lattice has `step` entries for each cell along an axis,
-    /// and `extra` more at the end.
+    /// Visits the rows that a block's lattice has in common with the lattices of the patches of its level, as the
+    /// patch, the range in its lattice and the start in the block's. A lattice has `step` entries for each cell along
+    /// an axis, and `extra` more at the end.
     pub fn for_each_common_row(
         &self,
         block: Block,
@@ -127,7 +128,8 @@ impl Numbering {
             let common = if patch.depth < block.depth { patch } else { block };
             let length = common.side() * step + extra;
             let start_in = |whole: Block| {
-                let (side, [x, y, z]) = (whole.side() * step + extra, whole.root.offset_of(common.root));
+                let side = whole.side() * step + extra;
+                let [x, y, z] = whole.root.offset_of(common.root);
                 let scale = common.side() * step;
                 move |row: usize, plane: usize| ((z * scale + plane) * side + y * scale + row) * side + x * scale
             };
@@ -142,7 +144,8 @@ impl Numbering {
 
     /// Appends the indices of any block's lattice. Nodes of cells that the subdomain lacks get the spare index.
     pub fn append_indices_of(&self, block: Block, indices: &mut Vec<u32>) {
-        let (first, components) = (indices.len(), self.element.components);
+        let first = indices.len();
+        let components = self.element.components;
         indices.resize(first + self.element.lattice(block.side()).values(), self.layout.spare());
         self.for_each_common_row(block, [self.element.degree, 1], |patch, row, start| {
             let source = &self.indices(patch)[row.start * components..row.end * components];

@@ -145,9 +145,8 @@ impl Sharing {
         self.sum_between(vector, |_, _| {}, |array, shared| &mut array[shared], |_, _| {});
     }
 
-    /// For each subdomain's block: runs `before`, sums over the sharers, and runs `after`. `interface` picks the values to
-    /// be summed, given the range of the shared entries.
-    /// So partial values never outlive one call. Collective.
+    /// For each subdomain's block: runs `before`, sums over the sharers, and runs `after`. `interface` picks the values
+    /// to be summed, given the range of the shared entries. So partial values never outlive one call. Collective.
     pub fn sum_between<B: Send, T: Real>(
         &self,
         blocks: &mut [B],
@@ -161,8 +160,8 @@ impl Sharing {
 
     /// [`sum_between`](Self::sum_between), with a second thing to change for each subdomain.
     ///
-    /// Subdomains on the rank's border go first, and the others work while their messages travel. Values are added in the
-    /// order of the subdomains, so all sharers get the same bits, on any ranks and threads.
+    /// Subdomains on the rank's border go first, and the others work while their messages travel. Values are added in
+    /// the order of the subdomains, so all sharers get the same bits, on any ranks and threads.
     pub fn sum_with<B: Send, C: Send, T: Real>(
         &self,
         blocks: &mut [B],
@@ -216,22 +215,20 @@ impl Sharing {
     }
 
     fn unpack<T: Real>(&self, subdomain: usize, array: &mut [T], outboxes: &[Vec<f64>], incoming: &[f64]) {
-        let (layout, links) = (self.layouts[subdomain], &self.links[subdomain]);
+        let layout = self.layouts[subdomain];
+        let links = &self.links[subdomain];
         let add_links = |array: &mut [T], which: Range<usize>| {
             for (Link { neighbor, places }, &start) in links[which.clone()].iter().zip(&self.sources[subdomain][which])
             {
                 let is_local = neighbor.rank as usize == self.comm.rank();
                 let values = if is_local { &outboxes[(neighbor.index - self.first) as usize] } else { incoming };
-                places
-                    .iter()
-                    .zip(&values[start..])
-                    .for_each(|(&place, &value)| array[place as usize] += T::from_f64(value));
+                for (&place, &value) in places.iter().zip(&values[start..]) {
+                    array[place as usize] += T::from_f64(value);
+                }
             }
         };
-        let (foreign, earlier) = (
-            layout.owned - layout.inner..array.len(),
-            links.partition_point(|link| link.neighbor.index < self.index(subdomain)),
-        );
+        let foreign = layout.owned - layout.inner..array.len();
+        let earlier = links.partition_point(|link| link.neighbor.index < self.index(subdomain));
         array[foreign.clone()].fill(T::ZERO);
         add_links(array, 0..earlier);
         array[foreign].iter_mut().zip(&outboxes[subdomain]).for_each(|(sum, &own)| *sum += T::from_f64(own));
@@ -242,8 +239,8 @@ impl Sharing {
     pub fn swap_matrices(&self, make: impl Fn(usize, &Link) -> ([u32; 2], Mat<f64>)) -> Vec<Vec<([u32; 2], Mat<f64>)>> {
         let mut outgoing: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
         for (i, link) in self.links.iter().enumerate().flat_map(|(i, links)| links.iter().map(move |link| (i, link))) {
-            let (([first, second], matrix), words) =
-                (make(i, link), outgoing.entry(link.neighbor.rank as usize).or_default());
+            let ([first, second], matrix) = make(i, link);
+            let words = outgoing.entry(link.neighbor.rank as usize).or_default();
             words.extend(
                 [link.neighbor.index, first, second, matrix.nrows() as u32, matrix.ncols() as u32].map(f64::from),
             );

@@ -44,11 +44,9 @@ impl Skeleton {
         let wholes = Self::of_faces(forest, &names, 1);
         let mut splits = wholes.sharing.zeros();
         for (i, (names, are_fine)) in names.iter().zip(&are_fine).enumerate() {
-            names
-                .iter()
-                .zip(are_fine)
-                .filter(|side| *side.1)
-                .for_each(|(name, _)| splits[i][wholes.records[i][name] as usize] = 1.0);
+            for (name, _) in names.iter().zip(are_fine).filter(|side| *side.1) {
+                splits[i][wholes.records[i][name] as usize] = 1.0;
+            }
         }
         wholes.sharing.sum(&mut splits);
 
@@ -68,7 +66,8 @@ impl Skeleton {
     /// Each side names its face once, so only a face that is named once in a subdomain can be shared.
     fn of_faces(forest: &Forest, names: &[Vec<Site>], length: usize) -> Self {
         let number = |names: &Vec<Site>| {
-            let (mut records, mut candidates) = (HashMap::with_capacity(names.len() / 2), Vec::new());
+            let mut records = HashMap::with_capacity(names.len() / 2);
+            let mut candidates = Vec::new();
             for &name in names {
                 let next = records.len() as u32;
                 match *records.entry(name).or_insert(next) {

@@ -11,7 +11,8 @@ fn cycles(ranks: usize, text: &str, settings: &[&str]) -> Vec<Summary> {
 
 fn l_shape() -> String {
     format!(
-        "[mesh]\nshape = 'l-shape'\nrefine = 2\n[problem]\nexact = '{CORNER}'\n[[boundary]]\ndirichlet = '{CORNER}'\n[adapt]\ncycles = 12\nrefine_fraction = 0.15"
+        "[mesh]\nshape = 'l-shape'\nrefine = 2\n[problem]\nexact = '{CORNER}'\n[[boundary]]\n\
+         dirichlet = '{CORNER}'\n[adapt]\ncycles = 12\nrefine_fraction = 0.15"
     )
 }
 
@@ -84,7 +85,8 @@ fn the_estimate_matches_a_calculation_by_hand() {
 #[test]
 fn the_solution_is_carried_over_as_the_first_guess() {
     let text = format!(
-        "{CUBE}source = -2\n[[boundary]]\ndirichlet = 'x^2 + y*z'\n[adapt]\ncycles = 3\nrefine_fraction = 0.05\ncoarsen_fraction = 0.8"
+        "{CUBE}source = -2\n[[boundary]]\ndirichlet = 'x^2 + y*z'\n[adapt]\ncycles = 3\n\
+         refine_fraction = 0.05\ncoarsen_fraction = 0.8"
     );
     let cycles = cycles(3, &text, &["solver.subdomains=5", "solver.rtol=1e-6"]);
     assert!(cycles[0].iterations > 5 && cycles[1].iterations <= 2 && cycles[2].iterations <= 2, "{cycles:?}");

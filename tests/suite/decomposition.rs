@@ -68,7 +68,8 @@ fn many_trees_do_not_slow_multigrid() {
 #[test]
 fn results_have_the_same_bits_on_any_ranks_and_threads() {
     for (name, method) in METHODS.into_iter().flat_map(|method| [("scrambled", method), ("cantilever", method)]) {
-        let (path, settings) = (case(name), [method, "solver.subdomains=10", "problem.degree=2"]);
+        let path = case(name);
+        let settings = [method, "solver.subdomains=10", "problem.degree=2"];
         let bits =
             |summary: octoform::Summary| (summary.energy.to_bits(), summary.residual.to_bits(), summary.iterations);
         let serial = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
@@ -86,18 +87,18 @@ fn random_partitions_give_the_direct_solution() {
     let mut random = fastrand::Rng::with_seed(7);
     for round in 0..24 {
         let (solid, elastic) = (round % 2 == 1, round % 4 >= 2);
-        let (degree, [a, b, c]) = (
-            1 + round / 4 % 2 * random.usize(1..=if solid { 2 - usize::from(elastic) } else { 7 }),
-            [(); 3].map(|()| random.f64()),
-        );
+        let degree = 1 + round / 4 % 2 * random.usize(1..=if solid { 2 - usize::from(elastic) } else { 7 });
+        let [a, b, c] = [(); 3].map(|()| random.f64());
         let list = |value: &str| format!("[{}]", vec![value; 2 + usize::from(solid)].join(", "));
-        let physics = match elastic {
-            true => format!(
-                "equation = 'elasticity'\nyoung = 1\npoisson = 0.3\nsource = {}\n[[boundary]]\non = 'xmin'\ndirichlet = {}",
+        let physics = if elastic {
+            format!(
+                "equation = 'elasticity'\nyoung = 1\npoisson = 0.3\nsource = {}\n[[boundary]]\non = 'xmin'\n\
+             dirichlet = {}",
                 list("'y'"),
                 list("0")
-            ),
-            false => "source = 'y'\ncoefficient = '1 + 9*x*y'\n[[boundary]]\non = 'xmin'\ndirichlet = 'y'".into(),
+            )
+        } else {
+            "source = 'y'\ncoefficient = '1 + 9*x*y'\n[[boundary]]\non = 'xmin'\ndirichlet = 'y'".into()
         };
         let text = format!(
             "[mesh]\nshape = 'box'\ntrees = {}\nrefine = {}\n[[mesh.local]]\ncenter = 'sin(9*x + {a}*20*y) * cos({b}*20*z + {c}*9*y) > 0.8'\ntimes = 2
@@ -105,8 +106,8 @@ fn random_partitions_give_the_direct_solution() {
             list("2"),
             if solid { 1 } else { 2 }
         );
-        let (expected, pieces) =
-            (solve_text(&text, &[DIRECT]).energy, format!("solver.subdomains={}", random.usize(2..40)));
+        let expected = solve_text(&text, &[DIRECT]).energy;
+        let pieces = format!("solver.subdomains={}", random.usize(2..40));
         let constraints = format!("solver.bddc.constraints={}", ["c", "ce", "cef"][round % 3]);
         for method in [HYBRID, EXACT, MULTIGRID, SCHWARZ, FETI] {
             let summary = solve_text(

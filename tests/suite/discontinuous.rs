@@ -71,7 +71,8 @@ fn the_adaptive_loop_has_the_same_bits_on_any_ranks() {
 #[test]
 fn periodic_and_curved_meshes_solve() {
     let text = format!(
-        "{SQUARE}degree = 4\nexact = 'sin(2*pi*x + 1) * cos(2*pi*y)'\nsource = '8*pi^2 * sin(2*pi*x + 1) * cos(2*pi*y)'\n[[mesh.local]]\ncenter = 'x < 0.2'"
+        "{SQUARE}degree = 4\nexact = 'sin(2*pi*x + 1) * cos(2*pi*y)'\n\
+         source = '8*pi^2 * sin(2*pi*x + 1) * cos(2*pi*y)'\n[[mesh.local]]\ncenter = 'x < 0.2'"
     );
     assert!(solve_text(&text, &[BROKEN, "mesh.periodic=['x', 'y']"]).l2_error.unwrap() < 1e-6);
     let ring = crate::elasticity::lame_cylinder("ring-16.msh41", false);

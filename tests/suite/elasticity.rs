@@ -92,7 +92,8 @@ fn parts_that_touch_at_a_corner_solve_or_are_named_as_a_hinge() {
     );
     let text = |on: &str| {
         format!(
-            "[mesh]\nfile = '{}'\nrefine = 3\n[problem]\nequation = 'elasticity'\nmu = 1\nlambda = 1\nsource = [0, 1]\n[[boundary]]\non = {on}\ndirichlet = [0, 0]",
+            "[mesh]\nfile = '{}'\nrefine = 3\n[problem]\nequation = 'elasticity'\nmu = 1\nlambda = 1\n\
+             source = [0, 1]\n[[boundary]]\non = {on}\ndirichlet = [0, 0]",
             mesh.display()
         )
     };
@@ -110,7 +111,8 @@ fn parts_that_touch_at_a_corner_solve_or_are_named_as_a_hinge() {
 #[test]
 fn a_free_body_under_balanced_loads_does_not_move_as_a_whole() {
     let text = format!(
-        "{CUBE}equation = 'elasticity'\nyoung = 2\npoisson = 0.25\nexact = ['-(x - 0.5)/4', '-(y - 0.5)/4', '-(z - 0.5)/4']\n[[boundary]]\npressure = 1"
+        "{CUBE}equation = 'elasticity'\nyoung = 2\npoisson = 0.25\nexact = ['-(x - 0.5)/4', '-(y - 0.5)/4', \
+         '-(z - 0.5)/4']\n[[boundary]]\npressure = 1"
     );
     for method in METHODS {
         let summary = solve_text(&text, &[method, "mesh.refine=2", "solver.subdomains=5"]);

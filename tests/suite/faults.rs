@@ -52,7 +52,8 @@ fn a_signal_during_the_write_leaves_the_old_file() {
 #[test]
 fn a_full_disk_leaves_the_old_file() {
     for blocks in [0, 4, 200] {
-        let (folder, script) = (folder_with_old_file(), format!("ulimit -f {blocks}; exec \"$0\" solve case.toml"));
+        let folder = folder_with_old_file();
+        let script = format!("ulimit -f {blocks}; exec \"$0\" solve case.toml");
         let output = Command::new("sh")
             .args(["-c", &script, env!("CARGO_BIN_EXE_octoform")])
             .current_dir(folder.path(""))
@@ -75,7 +76,8 @@ fn a_fault_on_one_rank_in_any_phase_reaches_all() {
         keys.into_iter().flat_map(|key| [(key, "problem.element=continuous"), (key, "problem.element=discontinuous")])
     {
         // Only the last rank has the corner where this is no number.
-        let (folder, setting) = (folder_with_old_file(), format!("{key}=1 + sqrt(2.6 - x - y - z)"));
+        let folder = folder_with_old_file();
+        let setting = format!("{key}=1 + sqrt(2.6 - x - y - z)");
         let output = format!("output.file='{}'", folder.path("case.vtkhdf").display());
         let errors = Communicator::in_process(3, |comm| {
             try_solve_on(comm, &folder.path("case.toml"), &[&setting, element, &output]).unwrap_err()
@@ -91,7 +93,8 @@ fn a_fault_on_one_rank_in_any_phase_reaches_all() {
 #[cfg(feature = "mpi")]
 #[test]
 fn a_rank_that_dies_ends_the_others() {
-    let (folder, program) = (folder_with_old_file(), env!("CARGO_BIN_EXE_octoform"));
+    let folder = folder_with_old_file();
+    let program = env!("CARGO_BIN_EXE_octoform");
     let arguments = [&["solve", "case.toml"], &flags(&LARGE)[..]].concat();
     let mut command = folder.octoform(2);
     let output = command

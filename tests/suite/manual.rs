@@ -26,10 +26,11 @@ fn pages() -> Vec<(String, String)> {
 fn every_command_runs() {
     let programs = Path::new(env!("CARGO_BIN_EXE_octoform")).parent().unwrap();
     for (name, page) in pages() {
-        let (folder, script) = (Folder::new(), format!("{PRELUDE}{}", blocks(&page, "sh").concat()));
-        ["examples", "meshes"]
-            .iter()
-            .for_each(|name| std::os::unix::fs::symlink(project(name), folder.path(name)).unwrap());
+        let folder = Folder::new();
+        let script = format!("{PRELUDE}{}", blocks(&page, "sh").concat());
+        for name in &["examples", "meshes"] {
+            std::os::unix::fs::symlink(project(name), folder.path(name)).unwrap();
+        }
         let mut shell = Command::new("sh");
         shell
             .args(["-ec", &script])

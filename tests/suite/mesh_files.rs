@@ -36,9 +36,9 @@ fn every_format_gives_the_same_pipe() {
         solve_text(&text, &[]).energy
     });
     // The serendipity cells have their inner nodes elsewhere.
-    energies.iter().zip(PIPES).for_each(|(&energy, name)| {
-        assert_close(energy, energies[0], if name.contains("27") { 1e-10 } else { 1e-4 }, name)
-    });
+    for (&energy, name) in energies.iter().zip(PIPES) {
+        assert_close(energy, energies[0], if name.contains("27") { 1e-10 } else { 1e-4 }, name);
+    }
     assert_close(Mesh::read(project("tests/meshes/pipe-64.msh41")).unwrap().volume(), 0.75 * PI, 1e-5, "third order");
 }
 
@@ -122,7 +122,8 @@ fn damaged_files_give_a_mesh_or_an_error() {
     for name in PIPES.into_iter().chain(["ring-periodic.msh41", "ring-8.inp"]) {
         let original = std::fs::read(project(&format!("tests/meshes/{name}"))).unwrap();
         for _ in 0..300 {
-            let (mut content, at) = (original.clone(), random.usize(..original.len()));
+            let mut content = original.clone();
+            let at = random.usize(..original.len());
             match random.u8(..4) {
                 0 => content.truncate(at),
                 1 => content[at] = random.u8(..),

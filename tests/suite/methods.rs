@@ -74,7 +74,8 @@ fn every_schwarz_option_has_its_effect() {
     let iterations = ["overlap=0", "overlap=1", "overlap=3", "overlap=9"]
         .map(|overlap| run(3, &[overlap, "coarse=none"]).iterations);
     assert!(iterations.is_sorted_by(|a, b| a > b), "{iterations:?}");
-    let (kernel, counted) = (run(1, &["coarse=kernel"]), run(1, &["vectors=5"]));
+    let kernel = run(1, &["coarse=kernel"]);
+    let counted = run(1, &["vectors=5"]);
     assert!(counted.iterations < kernel.iterations && kernel.iterations < iterations[1]);
     assert_eq!(counted.coarse_unknowns, [5 * kernel.coarse_unknowns[0]]);
     assert!(run(1, &["threshold=0.05"]).coarse_unknowns < run(1, &["threshold=0.4"]).coarse_unknowns);

@@ -7,8 +7,8 @@ use crate::support::*;
 fn results_have_the_same_bits_on_any_ranks() {
     for method in [HYBRID, MULTIGRID] {
         let run = |ranks: usize| {
-            let (folder, settings) =
-                (Folder::new(), [method, "solver.subdomains=10", "problem.degree=2", "adapt.cycles=2"]);
+            let folder = Folder::new();
+            let settings = [method, "solver.subdomains=10", "problem.degree=2", "adapt.cycles=2"];
             let summary = json(folder.octoform(ranks).arg("solve").arg(case("scrambled")).args(flags(&settings)));
             assert_eq!(summary["ranks"], ranks);
             let file = hdf5::File::open(folder.path("scrambled.vtkhdf")).unwrap();

@@ -114,7 +114,8 @@ fn the_trace_has_every_rank_and_the_papers_order() {
 #[test]
 fn compare_goes_on_past_a_method_that_does_not_fit() {
     let methods = "bddc-multigrid,direct,schwarz:memory_limit=2GiB,bddc-exact:memory_limit=2GiB:bddc.coarse_subdomains=[4,2],multigrid";
-    let (folder, settings) = (Folder::new(), ["solver.memory_limit=60MiB", "solver.subdomains=16"]);
+    let folder = Folder::new();
+    let settings = ["solver.memory_limit=60MiB", "solver.subdomains=16"];
     let runs = json(folder.octoform(1).arg("compare").arg(cube()).args(flags(&settings)).args(["--methods", methods]))
         ["runs"]
         .clone();
@@ -210,7 +211,8 @@ fn a_plan_uses_all_cores_and_matches_a_real_run() {
         "{large}"
     );
     let settings = cubes(5, 3);
-    let (small, real) = (plan("1", &with(&settings, &[])), solve(&cube(), &with(&settings, &[])));
+    let small = plan("1", &with(&settings, &[]));
+    let real = solve(&cube(), &with(&settings, &[]));
     assert_eq!(small["levels"][1]["unknowns"].as_f64(), Some(real.coarse_unknowns[0] as f64));
     assert!(small["predicted_iterations"].as_u64().unwrap().abs_diff(real.iterations as u64) <= 2);
 }

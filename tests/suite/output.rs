@@ -8,7 +8,8 @@ fn read<T: hdf5::H5Type>(path: &Path, name: &str) -> Vec<T> {
 }
 
 fn write(ranks: usize, folder: &Folder, text: &str, settings: &[&str]) -> std::path::PathBuf {
-    let (case, file) = (folder.write("case.toml", text), folder.path(&format!("{ranks}.vtkhdf")));
+    let case = folder.write("case.toml", text);
+    let file = folder.path(&format!("{ranks}.vtkhdf"));
     let target = format!("output.file='{}'", file.display());
     Communicator::in_process(ranks, |comm| try_solve_on(comm, &case, &[settings, &[&target]].concat()).unwrap());
     file
@@ -21,7 +22,8 @@ const VTK_CUBIC: &str = "000 300 330 030 003 303 333 033 100 200 310 320 130 230
 #[test]
 fn cells_have_vtks_node_order_and_the_solution_at_equispaced_nodes() {
     let text = format!(
-        "{CUBE}degree = 3\nsource = '-6*x'\n[[mesh.local]]\ncenter = 'x + y + z < 0.8'\n[[boundary]]\ndirichlet = 'x^3 + y*z'\n[adapt]"
+        "{CUBE}degree = 3\nsource = '-6*x'\n[[mesh.local]]\ncenter = 'x + y + z < 0.8'\n[[boundary]]\n\
+         dirichlet = 'x^3 + y*z'\n[adapt]"
     );
     let folder = Folder::new();
     let [one, four] = [1, 4].map(|ranks| write(ranks, &folder, &text, &["solver.subdomains=3", "solver.rtol=1e-12"]));
@@ -37,12 +39,14 @@ fn cells_have_vtks_node_order_and_the_solution_at_equispaced_nodes() {
     ] {
         assert_eq!(read::<f64>(&one, name), read::<f64>(&four, name), "{name}");
     }
-    let (points, values, levels) =
-        (read::<f64>(&four, "Points"), read::<f64>(&four, "PointData/solution"), read::<i32>(&four, "CellData/level"));
+    let points = read::<f64>(&four, "Points");
+    let values = read::<f64>(&four, "PointData/solution");
+    let levels = read::<i32>(&four, "CellData/level");
     assert!(points.chunks(3).zip(values).all(|(p, value)| (p[0].powi(3) + p[1] * p[2] - value).abs() < 1e-9));
     let mut volume = 0.0;
     for (nodes, level) in read::<usize>(&four, "Connectivity").chunks(64).zip(levels) {
-        let (corner, length) = (&points[3 * nodes[0]..], 0.5f64.powi(level));
+        let corner = &points[3 * nodes[0]..];
+        let length = 0.5f64.powi(level);
         for (node, digits) in nodes.iter().zip(VTK_CUBIC.split_whitespace()) {
             let offset = |axis: usize| length * f64::from(digits.as_bytes()[axis] - b'0') / 3.0;
             assert!((0..3).all(|axis| (points[3 * node + axis] - corner[axis] - offset(axis)).abs() < 1e-14));
@@ -57,12 +61,15 @@ fn stresses_on_a_curved_mesh_match_lames_solution() {
     let folder = Folder::new();
     let file = write(2, &folder, &lame_cylinder("ring-16.msh41", false), &["mesh.refine=3", "problem.degree=4"]);
     assert_eq!(read::<f64>(&file, "PointData/displacement"), read::<f64>(&file, "PointData/solution"));
-    let (points, stresses) = (read::<f64>(&file, "Points"), read::<f64>(&file, "PointData/stress"));
+    let points = read::<f64>(&file, "Points");
+    let stresses = read::<f64>(&file, "PointData/stress");
     for ((point, stress), von_mises) in
         points.chunks(3).zip(stresses.chunks(6)).zip(read::<f64>(&file, "PointData/von_mises"))
     {
-        let (square, axial) = (point[0].powi(2) + point[1].powi(2), 0.2);
-        let (radial, hoop) = ((1.0 - 4.0 / square) / 3.0, (1.0 + 4.0 / square) / 3.0);
+        let square = point[0].powi(2) + point[1].powi(2);
+        let axial = 0.2;
+        let radial = (1.0 - 4.0 / square) / 3.0;
+        let hoop = (1.0 + 4.0 / square) / 3.0;
         let xx = (radial * point[0].powi(2) + hoop * point[1].powi(2)) / square;
         let expected = [xx, radial + hoop - xx, axial, (radial - hoop) * point[0] * point[1] / square, 0.0, 0.0];
         assert!(
@@ -80,7 +87,8 @@ fn stresses_on_a_curved_mesh_match_lames_solution() {
 
 #[test]
 fn an_old_file_is_replaced_only_by_a_whole_solution() {
-    let (folder, text) = (Folder::new(), format!("{SQUARE}source = 1{WALLS}"));
+    let folder = Folder::new();
+    let text = format!("{SQUARE}source = 1{WALLS}");
     let file = folder.write("1.vtkhdf", "old");
     write(1, &folder, &text, &["solver.max_iterations=1", "solver.subdomains=7"]);
     assert_eq!(std::fs::read(&file).unwrap(), b"old");

@@ -62,8 +62,8 @@ fn errors_fall_at_the_optimal_rate() {
                 &[&format!("problem.degree={degree}"), &format!("mesh.refine={refine}"), "solver.rtol=1e-14"],
             )
         });
-        let (l2, h1) =
-            (coarse.l2_error.unwrap() / fine.l2_error.unwrap(), coarse.h1_error.unwrap() / fine.h1_error.unwrap());
+        let l2 = coarse.l2_error.unwrap() / fine.l2_error.unwrap();
+        let h1 = coarse.h1_error.unwrap() / fine.h1_error.unwrap();
         assert!(l2.log2() > degree as f64 + 0.7 && h1.log2() > degree as f64 - 0.3, "degree {degree}: {l2}, {h1}");
     }
 }

@@ -19,9 +19,9 @@ fn reports_are_whole_pages_in_which_text_stays_text() {
             "rank 0, level 2",
         ];
         parts.iter().chain(&names).for_each(|part| assert!(page.contains(part), "{verb}: {part}"));
-        ["<b>", "<script", "http:", "https:", "NaN,", "\"NaN"]
-            .iter()
-            .for_each(|part| assert!(!page.contains(part), "{verb}: {part}"));
+        for part in &["<b>", "<script", "http:", "https:", "NaN,", "\"NaN"] {
+            assert!(!page.contains(part), "{verb}: {part}");
+        }
         assert_eq!(page.matches("src=\"data:image/png").count(), 2);
     }
 }
@@ -52,7 +52,8 @@ fn the_exported_system_has_the_solutions_energy() {
     });
     let size = rhs[0][0] as usize;
     assert_eq!((&matrix[0][..], rhs.len()), (&[size as f64, size as f64, matrix.len() as f64 - 1.0][..], size + 1));
-    let (mut lower, b) = (faer::Mat::<f64>::zeros(size, size), faer::Col::from_fn(size, |i| rhs[i + 1][0]));
+    let mut lower = faer::Mat::<f64>::zeros(size, size);
+    let b = faer::Col::from_fn(size, |i| rhs[i + 1][0]);
     matrix[1..].iter().for_each(|entry| lower[(entry[0] as usize - 1, entry[1] as usize - 1)] = entry[2]);
     let solution = faer::linalg::solvers::Solve::solve(&lower.llt(faer::Side::Lower).unwrap(), &b);
     assert_close(b.transpose() * solution, energy, 1e-9, "energy");

@@ -54,8 +54,10 @@ fn a_file_of_format_version_1_opens() {
 
 #[test]
 fn damaged_and_foreign_files_are_refused() {
-    let (folder, mut random) = (Folder::new(), fastrand::Rng::with_seed(9));
-    let (square, file) = (folder.write("case.toml", format!("{SQUARE}source = 1{WALLS}")), folder.path("u.vtkhdf"));
+    let folder = Folder::new();
+    let mut random = fastrand::Rng::with_seed(9);
+    let square = folder.write("case.toml", format!("{SQUARE}source = 1{WALLS}"));
+    let file = folder.path("u.vtkhdf");
     store(1, &square, &file, &[]);
     let refusal = |ranks: usize, case: &Path, file: &Path, settings: &[&str]| {
         let error = resume(ranks, case, file, settings).unwrap_err();
@@ -68,7 +70,8 @@ fn damaged_and_foreign_files_are_refused() {
     assert!(refusal(2, &square, &folder.path("missing.vtkhdf"), &[]).contains("No such file"));
     let whole = std::fs::read(&file).unwrap();
     for round in 0..200 {
-        let (mut bytes, at) = (whole.clone(), random.usize(..whole.len()));
+        let mut bytes = whole.clone();
+        let at = random.usize(..whole.len());
         match round % 3 {
             0 => bytes.truncate(at),
             1 => bytes[at] ^= 1 << random.u8(..8),

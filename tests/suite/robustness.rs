@@ -42,7 +42,8 @@ fn units_do_not_change_the_iterations() {
             let physics = match mesh {
                 "cube" => format!("coefficient = {stiffness:e}\nsource = {load:e}{WALLS}"),
                 _ => format!(
-                    "equation = 'elasticity'\ndegree = 1\nmu = {stiffness:e}\nlambda = 0\nsource = [{load:e}, 0, 0]\n[[boundary]]\ndirichlet = [0, 0, 0]"
+                    "equation = 'elasticity'\ndegree = 1\nmu = {stiffness:e}\nlambda = 0\nsource = [{load:e}, \
+                     0, 0]\n[[boundary]]\ndirichlet = [0, 0, 0]"
                 ),
             };
             let summary = solve_text(
@@ -83,7 +84,8 @@ fn a_tiny_reaction_holds_a_body() {
     for method in METHODS {
         for reaction in [1e-6, 1e-2, 1e6] {
             let text = format!(
-                "{CUBE}reaction = {reaction:e}\nsource = '{reaction:e} + (pi^2 + {reaction:e}) * cos(pi*x)'\nexact = '1 + cos(pi*x)'"
+                "{CUBE}reaction = {reaction:e}\nsource = '{reaction:e} + (pi^2 + {reaction:e}) * cos(pi*x)'\n\
+                 exact = '1 + cos(pi*x)'"
             );
             let summary = try_text(&text, &[method, "solver.subdomains=11"]).unwrap().summary().clone();
             // FETI's coarse level is its subdomains' kernels, which a reaction takes away.
@@ -120,7 +122,8 @@ fn a_body_that_can_float_is_named() {
 fn periodic_faces_are_inner_faces_on_every_level() {
     let wave = "sin(2*pi*x + 1) * cos(2*pi*y + 2)";
     let text = format!(
-        "{SQUARE}degree = 4\nsource = '8*pi^2 * {wave}'\nexact = '{wave}'\n[[mesh.local]]\ncenter = 'x < 0.1 && y < 0.3'\ntimes = 2\n[adapt]"
+        "{SQUARE}degree = 4\nsource = '8*pi^2 * {wave}'\nexact = '{wave}'\n[[mesh.local]]\n\
+         center = 'x < 0.1 && y < 0.3'\ntimes = 2\n[adapt]"
     );
     for method in METHODS {
         let summary = solve_text(&text, &[method, "mesh.periodic=['x', 'y']", "solver.subdomains=6"]);
@@ -147,9 +150,9 @@ fn jumps_inside_coarse_cells_and_stretched_cells_converge() {
     let stretched = format!("{CUBE}source = 1{WALLS}").replace("refine", "upper = [20, 1, 1]\nrefine");
     for text in [inclusion, stretched] {
         let expected = solve_text(&text, &[DIRECT]).energy;
-        [HYBRID, MULTIGRID].into_iter().for_each(|method| {
-            assert_close(solve_text(&text, &[method, "solver.subdomains=5"]).energy, expected, 1e-7, method)
-        });
+        for method in [HYBRID, MULTIGRID] {
+            assert_close(solve_text(&text, &[method, "solver.subdomains=5"]).energy, expected, 1e-7, method);
+        }
     }
 }
 
@@ -170,7 +173,8 @@ fn a_solve_that_ran_out_of_iterations_says_so() {
 #[test]
 fn later_entries_win_and_empty_ones_are_noted() {
     let text = format!(
-        "{SQUARE}[[boundary]]\ndirichlet = 1\n[[boundary]]\non = 'ymin'\ndirichlet = 5\n[[boundary]]\nwhere = 'x > 7'\nflux = 1"
+        "{SQUARE}[[boundary]]\ndirichlet = 1\n[[boundary]]\non = 'ymin'\ndirichlet = 5\n[[boundary]]\n\
+         where = 'x > 7'\nflux = 1"
     );
     let solution = try_text(&text, &[]).unwrap();
     assert_eq!(solution.values_at(&[[0.0; 3], [0.0, 1.0, 0.0]]), [Some(vec![5.0]), Some(vec![1.0])]);

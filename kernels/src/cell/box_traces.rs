@@ -1,6 +1,7 @@
 //! The traces of diffusion on a box with a uniform coefficient.
 //!
-//! There the flux is a polynomial, so it is taken at a face's nodes, and only the face is interpolated to its Gauss points.
+//! There the flux is a polynomial, so it is taken at a face's nodes, and only the face is interpolated to its Gauss
+//! points.
 
 use super::Operands;
 use super::even_odd::{Folded, KEEPS, apply, load, store};
@@ -14,19 +15,22 @@ pub struct BoxTraces<'a, V, const N: usize, const D: usize, const TRANSPOSED: bo
 impl<V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool> Kernel for BoxTraces<'_, V, N, D, TRANSPOSED> {
     #[inline(always)]
     fn run(self) {
-        let (Self(operands, scales), lines) = (self, if D == 3 { N * N } else { N });
-        let (edges, matrix, mut slopes) =
-            (operands.geometry, &operands.tables.values[usize::from(TRANSPOSED)], [V::zeroed(); N]);
+        let Self(operands, scales) = self;
+        let lines = if D == 3 { N * N } else { N };
+        let edges = operands.geometry;
+        let matrix = &operands.tables.values[usize::from(TRANSPOSED)];
+        let mut slopes = [V::zeroed(); N];
         for i in 0..N {
             slopes[i] = V::splat(V::Real::from_f64(operands.tables.slope_at_low_end[i]));
         }
         for axis in 0..D {
-            let (stiffness, scales) =
-                (operands.coefficients[0][0] * volume(edges) / (edges[axis] * edges[axis]), &scales[4 * axis..][..4]);
+            let stiffness = operands.coefficients[0][0] * volume(edges) / (edges[axis] * edges[axis]);
+            let scales = &scales[4 * axis..][..4];
             // The slopes at the high end mirror those at the low end, with the other sign.
-            let (flux_scales, stride) =
-                ([scales[1] * stiffness, V::zeroed() - scales[3] * stiffness], [1, N, N * N][axis]);
-            // SAFETY: `cell::apply_traces` checked that there are a cell's nodes, and two values at each point of each face.
+            let flux_scales = [scales[1] * stiffness, V::zeroed() - scales[3] * stiffness];
+            let stride = [1, N, N * N][axis];
+            // SAFETY: `cell::apply_traces` checked that there are a cell's nodes, and two values at each point of each
+            // face.
             unsafe {
                 let faces = operands.output.as_mut_ptr().add(4 * axis * lines);
                 if TRANSPOSED {
@@ -35,8 +39,9 @@ impl<V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool> Kernel fo
                 for index in 0..lines {
                     let nodes =
                         operands.input.as_mut_ptr().add([index * N, index % N + index / N * N * N, index][axis]);
-                    let (low, high, mut line) =
-                        (faces.add(2 * index), faces.add(2 * (lines + index)), load::<V, N>(nodes, stride));
+                    let low = faces.add(2 * index);
+                    let high = faces.add(2 * (lines + index));
+                    let mut line = load::<V, N>(nodes, stride);
                     if TRANSPOSED {
                         let fluxes = [flux_scales[0] * *low.add(1), flux_scales[1] * *high.add(1)];
                         for i in 0..N {

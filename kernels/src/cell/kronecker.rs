@@ -18,7 +18,8 @@ impl<V: Lanes, const N: usize> Kernel for Kronecker<'_, V, N> {
     #[inline(always)]
     fn run(self) {
         let (dimension, operands) = (self.0.element.dimension, self.0);
-        let (cells, mass) = (operands.form.cells, &operands.tables.mass);
+        let cells = operands.form.cells;
+        let mass = &operands.tables.mass;
         let side = cells * (N - 1) + 1;
         let along_x = scaled_stiffness::<V, N>(&operands, 0);
         let along_y = scaled_stiffness::<V, N>(&operands, 1);
@@ -61,14 +62,16 @@ pub fn volume<V: Lanes>(edges: &[V]) -> V {
 /// K along `axis` with each lane's geometry and coefficient. The mass term rides along with the x axis.
 #[inline(always)]
 fn scaled_stiffness<V: Lanes, const N: usize>(operands: &Operands<'_, V>, axis: usize) -> [[V; N]; N] {
-    let (edges, volume) = (operands.geometry, volume(operands.geometry));
+    let edges = operands.geometry;
+    let volume = volume(operands.geometry);
     let stiffness = operands.coefficients[0][0] * volume / (edges[axis] * edges[axis]);
     let mass = if axis == 0 { operands.coefficients[1][0] * volume } else { V::zeroed() };
     let mut matrix = [[V::zeroed(); N]; N];
     for i in 0..N {
         for j in 0..N {
             if couples::<N>(KEEPS, i, j) {
-                let (k, m): (V, V) = (operands.tables.stiffness.entry(i, j), operands.tables.mass.entry(i, j));
+                let k: V = operands.tables.stiffness.entry(i, j);
+                let m: V = operands.tables.mass.entry(i, j);
                 matrix[i][j] = stiffness.times_plus(k, mass * m);
             }
         }

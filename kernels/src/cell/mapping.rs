@@ -149,12 +149,16 @@ impl<V: Lanes, const D: usize> Mapping<V> for Multilinear<'_, V, D> {
 
     #[inline(always)]
     fn line(&self, &z: &V, y: V) -> Tangents<V> {
-        let (cx, cy, cxy) = (vector::<V, D>(self.0, 0), vector::<V, D>(self.0, 1), vector::<V, D>(self.0, 2));
+        let cx = vector::<V, D>(self.0, 0);
+        let cy = vector::<V, D>(self.0, 1);
+        let cxy = vector::<V, D>(self.0, 2);
         if D == 2 {
             return Tangents { x: along(cx, y, cxy), y: [cy, cxy], z: [[V::zeroed(); 3]; 2] };
         }
-        let (cz, cxz) = (vector::<V, D>(self.0, 3), vector::<V, D>(self.0, 4));
-        let (cyz, cxyz) = (vector::<V, D>(self.0, 5), vector::<V, D>(self.0, 6));
+        let cz = vector::<V, D>(self.0, 3);
+        let cxz = vector::<V, D>(self.0, 4);
+        let cyz = vector::<V, D>(self.0, 5);
+        let cxyz = vector::<V, D>(self.0, 6);
         let y_slope = along(cxy, z, cxyz);
         Tangents {
             x: along(along(cx, z, cxz), y, y_slope),

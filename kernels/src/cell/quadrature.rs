@@ -14,11 +14,15 @@ pub struct Integration<'a, V, const N: usize, const D: usize>(pub Operands<'a, V
 impl<V: Lanes, const N: usize, const D: usize> Kernel for Integration<'_, V, N, D> {
     #[inline(always)]
     fn run(self) {
-        let (cells, components, length) = (self.0.form.cells, self.0.element.components, Self::PLANES * N * N);
+        let cells = self.0.form.cells;
+        let components = self.0.element.components;
+        let length = Self::PLANES * N * N;
         let side = cells * (N - 1) + 1;
         let points = Points::new(self.0.work, components, length);
         self.0.output.fill(V::zeroed());
-        let (input, output, strides) = (self.0.input.as_ptr(), self.0.output.as_mut_ptr(), [1, side, side * side]);
+        let input = self.0.input.as_ptr();
+        let output = self.0.output.as_mut_ptr();
+        let strides = [1, side, side * side];
         let strides = [components * strides[0], components * strides[1], components * strides[2]];
         for z in 0..if D == 3 { cells } else { 1 } {
             for y in 0..cells {
@@ -49,7 +53,8 @@ impl<V: Lanes, const N: usize, const D: usize> Integration<'_, V, N, D> {
     /// `nodes` is a cell's first node in a lattice with the given strides, and `points` has a cell's size.
     #[inline(always)]
     pub unsafe fn evaluate(&self, nodes: *const V, strides: [usize; 3], points: Points<V>) {
-        let (values, derivatives) = (&self.0.tables.values[0], &self.0.tables.derivatives[0]);
+        let values = &self.0.tables.values[0];
+        let derivatives = &self.0.tables.derivatives[0];
         // SAFETY: the caller's promise.
         unsafe {
             for z in 0..Self::PLANES {
@@ -87,7 +92,8 @@ impl<V: Lanes, const N: usize, const D: usize> Integration<'_, V, N, D> {
     /// As for `evaluate`.
     #[inline(always)]
     pub unsafe fn integrate(&self, points: Points<V>, nodes: *mut V, strides: [usize; 3]) {
-        let (values, derivatives): (&Folded, &Folded) = (&self.0.tables.values[1], &self.0.tables.derivatives[1]);
+        let values: &Folded = &self.0.tables.values[1];
+        let derivatives: &Folded = &self.0.tables.derivatives[1];
         // SAFETY: the caller's promise.
         unsafe {
             if D == 3 {

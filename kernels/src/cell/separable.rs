@@ -1,8 +1,8 @@
 //! Sums of Kronecker products with mixed derivatives: elasticity on a box, and diffusion on a parallelepiped.
 //!
 //! Along each axis a term has one of four banded matrices: M, K, G with the derivative on the trial function, or its
-//! transpose H. The x sweep applies all four to each component. The y sweep sorts the terms by the matrix that they need
-//! along z, and the z sweep adds them up.
+//! transpose H. The x sweep applies all four to each component. The y sweep sorts the terms by the matrix that they
+//! need along z, and the z sweep adds them up.
 
 use super::Operands;
 use super::even_odd::{Folded, KEEPS, SWAPS, load, merge, scaled, split, store, times_plus};
@@ -44,7 +44,9 @@ struct Stages<V> {
 impl<V: Lanes> Stages<V> {
     #[inline(always)]
     fn new(operands: &mut Operands<'_, V>) -> Self {
-        let (element, cells, tables) = (operands.element, operands.form.cells, operands.tables);
+        let element = operands.element;
+        let cells = operands.form.cells;
+        let tables = operands.tables;
         Self {
             input: operands.input.as_mut_ptr(),
             output: operands.output.as_mut_ptr(),
@@ -80,8 +82,10 @@ impl<V: Lanes> Stages<V> {
     /// The x sweep of one component, with factors for the stiffness and the mass that ride along with K.
     #[inline(always)]
     fn sweep_x<const N: usize>(&self, c: usize, stiffness: V, mass: Option<V>) {
-        let ([m, k, g, h], x, u, one) =
-            (self.matrices, self.sweeps[0], self.input(c), V::splat(V::Real::from_f64(1.0)));
+        let [m, k, g, h] = self.matrices;
+        let x = self.sweeps[0];
+        let u = self.input(c);
+        let one = V::splat(V::Real::from_f64(1.0));
         // SAFETY: `cell::apply` checked the input, and `new` the work lattices.
         unsafe {
             x.run::<V, N, 1, 0>(self.after_x(M, c), [(m, one, u)], []);
@@ -96,11 +100,10 @@ impl<V: Lanes> Stages<V> {
 
     #[inline(always)]
     fn sweep_z<const N: usize>(&self, c: usize) {
-        let ([m, k, g, h], one) = (self.matrices, V::splat(V::Real::from_f64(1.0)));
-        let (even, odd) = (
-            [(m, one, self.after_y(M, c)), (k, one, self.after_y(K, c))],
-            [(g, one, self.after_y(G, c)), (h, one, self.after_y(H, c))],
-        );
+        let [m, k, g, h] = self.matrices;
+        let one = V::splat(V::Real::from_f64(1.0));
+        let even = [(m, one, self.after_y(M, c)), (k, one, self.after_y(K, c))];
+        let odd = [(g, one, self.after_y(G, c)), (h, one, self.after_y(H, c))];
         // SAFETY: `cell::apply` checked the output, and `new` the work lattices.
         unsafe { self.sweeps[2].run::<V, N, 2, 2>(self.output(c), even, odd) }
     }
@@ -112,9 +115,13 @@ pub struct AffineDiffusion<'a, V, const N: usize>(pub Operands<'a, V>);
 impl<V: Lanes, const N: usize> Kernel for AffineDiffusion<'_, V, N> {
     #[inline(always)]
     fn run(mut self) {
-        let (stages, Operands { element, form, geometry, coefficients, .. }) = (Stages::new(&mut self.0), self.0);
-        let ([m, k, g, h], y, one) = (stages.matrices, stages.sweeps[1], V::splat(V::Real::from_f64(1.0)));
-        let (after_x, after_y) = (|matrix: usize| stages.after_x(matrix, 0), |matrix: usize| stages.after_y(matrix, 0));
+        let stages = Stages::new(&mut self.0);
+        let Operands { element, form, geometry, coefficients, .. } = self.0;
+        let [m, k, g, h] = stages.matrices;
+        let y = stages.sweeps[1];
+        let one = V::splat(V::Real::from_f64(1.0));
+        let after_x = |matrix: usize| stages.after_x(matrix, 0);
+        let after_y = |matrix: usize| stages.after_y(matrix, 0);
         let mut metric = [V::zeroed(); 6];
         for (entry, &shape) in metric.iter_mut().zip(&geometry[1..]) {
             *entry = coefficients[0][0] * shape;
@@ -144,11 +151,13 @@ pub struct ElasticBox<'a, V, const N: usize>(pub Operands<'a, V>);
 impl<V: Lanes, const N: usize> Kernel for ElasticBox<'_, V, N> {
     #[inline(always)]
     fn run(mut self) {
-        let (stages, Operands { element: Element { dimension, .. }, geometry, coefficients, .. }) =
-            (Stages::new(&mut self.0), self.0);
-        let ([m, k, g, h], y, one) = (stages.matrices, stages.sweeps[1], V::splat(V::Real::from_f64(1.0)));
-        let (after_x, after_y) =
-            (|matrix: usize, c: usize| stages.after_x(matrix, c), |matrix: usize, c: usize| stages.after_y(matrix, c));
+        let stages = Stages::new(&mut self.0);
+        let Operands { element: Element { dimension, .. }, geometry, coefficients, .. } = self.0;
+        let [m, k, g, h] = stages.matrices;
+        let y = stages.sweeps[1];
+        let one = V::splat(V::Real::from_f64(1.0));
+        let after_x = |matrix: usize, c: usize| stages.after_x(matrix, c);
+        let after_y = |matrix: usize, c: usize| stages.after_y(matrix, c);
 
         // The factors of ∂ᵢ ∂ⱼ: the volume over the two edges.
         let (mu, lambda) = (coefficients[0][0], coefficients[1][0]);
@@ -226,7 +235,8 @@ impl<V: Lanes, const N: usize, const A: usize, const B: usize> Kernel for Terms<
     #[inline(always)]
     fn run(self) {
         let Self { sweep: Sweep { axis, cells, dimension }, target, keeping, swapping } = self;
-        let (mut even, mut odd) = ([[[V::zeroed(); N]; N]; A], [[[V::zeroed(); N]; N]; B]);
+        let mut even = [[[V::zeroed(); N]; N]; A];
+        let mut odd = [[[V::zeroed(); N]; N]; B];
         for term in 0..A {
             even[term] = scaled::<V, N, KEEPS>(keeping[term].0, keeping[term].1);
         }
@@ -234,10 +244,12 @@ impl<V: Lanes, const N: usize, const A: usize, const B: usize> Kernel for Terms<
             odd[term] = scaled::<V, N, SWAPS>(swapping[term].0, swapping[term].1);
         }
         let side = cells * (N - 1) + 1;
-        let (stride, slabs) = (side.pow(axis as u32), side.pow((dimension - 1 - axis) as u32));
+        let stride = side.pow(axis as u32);
+        let slabs = side.pow((dimension - 1 - axis) as u32);
         for slab in 0..slabs {
             for line in 0..stride {
-                let (mut node, mut carry) = (slab * side * stride + line, V::zeroed());
+                let mut node = slab * side * stride + line;
+                let mut carry = V::zeroed();
                 // SAFETY: the promises of `Sweep::run`; the line's nodes lie in the lattice.
                 unsafe {
                     for _ in 0..cells {

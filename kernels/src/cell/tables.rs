@@ -30,8 +30,10 @@ impl Tables {
 
     fn new(degree: usize) -> Self {
         let n = degree + 1;
-        let (basis, rule) = (Lagrange::lobatto(degree), Quadrature::gauss(n));
-        let (values, slopes) = (basis.values_at(&rule.points), basis.derivatives_at(&rule.points));
+        let basis = Lagrange::lobatto(degree);
+        let rule = Quadrature::gauss(n);
+        let values = basis.values_at(&rule.points);
+        let slopes = basis.derivatives_at(&rule.points);
         let at_points = Lagrange { nodes: rule.points.clone() };
         let collocation = at_points.derivatives_at(&rule.points);
         let gram = |test: &LineMatrix<f64>, trial: &LineMatrix<f64>| {

@@ -1,7 +1,7 @@
 //! A cell's values and fluxes on its faces, and the transpose of that.
 //!
-//! The flux through the reference planes is taken at the Gauss points inside the cell, and extrapolated to the faces. So
-//! a face needs no geometry of its own, and no coefficient is evaluated where it may jump.
+//! The flux through the reference planes is taken at the Gauss points inside the cell, and extrapolated to the faces.
+//! So a face needs no geometry of its own, and no coefficient is evaluated where it may jump.
 
 use super::Operands;
 use super::even_odd::{SWAPS, add, apply, load, store};
@@ -29,14 +29,14 @@ struct Line<V> {
 impl<V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool> Kernel for Traces<'_, V, N, D, TRANSPOSED> {
     #[inline(always)]
     fn run(self) {
-        let (components, tables) = (self.cell.0.element.components, self.cell.0.tables);
+        let components = self.cell.0.element.components;
+        let tables = self.cell.0.tables;
         let points = Points::new(self.cell.0.work, components, N * Self::LINES).exposing_x();
-        let (nodes, traces, strides) = (
-            self.cell.0.input.as_mut_ptr(),
-            self.cell.0.output.as_mut_ptr(),
-            [components, components * N, components * N * N],
-        );
-        // SAFETY: `cell::apply_traces` checked the sizes of the nodes and the traces, and `Points::new` that of the points.
+        let nodes = self.cell.0.input.as_mut_ptr();
+        let traces = self.cell.0.output.as_mut_ptr();
+        let strides = [components, components * N, components * N * N];
+        // SAFETY: `cell::apply_traces` checked the sizes of the nodes and the traces, and `Points::new` that of the
+        // points.
         unsafe {
             for c in 0..components {
                 let own = points.of(c);
@@ -80,7 +80,8 @@ impl<'a, V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool> Trace
     /// The weights that extrapolate values, and weighted fluxes, to the low end of a line. The high end mirrors them.
     #[inline(always)]
     fn end_weights(&self) -> [[V; N]; 2] {
-        let (tables, mut weights) = (self.cell.0.tables, [[V::zeroed(); N]; 2]);
+        let tables = self.cell.0.tables;
+        let mut weights = [[V::zeroed(); N]; 2];
         for i in 0..N {
             weights[0][i] = V::splat(V::Real::from_f64(tables.to_low_end[i]));
             weights[1][i] = V::splat(V::Real::from_f64(tables.to_low_end[i] / tables.rule.weights[i]));
@@ -90,9 +91,12 @@ impl<'a, V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool> Trace
 
     #[inline(always)]
     fn line(&self, axis: usize, index: usize) -> Line<V> {
-        let (i, j, inverses) = (index % N, index / N, &self.cell.0.tables.inverse_weights);
+        let i = index % N;
+        let j = index / N;
+        let inverses = &self.cell.0.tables.inverse_weights;
         let unweight = V::splat(V::Real::from_f64(if D == 3 { inverses[i] * inverses[j] } else { inverses[i] }));
-        let (scales, width) = (&self.scales[4 * axis..][..4], 2 * self.cell.0.element.components);
+        let scales = &self.scales[4 * axis..][..4];
+        let width = 2 * self.cell.0.element.components;
         Line {
             first: [index * N, i + j * N * N, index][axis],
             stride: [1, N, N * N][axis],
@@ -105,7 +109,8 @@ impl<'a, V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool> Trace
     /// `points` has a cell's size, and `traces` is one component's first place in a cell's traces.
     #[inline(always)]
     unsafe fn extrapolate(&self, points: Points<V>, traces: *mut V) {
-        let (weights, components) = (self.end_weights(), self.cell.0.element.components);
+        let weights = self.end_weights();
+        let components = self.cell.0.element.components;
         for axis in 0..D {
             for index in 0..Self::LINES {
                 let line = self.line(axis, index);
@@ -136,7 +141,8 @@ impl<'a, V: Lanes, const N: usize, const D: usize, const TRANSPOSED: bool> Trace
     /// As for that.
     #[inline(always)]
     unsafe fn lift(&self, traces: *const V, points: Points<V>) {
-        let (weights, components) = (self.end_weights(), self.cell.0.element.components);
+        let weights = self.end_weights();
+        let components = self.cell.0.element.components;
         for axis in 0..D {
             for index in 0..Self::LINES {
                 let line = self.line(axis, index);

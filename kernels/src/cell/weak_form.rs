@@ -35,7 +35,8 @@ impl<V: Lanes> Points<V> {
         }
     }
 
-    /// Has the weak form treat x like the other axes, and leave the values alone. Otherwise it differentiates them itself.
+    /// Has the weak form treat x like the other axes, and leave the values alone. Otherwise it differentiates them
+    /// itself.
     #[inline(always)]
     pub fn exposing_x(self) -> Self {
         Self { is_x_exposed: true, ..self }
@@ -126,19 +127,22 @@ impl<V: Lanes, M: Mapping<V>, const N: usize, const D: usize, const C: usize> Ke
     #[inline(always)]
     fn run(self) {
         let (WeakForm { operands: Operands { form, tables, coefficients, .. }, cell, points }, mapping) = self;
-        let (mut at, mut weights) = ([[V::Real::ZERO; N]; 3], [V::Real::ZERO; N]);
+        let mut at = [[V::Real::ZERO; N]; 3];
+        let mut weights = [V::Real::ZERO; N];
         for i in 0..N {
             weights[i] = V::Real::from_f64(tables.rule.weights[i]);
             for axis in 0..D {
                 at[axis][i] = V::Real::from_f64(cell[axis] as f64 + tables.rule.points[i]);
             }
         }
-        let (side, steps) = (form.cells * N, [usize::from(form.pointwise[0]), usize::from(form.pointwise[1])]);
+        let side = form.cells * N;
+        let steps = [usize::from(form.pointwise[0]), usize::from(form.pointwise[1])];
         let has_mass = C == 1 && form.has_mass;
         for z in 0..if D == 3 { N } else { 1 } {
             let plane = mapping.plane(V::splat(at[2][z]));
             for y in 0..N {
-                let (line, row) = (mapping.line(&plane, V::splat(at[1][y])), points.shifted((z * N + y) * N));
+                let line = mapping.line(&plane, V::splat(at[1][y]));
+                let row = points.shifted((z * N + y) * N);
                 let line_weight = V::splat(if D == 3 { weights[y] * weights[z] } else { weights[y] });
                 let in_patch = ((cell[2] * N + z) * side + cell[1] * N + y) * side + cell[0] * N;
                 // SAFETY: the promises of `apply`; `cell::apply` checked that a pointwise coefficient covers the patch.
@@ -147,15 +151,17 @@ impl<V: Lanes, M: Mapping<V>, const N: usize, const D: usize, const C: usize> Ke
                     let second = coefficients[1].as_ptr().add(in_patch * steps[1]);
                     let mut dx = [[V::zeroed(); N]; C];
                     for c in 0..C {
-                        dx[c] = match points.is_x_exposed {
-                            true => load(row.of(c).dx, 1),
-                            false => apply_matrix::<V, N, SWAPS>(&tables.derivatives[0], load(row.of(c).values, 1)),
+                        dx[c] = if points.is_x_exposed {
+                            load(row.of(c).dx, 1)
+                        } else {
+                            apply_matrix::<V, N, SWAPS>(&tables.derivatives[0], load(row.of(c).values, 1))
                         };
                     }
                     for x in 0..N {
-                        let (jacobian, point) = (mapping.jacobian(&line, V::splat(at[0][x])), row.shifted(x));
-                        let (weight, material) =
-                            (line_weight * V::splat(weights[x]), [*first.add(x * steps[0]), *second.add(x * steps[1])]);
+                        let jacobian = mapping.jacobian(&line, V::splat(at[0][x]));
+                        let point = row.shifted(x);
+                        let weight = line_weight * V::splat(weights[x]);
+                        let material = [*first.add(x * steps[0]), *second.add(x * steps[1])];
                         let mut gradient = [[V::zeroed(); 3]; C];
                         for c in 0..C {
                             gradient[c] = jacobian.to_physical([

@@ -86,8 +86,10 @@ impl Transpose for F64x4 {
     fn transpose([a, b, c, d]: [Self; 4]) -> [Self; 4] {
         // SAFETY: see the module's comment.
         unsafe {
-            let (ab_even, ab_odd) = (_mm256_unpacklo_pd(a.0, b.0), _mm256_unpackhi_pd(a.0, b.0));
-            let (cd_even, cd_odd) = (_mm256_unpacklo_pd(c.0, d.0), _mm256_unpackhi_pd(c.0, d.0));
+            let ab_even = _mm256_unpacklo_pd(a.0, b.0);
+            let ab_odd = _mm256_unpackhi_pd(a.0, b.0);
+            let cd_even = _mm256_unpacklo_pd(c.0, d.0);
+            let cd_odd = _mm256_unpackhi_pd(c.0, d.0);
             [
                 Self(_mm256_permute2f128_pd::<0x20>(ab_even, cd_even)),
                 Self(_mm256_permute2f128_pd::<0x20>(ab_odd, cd_odd)),
@@ -122,8 +124,10 @@ impl Transpose for F32x8 {
 fn transpose_halves([a, b, c, d]: [F32x8; 4]) -> [__m256; 4] {
     // SAFETY: see the module's comment.
     unsafe {
-        let (ab_low, ab_high) = (_mm256_unpacklo_ps(a.0, b.0), _mm256_unpackhi_ps(a.0, b.0));
-        let (cd_low, cd_high) = (_mm256_unpacklo_ps(c.0, d.0), _mm256_unpackhi_ps(c.0, d.0));
+        let ab_low = _mm256_unpacklo_ps(a.0, b.0);
+        let ab_high = _mm256_unpackhi_ps(a.0, b.0);
+        let cd_low = _mm256_unpacklo_ps(c.0, d.0);
+        let cd_high = _mm256_unpackhi_ps(c.0, d.0);
         [
             _mm256_shuffle_ps::<0x44>(ab_low, cd_low),
             _mm256_shuffle_ps::<0xee>(ab_low, cd_low),

@@ -74,7 +74,8 @@ pub fn read(content: &str, path: &Path) -> Result<Description> {
     let mut cards = Vec::new();
     split_into_cards(content, path, 0, &mut 0, &mut cards)?;
     // `model` is the assembly, and all there is in a file without parts.
-    let (mut model, mut parts) = (Part::default(), BTreeMap::<String, Part>::new());
+    let mut model = Part::default();
+    let mut parts = BTreeMap::<String, Part>::new();
     let mut open: Option<(&Card, Part)> = None;
     let mut has_instances = false;
     for card in &cards {
@@ -135,10 +136,9 @@ fn split_into_cards(
     while let Some((index, line)) = lines.next() {
         let place = Place::file(path, Some(index + 1));
         let Some(heading) = line.strip_prefix('*') else {
-            cards
-                .last_mut()
-                .into_iter()
-                .for_each(|card| card.rows.push(Row { text: line.into(), place: place.clone() }));
+            if let Some(card) = cards.last_mut() {
+                card.rows.push(Row { text: line.into(), place: place.clone() });
+            }
             continue;
         };
         let mut heading = heading.to_owned();
@@ -161,7 +161,9 @@ fn split_into_cards(
         }
         let bytes =
             text::read_file(&included, super::LARGEST_FILE, ErrorKind::Mesh).map_err(|e| e.at(card.place.clone()))?;
-        cards.extend((card.keyword != "include").then_some(card));
+        if card.keyword != "include" {
+            cards.push(card);
+        }
         split_into_cards(&text::decode(&bytes), &included, depth + 1, includes, cards)?;
     }
     Ok(())
@@ -184,11 +186,13 @@ fn parse_heading(heading: &str, place: Place) -> Card {
 fn placement(instance: &Card) -> Result<impl Fn(Vec3) -> Vec3> {
     let shift: Vec3 = instance.rows.first().map_or(Ok([0.0; 3]), |row| row.reals(0))?;
     let [ax, ay, az, bx, by, bz, degrees] = instance.rows.get(1).map_or(Ok([0.0; 7]), |row| row.reals(0))?;
-    let (origin, direction) = ([ax, ay, az], [bx - ax, by - ay, bz - az]);
+    let origin = [ax, ay, az];
+    let direction = [bx - ax, by - ay, bz - az];
     if degrees != 0.0 && direction == [0.0; 3] {
         return Err(instance.rows[1].error("the two points of the rotation's axis are the same"));
     }
-    let (axis, (sine, cosine)) = (vec3::scaled(1.0 / vec3::norm(direction), direction), degrees.to_radians().sin_cos());
+    let axis = vec3::scaled(1.0 / vec3::norm(direction), direction);
+    let (sine, cosine) = degrees.to_radians().sin_cos();
     Ok(move |point: Vec3| {
         let shifted = vec3::along(point, 1.0, shift);
         if degrees == 0.0 {

@@ -184,10 +184,12 @@ impl Part {
     }
 
     pub fn add_surface(&mut self, card: &Card) -> Result<()> {
-        let (name, kind) = (card.required("name")?, card.parameter("type").unwrap_or("element").to_lowercase());
+        let name = card.required("name")?;
+        let kind = card.parameter("type").unwrap_or("element").to_lowercase();
         for row in card.rows.iter().filter(|_| kind == "node" || kind == "element") {
             let mut fields = row.fields();
-            let (set, side) = (fields.next().unwrap_or_default(), fields.next());
+            let set = fields.next().unwrap_or_default();
+            let side = fields.next();
             if kind == "node" {
                 let points = self.members(SetKind::Nodes, None, set, row)?;
                 self.extend_set(SetKind::Nodes, Some(name), points);
@@ -203,7 +205,8 @@ impl Part {
 
     /// Adds a placed copy of a part. Its sets answer to `instance.set`, and to `set` together with their namesakes.
     pub fn add_instance(&mut self, name: &str, part: Part, place: impl Fn(Vec3) -> Vec3) -> Result<()> {
-        let (first_point, first_element) = (self.points.len(), self.elements.len());
+        let first_point = self.points.len();
+        let first_element = self.elements.len();
         if first_element + part.elements.len() > 2 * MOST_TREES || first_point + part.points.len() > 30 * MOST_TREES {
             return Err(Error::mesh(format!("the instances have more than the limit of {MOST_TREES} cells")));
         }

@@ -98,7 +98,8 @@ impl Reader<'_> {
                     .error(format!("format {other} is not supported; save the mesh in format 4.1")));
             }
         };
-        let (is_binary, size_bytes) = (self.scanner.int()? != 0, self.scanner.int()? as usize);
+        let is_binary = self.scanner.int()? != 0;
+        let size_bytes = self.scanner.int()? as usize;
         if is_binary {
             self.scanner.rest_of_line();
             self.scanner.binary = true;
@@ -174,7 +175,8 @@ impl Reader<'_> {
             let number = self.number()?;
             self.point(number)?;
             if parametric {
-                let (dimension, _entity) = (self.scanner.int()?, self.scanner.int()?);
+                let dimension = self.scanner.int()?;
+                let _entity = self.scanner.int()?;
                 self.scanner.list(if dimension == 3 { 0 } else { dimension as u64 }, Scanner::real)?;
             }
         }
@@ -187,7 +189,8 @@ impl Reader<'_> {
 
     /// The entity's dimension and tag, a number that depends on the section, and the count of entries.
     fn block_header(&mut self) -> Result<((i64, i64), i64, u64)> {
-        let (first, second) = (self.scanner.int()?, self.scanner.int()?);
+        let first = self.scanner.int()?;
+        let second = self.scanner.int()?;
         let entity = if self.version == Version::V40 { (second, first) } else { (first, second) };
         Ok((entity, self.scanner.int()?, self.scanner.size()?))
     }
@@ -240,7 +243,8 @@ impl Reader<'_> {
     fn element(&mut self, number: u64, code: i64, tags: &[i64]) -> Result<()> {
         let (kind, count) = element_type(code).ok_or_else(|| {
             self.scanner.error(format!(
-                "element {number} has the Gmsh type {code}; only quadrilaterals and hexahedra up to third order are supported"
+                "element {number} has the Gmsh type {code}; \
+                 only quadrilaterals and hexahedra up to third order are supported"
             ))
         })?;
         let nodes = (0..count).map(|_| self.point_index()).collect::<Result<_>>()?;

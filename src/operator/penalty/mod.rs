@@ -96,7 +96,8 @@ impl InteriorPenalty {
     }
 
     fn penalize_components<const C: usize>(&self, part: &Part, records: &mut [f64], factor: f64) {
-        let (points, gamma) = (records.as_chunks_mut::<C>().0.as_chunks_mut::<2>().0, self.gamma);
+        let points = records.as_chunks_mut::<C>().0.as_chunks_mut::<2>().0;
+        let gamma = self.gamma;
         for (record, strengths) in points.chunks_exact_mut(self.weights.len()).zip(&part.strengths) {
             let strengths = strengths.map(|strength| factor * strength);
             for ([jump, flux], weight) in record.iter_mut().zip(&self.weights) {
@@ -116,7 +117,8 @@ impl InteriorPenalty {
 
     /// J and Φ of a function, or of zero, where the boundary's J is the distance from the Dirichlet values. Collective.
     fn jumps(&self, model: &Model, data: &Data, function: Option<&Vector>) -> Result<Vector> {
-        let (Element { dimension, degree, components }, mut records) = (self.element, self.sharing.zeros());
+        let Element { dimension, degree, components } = self.element;
+        let mut records = self.sharing.zeros();
         if let Some(function) = function {
             self.sharing.sum_between(
                 &mut records,
@@ -126,7 +128,8 @@ impl InteriorPenalty {
             );
         }
         let outcomes = (&mut records, &self.parts).into_par_iter().map(|(records, part)| {
-            let (mut evaluator, mut values) = (Evaluator::default(), Vec::new());
+            let mut evaluator = Evaluator::default();
+            let mut values = Vec::new();
             for side in &part.sides {
                 let Some(fields) = side.condition(model).and_then(|index| data.conditions[index].dirichlet.as_ref())
                 else {
@@ -179,7 +182,9 @@ impl InteriorPenalty {
     /// Adds the flux through each boundary face to the tally of its condition. Collective.
     pub fn add_reactions(&self, model: &Model, data: &Data, solution: &Vector, tallies: &[Tally<3>]) -> Result<()> {
         self.for_each_flux(model, data, solution, |side, flux| {
-            side.condition(model).into_iter().for_each(|index| tallies[index].add(flux))
+            if let Some(index) = side.condition(model) {
+                tallies[index].add(flux);
+            }
         })
     }
 

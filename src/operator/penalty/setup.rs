@@ -18,7 +18,8 @@ impl InteriorPenalty {
         let Discretization { model, forest, subdomains, simd, .. } = discretization;
         let cells: Vec<Vec<Cell>> =
             forms.iter().map(|form| form.numbering.patches.iter().map(|patch| patch.root).collect()).collect();
-        let (element, length) = (model.element, model.element.trace_length());
+        let element = model.element;
+        let length = model.element.trace_length();
         let skeleton = Skeleton::new(forest, subdomains, &cells, length);
         // The first value of each record sums 1/δ.
         let mut records = skeleton.sharing.zeros();
@@ -29,7 +30,8 @@ impl InteriorPenalty {
         skeleton.sharing.sum(&mut records);
         (&mut parts, &records).into_par_iter().for_each(|(part, sums)| {
             for side in &part.sides {
-                let (record, active) = (side.record as usize, side.penalized_components(model));
+                let record = side.record as usize;
+                let active = side.penalized_components(model);
                 part.strengths[record] = per_axis(|c| f64::from(active >> c & 1) / sums[record * length]);
             }
         });
@@ -50,8 +52,10 @@ impl InteriorPenalty {
 
     /// Adds the penalty's share of the diagonal, which with that of the cells is close enough to smooth with.
     pub fn add_diagonal(&self, subdomain: usize, numbering: &Numbering, diagonal: &mut [f64]) {
-        let (Element { dimension, degree, components }, part) = (self.element, &self.parts[subdomain]);
-        let (line, n) = (&Rule::of(degree, 0, 0).square_integrals[0], degree + 1);
+        let Element { dimension, degree, components } = self.element;
+        let part = &self.parts[subdomain];
+        let line = &Rule::of(degree, 0, 0).square_integrals[0];
+        let n = degree + 1;
         let masses: Vec<f64> = (0..self.weights.len())
             .map(|node| line.get(node % n, 0) * if dimension == 3 { line.get(node / n, 0) } else { 1.0 })
             .collect();
@@ -90,24 +94,29 @@ impl Part {
         records: usize,
         sums: &mut [f64],
     ) -> Self {
-        let (element, connectivity) = (form.numbering.element, form.mesh.connectivity());
-        let (n, length, width, faces) =
-            (element.degree + 1, element.trace_length(), 2 * element.components, 2 * element.dimension);
+        let element = form.numbering.element;
+        let connectivity = form.mesh.connectivity();
+        let n = element.degree + 1;
+        let length = element.trace_length();
+        let width = 2 * element.components;
+        let faces = 2 * element.dimension;
         let integrals: Vec<Integral<'_>> = form.integrals_to(Fidelity::Exact).collect();
         let (mut sides, mut hanging) = (Vec::new(), Vec::new());
-        let (mut places, mut scales) =
-            (vec![0; integrals.len() * faces * length], vec![[[0.0; 2]; 6]; integrals.len()]);
+        let mut places = vec![0; integrals.len() * faces * length];
+        let mut scales = vec![[[0.0; 2]; 6]; integrals.len()];
         for ((integral, places), scales) in integrals.iter().zip(places.chunks_mut(faces * length)).zip(&mut scales) {
-            let (cell, bounds) = (integral.patch.root, flux_bounds(element, integral));
+            let cell = integral.patch.root;
+            let bounds = flux_bounds(element, integral);
             for (face, places) in places.chunks_mut(length).enumerate() {
                 let frame = FaceFrame::of(connectivity, cell, face);
                 let whole = record_of(frame.center).expect("the skeleton has every face of the subdomain");
                 for point in 0..length / width {
                     let [i, j] = frame.own_point(point, n);
-                    places[(j * n + i) * width..][..width]
-                        .iter_mut()
-                        .zip(whole * length + point * width..)
-                        .for_each(|(place, index)| *place = index as u32);
+                    for (place, index) in
+                        places[(j * n + i) * width..][..width].iter_mut().zip(whole * length + point * width..)
+                    {
+                        *place = index as u32;
+                    }
                 }
                 let sign = if frame.is_first_side { 1.0 } else { -1.0 };
                 scales[face] = [sign, sign * [-1.0, 1.0][face % 2] / bounds[face / 2]];
@@ -121,13 +130,15 @@ impl Part {
                     sums[record * length] += 1.0 / (side.share() * bounds[face / 2]);
                     sides.push(side);
                 }
-                hanging.extend((!parts.is_empty()).then(|| split_face(element, whole, |quarter| parts[quarter].1)));
+                if !parts.is_empty() {
+                    hanging.push(split_face(element, whole, |quarter| parts[quarter].1));
+                }
             }
         }
         let cells =
             integrals.iter().zip(places.chunks(faces * length)).zip(scales).map(|((integral, traces), scales)| {
-                let (indices, shape) =
-                    (form.numbering.indices(integral.index), integral.map.shape(element.components, false));
+                let indices = form.numbering.indices(integral.index);
+                let shape = integral.map.shape(element.components, false);
                 TracedCell {
                     patch: Patch { cells: 1, indices, shape, coefficients: integral.coefficients() },
                     traces,
@@ -154,7 +165,9 @@ impl Part {
 
 /// The indices of a hanging face's whole record, and of its quarters' records as one lattice.
 fn split_face(element: Element, whole: usize, record_of_quarter: impl Fn(usize) -> usize) -> [Vec<u32>; 2] {
-    let (n, length, width) = (element.degree + 1, element.trace_length(), 2 * element.components);
+    let n = element.degree + 1;
+    let length = element.trace_length();
+    let width = 2 * element.components;
     let values = |first: usize, count: usize| first as u32..(first + count) as u32;
     let rows = 0..if element.dimension == 3 { 2 * n } else { 1 };
     let halves_of_rows =
@@ -164,15 +177,18 @@ fn split_face(element: Element, whole: usize, record_of_quarter: impl Fn(usize) 
 
 /// For each axis a δ, such that the squared fluxes on all faces, each over its δ, add up to at most the cell's energy.
 fn flux_bounds(Element { dimension, degree, components }: Element, integral: &Integral<'_>) -> [f64; 3] {
-    let (grid, [first, second]) = (Rule::of(degree, 0, 0).volume(dimension), integral.coefficients());
+    let grid = Rule::of(degree, 0, 0).volume(dimension);
+    let [first, second] = integral.coefficients();
     let modulus = |q: usize| {
         if components == 1 { first.at(q) } else { 2.0 * first.at(q) + dimension as f64 * second.at(q).max(0.0) }
     };
-    let (modulus, mut metrics) = ((0..grid.len()).map(modulus).fold(0.0, f64::max), [0.0f64; 3]);
+    let modulus = (0..grid.len()).map(modulus).fold(0.0, f64::max);
+    let mut metrics = [0.0f64; 3];
     // Gershgorin's bound on the metric by a diagonal one.
     if integral.map.as_affine().is_some() { Grid::CENTER } else { grid }.for_each(&integral.map, |_, _, jacobian| {
         let normals = per_axis(|axis| jacobian.normal(axis));
-        let (lengths, determinant) = (normals.map(vec3::norm), jacobian.determinant());
+        let lengths = normals.map(vec3::norm);
+        let determinant = jacobian.determinant();
         for a in 0..dimension {
             let row: f64 =
                 (0..dimension).map(|b| vec3::dot(normals[a], normals[b]).abs() * lengths[a] / lengths[b]).sum();

@@ -29,9 +29,13 @@ fn clamped(equation: Equation, dimension: usize, degree: usize, material: Materi
 
 /// The value of a function on one cell, and its flux along `normal`.
 fn trace(model: &Model, cell: Cell, nodal: &[f64], point: Vec3, normal: Vec3) -> [Vec3; 2] {
-    let (Element { dimension, degree, components }, map) = (model.element, cell.map(&model.mesh));
-    let (basis, at) = (Lagrange::lobatto(degree), map.invert(point).unwrap());
-    let (inverse, mut value, mut gradient) = (map.at(at).1.inverse(), [0.0; 3], [[0.0; 3]; 3]);
+    let Element { dimension, degree, components } = model.element;
+    let map = cell.map(&model.mesh);
+    let basis = Lagrange::lobatto(degree);
+    let at = map.invert(point).unwrap();
+    let inverse = map.at(at).1.inverse();
+    let mut value = [0.0; 3];
+    let mut gradient = [[0.0; 3]; 3];
     let lines = at.map(|x| (0..=degree).map(|i| [basis.value(i, x), basis.derivative(i, x)]).collect::<Vec<_>>());
     for (node, entries) in nodal.chunks(components).enumerate() {
         let index = model.element.lattice(1).coordinates(node);
@@ -47,7 +51,8 @@ fn trace(model: &Model, cell: Cell, nodal: &[f64], point: Vec3, normal: Vec3) ->
 
 /// The sum over the faces of σ [u] [v] - {flux of u} [v] - [u] {flux of v}, on a mesh of cubes.
 fn textbook_form(discretization: &Discretization, functions: [&Vector; 2], modulus: f64) -> f64 {
-    let (model, Element { dimension, degree, .. }) = (&discretization.model, discretization.model.element);
+    let model = &discretization.model;
+    let Element { dimension, degree, .. } = discretization.model.element;
     let mut cells = Vec::new();
     for (i, numbering) in discretization.space.numberings.iter().enumerate() {
         let nodal = |indices: &[u32]| {
@@ -57,9 +62,11 @@ fn textbook_form(discretization: &Discretization, functions: [&Vector; 2], modul
             numbering.lattices().map(|(patch, indices)| (patch.root, patch.root.map(&model.mesh), nodal(indices))),
         );
     }
-    let (length, mut sum) = (|cell: Cell| 0.5f64.powi(cell.level() as i32 + 1), 0.0);
+    let length = |cell: Cell| 0.5f64.powi(cell.level() as i32 + 1);
+    let mut sum = 0.0;
     for ((cell, map, nodal), face) in cells.iter().flat_map(|cell| (0..2 * dimension).map(move |face| (cell, face))) {
-        let (grid, mut points) = (Rule::of(degree, 0, 0).face(dimension, face), Vec::new());
+        let grid = Rule::of(degree, 0, 0).face(dimension, face);
+        let mut points = Vec::new();
         map.sample(grid.lines, |point, _| points.push(point));
         let normals = grid.normals(map, face);
         let normal = vec3::scaled(1.0 / vec3::norm(normals[0]), normals[0]);
@@ -107,12 +114,14 @@ fn face_terms_match_the_textbook_form_in_any_orientation() {
                 .into_iter()
                 .map(|simd| discretize(&forest, &clamped(equation, dimension, degree, material.clone()), simd))
                 .collect();
-            let (u, v) = (random_vector(&each[0], &mut random), random_vector(&each[0], &mut random));
+            let u = random_vector(&each[0], &mut random);
+            let v = random_vector(&each[0], &mut random);
             let expected = textbook_form(&each[0], [&u, &v], modulus);
             for discretization in &each {
                 let mut product = discretization.sharing().zeros();
                 discretization.faces.as_ref().unwrap().add_product(&u, &mut product);
-                let (got, size) = (discretization.dot(&product, &v), discretization.dot(&product, &product).sqrt());
+                let got = discretization.dot(&product, &v);
+                let size = discretization.dot(&product, &product).sqrt();
                 assert!(
                     (got - expected).abs() < 1e-9 * size,
                     "{dimension}D, degree {degree}, {equation:?}: {got} against {expected}"
@@ -126,9 +135,8 @@ fn face_terms_match_the_textbook_form_in_any_orientation() {
 fn the_matrix_is_symmetric_on_curved_cells_with_any_material() {
     let mut random = fastrand::Rng::with_seed(2);
     for (dimension, degree) in [(2, 4), (3, 2)] {
-        let (forest, field) = (random_forest(&samples::bent(dimension, 3), &Communicator::serial(), 1, 2, 3), || {
-            Field::formula("if(x < 0.4, 50, 1 + y*y)").unwrap()
-        });
+        let forest = random_forest(&samples::bent(dimension, 3), &Communicator::serial(), 1, 2, 3);
+        let field = || Field::formula("if(x < 0.4, 50, 1 + y*y)").unwrap();
         for (equation, material) in [
             (Equation::Diffusion, Material::new().coefficient(field())),
             (Equation::Elasticity, Material::new().young(field()).poisson(0.4)),
@@ -156,8 +164,8 @@ fn fluxes_balance_the_source_on_each_cell() {
             .unwrap()
             .solve()
             .unwrap();
-    let (Discretization { model, faces, .. }, outflows) =
-        (&*solution.discretization, Mutex::new(std::collections::BTreeMap::<Cell, f64>::new()));
+    let Discretization { model, faces, .. } = &*solution.discretization;
+    let outflows = Mutex::new(std::collections::BTreeMap::<Cell, f64>::new());
     let add = |side: Side, flux: [f64; 3]| {
         let is_first = FaceFrame::of(model.mesh.connectivity(), side.cell, side.face.into()).is_first_side;
         *lock(&outflows).entry(side.cell).or_default() -= if is_first { flux[0] } else { -flux[0] };

@@ -58,8 +58,8 @@ type ClassMatrices = Vec<Mat<f64>>;
 
 /// Deluxe weights: each sharer's block of its Schur complement S, over the sum of those blocks.
 ///
-/// With a `threshold`, each class also gets the eigenvectors of Σ (S⁻¹)ₖₖ c = μ Σ (Sₖₖ)⁻¹ c above it as constraints. The
-/// ratio μ is the energy of a jump that is extended by zero, over its least energy. Collective.
+/// With a `threshold`, each class also gets the eigenvectors of Σ (S⁻¹)ₖₖ c = μ Σ (Sₖₖ)⁻¹ c above it as constraints.
+/// The ratio μ is the energy of a jump that is extended by zero, over its least energy. Collective.
 pub fn deluxe_weights(
     sharing: &Sharing,
     extensions: &[TwoSolves],
@@ -82,7 +82,8 @@ pub fn deluxe_weights(
     let (blocks, compliances): (Vec<ClassMatrices>, Vec<ClassMatrices>) = local.unzip();
     if let Some(threshold) = threshold {
         let inverses = blocks.par_iter().map(|blocks| blocks.iter().map(definite_inverse).collect()).collect();
-        let (free, clamped) = (summed(sharing, classes, compliances), summed(sharing, classes, inverses));
+        let free = summed(sharing, classes, compliances);
+        let clamped = summed(sharing, classes, inverses);
         (&mut *classes, free, clamped).into_par_iter().flat_map(|all| all.into_par_iter()).for_each(
             |(class, free, clamped)| {
                 let (ratios, vectors) = generalized_eigen(&free, &clamped);
@@ -113,17 +114,13 @@ fn summed(sharing: &Sharing, classes: &[Vec<Class>], matrices: Vec<ClassMatrices
         let each_entry =
             |i: usize, (matrices, interface): &mut (ClassMatrices, Vec<f64>), copy: fn(&mut f64, &mut f64)| {
                 for (class, matrix) in classes[i].iter().zip(matrices).filter(|(_, matrix)| column < matrix.ncols()) {
-                    class
-                        .entries
-                        .iter()
-                        .zip(matrix.col_as_slice_mut(column))
-                        .for_each(|(&entry, value)| copy(value, &mut interface[entry]));
+                    for (&entry, value) in class.entries.iter().zip(matrix.col_as_slice_mut(column)) {
+                        copy(value, &mut interface[entry]);
+                    }
                 }
             };
-        let (pack, unpack) = (
-            |value: &mut f64, slot: &mut f64| *slot = *value,
-            |value: &mut f64, slot: &mut f64| *value = std::mem::take(slot),
-        );
+        let pack = |value: &mut f64, slot: &mut f64| *slot = *value;
+        let unpack = |value: &mut f64, slot: &mut f64| *value = std::mem::take(slot);
         sharing.sum_between(
             &mut blocks,
             |i, block| each_entry(i, block, pack),

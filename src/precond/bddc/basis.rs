@@ -1,8 +1,9 @@
 //! A subdomain's coarse basis and coarse matrix.
 //!
 //! With B the Neumann solver, C the constraints, Ψ the kernel and E its energy, this is exact BDDC for the matrix whose
-//! inverse is B + Ψ E⁻¹ Ψᵀ. Put Y = [B Cᵀ, Ψ] and S = [C Y; (C Ψ)ᵀ, -E]. The basis is Y times the leading columns of S⁻¹,
-//! and the coarse matrix is the leading block of S⁻¹. So a V-cycle for B keeps the kernel exactly, and stays symmetric.
+//! inverse is B + Ψ E⁻¹ Ψᵀ. Put Y = [B Cᵀ, Ψ] and S = [C Y; (C Ψ)ᵀ, -E]. The basis is Y times the leading columns of
+//! S⁻¹, and the coarse matrix is the leading block of S⁻¹. So a V-cycle for B keeps the kernel exactly, and stays
+//! symmetric.
 
 use super::constraints::{Class, each_constraint, evaluate, spread};
 use super::subproblem::{LocalSolver, Subproblem};
@@ -30,9 +31,12 @@ impl CoarseBasis {
         if classes.is_empty() {
             return Ok(Self { functions: Mat::new(), matrix: Mat::new() });
         }
-        let (layout, operator) = (subproblem.layout(), subproblem.product());
-        let (constraints, shared) = (each_constraint(classes).count(), layout.shared());
-        let (mut r, mut z) = (vec![0.0; layout.length], vec![0.0; layout.length]);
+        let layout = subproblem.layout();
+        let operator = subproblem.product();
+        let constraints = each_constraint(classes).count();
+        let shared = layout.shared();
+        let mut r = vec![0.0; layout.length];
+        let mut z = vec![0.0; layout.length];
         let mut images = |functions: &Mat<f64>, z: &mut Vec<f64>| {
             let mut images = Mat::zeros(layout.free, functions.ncols());
             for j in 0..functions.ncols() {
@@ -59,14 +63,13 @@ impl CoarseBasis {
         }
 
         let rows = if is_linear { kept.clone() } else { 0..layout.free };
-        let (mut span, all) =
-            (Mat::zeros(rows.len(), constraints + kernel.len()), each_constraint(classes).collect::<Vec<_>>());
+        let mut span = Mat::zeros(rows.len(), constraints + kernel.len());
+        let all = each_constraint(classes).collect::<Vec<_>>();
         for (batch, first) in all.chunks(solver.batch()).zip((0..).step_by(solver.batch())) {
             let mut loads = Mat::zeros(layout.length, batch.len());
-            batch
-                .iter()
-                .enumerate()
-                .for_each(|(j, &constraint)| spread(constraint, 1.0, &mut column_mut(&mut loads, j)[shared.clone()]));
+            for (j, &constraint) in batch.iter().enumerate() {
+                spread(constraint, 1.0, &mut column_mut(&mut loads, j)[shared.clone()]);
+            }
             solver.solve_columns(&mut loads);
             span.subcols_mut(first, batch.len()).copy_from(loads.subrows(rows.start, rows.len()));
         }
@@ -125,8 +128,8 @@ fn least_energy(responses: &Mat<f64>, energies: &Mat<f64>) -> Option<(Mat<f64>, 
     Some((weights, matrix))
 }
 
-/// Inverts a matrix whose first `leading` rows have other units than the rest. Rows and columns are scaled until each has
-/// entries of about one.
+/// Inverts a matrix whose first `leading` rows have other units than the rest. Rows and columns are scaled until each
+/// has entries of about one.
 fn balanced_inverse(matrix: &Mat<f64>, leading: usize) -> Option<Mat<f64>> {
     let n = matrix.nrows();
     let typical = (0..leading).map(|i| matrix[(i, i)].abs()).fold(0.0, f64::max);

@@ -44,7 +44,8 @@ struct Parent {
     level: Level,
     sharing: Arc<Sharing>,
     products: Vec<Arc<dyn LocalProduct>>,
-    /// Added to the diagonal. Without them, an iteration would diverge on what rounding leaves out of balance on a free body.
+    /// Added to the diagonal. Without them, an iteration would diverge on what rounding leaves out of balance on a free
+    /// body.
     springs: Vector,
     /// For each value from a child: the part and the entry that it belongs to.
     destinations: Vec<Destination>,
@@ -100,14 +101,17 @@ impl CoarseLevel {
     pub fn send(level: &Level, comm: &Communicator, contributions: Vec<Contribution>) -> Arrivals {
         let first_coarse =
             if level.coarser_ranks.is_empty() { 0 } else { comm.size() - level.coarser_ranks.iter().sum::<usize>() };
-        let (parentage, next) = (Parentage::new(level, comm.size()), comm.tail(first_coarse));
-        let (mut to_parents, mut outgoing) = (Vec::new(), BTreeMap::<usize, Vec<f64>>::new());
+        let parentage = Parentage::new(level, comm.size());
+        let next = comm.tail(first_coarse);
+        let mut to_parents = Vec::new();
+        let mut outgoing = BTreeMap::<usize, Vec<f64>>::new();
         for contribution in contributions {
             let rank = first_coarse + parentage.rank(contribution.piece);
             extend_segments(&mut to_parents, rank, contribution.unknowns.len());
             contribution.encode(outgoing.entry(rank).or_default());
         }
-        let (mut from_children, mut contributions) = (Vec::new(), Vec::new());
+        let mut from_children = Vec::new();
+        let mut contributions = Vec::new();
         for (rank, words) in comm.route_lists(outgoing) {
             let mut rest = &words[..];
             while !rest.is_empty() {
@@ -130,10 +134,12 @@ impl CoarseLevel {
         [vec![*unknowns], coarser].concat()
     }
 
-    /// Replaces each subdomain's part of the right-hand side by the solution, and does `meanwhile` while that is computed
-    /// elsewhere. The residuals have left before `meanwhile` starts, so no message needs this rank's attention. Collective.
+    /// Replaces each subdomain's part of the right-hand side by the solution, and does `meanwhile` while that is
+    /// computed elsewhere. The residuals have left before `meanwhile` starts, so no message needs this rank's
+    /// attention. Collective.
     pub fn solve(&self, vector: &mut Vector, meanwhile: impl FnOnce()) {
-        let ([as_child, as_parent], start) = (&mut *lock(&self.buffers), Instant::now());
+        let [as_child, as_parent] = &mut *lock(&self.buffers);
+        let start = Instant::now();
         as_child.iter_mut().zip(vector.iter().flatten()).for_each(|(slot, value)| *slot = *value);
         let up = Messages {
             sends: &self.to_parents,
@@ -168,7 +174,9 @@ impl CoarseLevel {
                 .flatten()
                 .for_each(|(from, to)| self.level.timeline.record(Phase::Waiting, self.level.number, from, to));
         }
-        meanwhile.into_iter().for_each(|work| work());
+        if let Some(work) = meanwhile {
+            work();
+        }
         vector.iter_mut().flatten().zip(&*as_child).for_each(|(slot, value)| *slot = *value);
     }
 }
@@ -196,11 +204,12 @@ fn on_coarser_level(error: Error) -> Error {
 
 impl Parent {
     fn new(children: &Level, level: &Level, comm: &Communicator, contributions: Vec<Contribution>) -> Result<Self> {
-        let (parentage, is_last) = (Parentage::new(children, comm.size()), children.coarser_pieces.is_empty());
+        let parentage = Parentage::new(children, comm.size());
+        let is_last = children.coarser_pieces.is_empty();
         let mut by_piece: BTreeMap<usize, Vec<Contribution>> = BTreeMap::new();
-        contributions.into_iter().for_each(|contribution| {
-            by_piece.entry(parentage.piece(contribution.piece)).or_default().push(contribution)
-        });
+        for contribution in contributions {
+            by_piece.entry(parentage.piece(contribution.piece)).or_default().push(contribution);
+        }
         let pieces: Vec<_> =
             by_piece.into_par_iter().map(|(piece, contributions)| into_parts(piece, contributions, !is_last)).collect();
         let (mut parts, mut destinations) = (Vec::new(), Vec::new());
@@ -217,7 +226,8 @@ impl Parent {
         let subproblems: Vec<AssembledSubproblem> =
             placed.map(|(part, places, &layout)| part.into_subproblem(places, layout, level.stiffening)).collect();
 
-        let (unknowns, sharing) = (sharing.free_unknowns(), Arc::new(sharing));
+        let unknowns = sharing.free_unknowns();
+        let sharing = Arc::new(sharing);
         let method = if is_last {
             let solvers = subproblems.par_iter().map(|body| body.solver(Side::Neumann(&level.kernel(body)), true));
             Method::Direct(comm.agree(first_error(solvers))?)
@@ -244,7 +254,9 @@ impl Parent {
         let (r, z, work) = &mut *lock(&self.work);
         r.iter_mut().chain(&mut *z).for_each(|array| array.fill(0.0));
         for (destination, value) in self.destinations.iter().zip(&*values) {
-            destination.iter().for_each(|&(part, entry)| r[part as usize][entry as usize] += value);
+            if let Some((part, entry)) = *destination {
+                r[part as usize][entry as usize] += value;
+            }
         }
         self.sharing.sum(r);
         match self.tolerance {
@@ -274,7 +286,9 @@ impl LinearOperator for Parent {
             for ((y, x), spring) in y.iter_mut().zip(&*x).zip(&self.springs[i]) {
                 *y += spring * x;
             }
-            energy.iter().for_each(|energy| energy.add([dot(self.level.simd, x, y)]));
+            if let Some(energy) = energy {
+                energy.add([dot(self.level.simd, x, y)]);
+            }
         });
     }
 }

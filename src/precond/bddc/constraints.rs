@@ -21,7 +21,8 @@ pub struct Class {
     pub constraints: Vec<Vec<f64>>,
 }
 
-/// What is left of a motion after removing the others must exceed this, for each entry, to count as a motion of its own.
+/// What is left of a motion after removing the others must exceed this, for each entry, to count as a motion of its
+/// own.
 const DISTINCT: f64 = 1e-9;
 
 /// A subdomain's classes, those with most sharers first, without constraints. Only the links that `counts` accepts, by
@@ -88,7 +89,8 @@ fn basis_of(motions: &Mat<f64>, count: usize, entries: &[usize]) -> Vec<Vec<f64>
     orthonormal_basis(columns, DISTINCT * (entries.len() as f64).sqrt())
 }
 
-/// The motions, on the last class, that move the unknowns which all its sharers have and that no constraint there notices.
+/// The motions, on the last class, that move the unknowns which all its sharers have and that no constraint there
+/// notices.
 fn loose_motions(classes: &[Class], motions: &Mat<f64>) -> Vec<Vec<f64>> {
     let last = &classes[classes.len() - 1];
     let is_common = |class: &&Class| class.seam == last.seam && last.sharers.iter().all(|s| class.sharers.contains(s));
@@ -106,8 +108,8 @@ fn loose_motions(classes: &[Class], motions: &Mat<f64>) -> Vec<Vec<f64>> {
     }
     // A single corner responds by about 1/√n. One that responds far less has too short a lever to hold the motion.
     let noticed = orthonormal_basis(responses, 0.02 / (entries.len() as f64).sqrt());
-    let (count, units) =
-        (noticed.len(), (0..basis.len()).map(|i| (0..basis.len()).map(|j| f64::from(i == j)).collect()));
+    let count = noticed.len();
+    let units = (0..basis.len()).map(|i| (0..basis.len()).map(|j| f64::from(i == j)).collect());
     let on_last = |weights: &Vec<f64>| {
         let rows = entries.len() - last.entries.len()..entries.len();
         rows.map(|row| weights.iter().zip(&basis).map(|(weight, motion)| weight * motion[row]).sum()).collect()

@@ -1,7 +1,7 @@
 //! A subdomain's share in a solve with the partly assembled matrix.
 //!
-//! With Φ the coarse basis, C the constraints and B the Neumann solver, the fine part is (I - Φ C) B (I - Cᵀ Φᵀ). That is
-//! symmetric whichever solver made Φ, gives B only loads that are in balance, and lets Φᵀ r leave before B starts.
+//! With Φ the coarse basis, C the constraints and B the Neumann solver, the fine part is (I - Φ C) B (I - Cᵀ Φᵀ). That
+//! is symmetric whichever solver made Φ, gives B only loads that are in balance, and lets Φᵀ r leave before B starts.
 
 use super::constraints::{Class, each_constraint, evaluate, spread};
 use super::subproblem::{LocalSolver, Scratch, resized};
@@ -26,10 +26,9 @@ pub struct Correction {
 impl Correction {
     /// Splits this subdomain's load into the coarse residual and a load that is in balance.
     pub fn restrict(&self, z: &mut [f64], coarse: &mut [f64]) {
-        coarse
-            .iter_mut()
-            .enumerate()
-            .for_each(|(j, value)| *value = dot(self.simd, column(&self.basis, j), &z[self.rows.clone()]));
+        for (j, value) in coarse.iter_mut().enumerate() {
+            *value = dot(self.simd, column(&self.basis, j), &z[self.rows.clone()]);
+        }
         each_constraint(&self.classes)
             .zip(coarse)
             .for_each(|(constraint, value)| spread(constraint, -*value, &mut z[self.layout.inner..]));
@@ -51,9 +50,8 @@ impl Correction {
         each_constraint(&self.classes)
             .zip(&mut *coarse)
             .for_each(|(constraint, value)| *value -= evaluate(constraint, &z[self.layout.inner..]));
-        coarse
-            .iter()
-            .enumerate()
-            .for_each(|(j, &value)| add_scaled(self.simd, &mut z[self.rows.clone()], value, column(&self.basis, j)));
+        for (j, &value) in coarse.iter().enumerate() {
+            add_scaled(self.simd, &mut z[self.rows.clone()], value, column(&self.basis, j));
+        }
     }
 }

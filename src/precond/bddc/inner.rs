@@ -74,13 +74,18 @@ impl LinearOperator for InnerSolver {
         for spring in (0..self.springs.ncols()).map(|j| column(&self.springs, j)) {
             add_scaled(self.simd, &mut y[..free], self.stiffness * dot(self.simd, spring, x), spring);
         }
-        energy.iter().for_each(|energy| energy.add([dot(self.simd, &x[..free], y)]));
+        if let Some(energy) = energy {
+            energy.add([dot(self.simd, &x[..free], y)]);
+        }
     }
 }
 
 impl Preconditioner for InnerSolver {
     fn apply(&self, r: &Vector, z: &mut Vector) {
-        let (r, z, simd, free) = (&r[0], &mut z[0], self.simd, self.kernel.nrows());
+        let r = &r[0];
+        let z = &mut z[0];
+        let simd = self.simd;
+        let free = self.kernel.nrows();
         let pairs = || (0..self.kernel.ncols()).map(|j| (column(&self.kernel, j), column(&self.springs, j)));
         if self.kernel.ncols() == 0 {
             return self.cycle.solve(r, z);

@@ -1,7 +1,7 @@
 //! Balancing domain decomposition by constraints, with exact or inexact solves, on any number of levels.
 //!
-//! The same type serves every level: a subdomain's coarse matrix is an element of the next. The order of the work is that
-//! of Badia, Martín and Príncipe, so that coarser levels on ranks of their own run while the fine level does.
+//! The same type serves every level: a subdomain's coarse matrix is an element of the next. The order of the work is
+//! that of Badia, Martín and Príncipe, so that coarser levels on ranks of their own run while the fine level does.
 
 mod assembled;
 mod averaging;
@@ -59,7 +59,9 @@ impl Bddc {
 
 impl Preconditioner for Bddc {
     fn apply(&self, r: &Vector, z: &mut Vector) {
-        let (extensions, corrections, scratch) = (&self.extensions, &self.corrections, &self.scratch);
+        let extensions = &self.extensions;
+        let corrections = &self.corrections;
+        let scratch = &self.scratch;
         let coarse = &mut *lock(&self.coarse_values);
 
         let condense =

@@ -74,7 +74,8 @@ impl Level {
 
     /// The motions that a subdomain's Neumann solver must be pinned against.
     pub(super) fn kernel(&self, subproblem: &dyn Subproblem) -> Kernel {
-        let (layout, product) = (subproblem.layout(), subproblem.product());
+        let layout = subproblem.layout();
+        let product = subproblem.product();
         // The smoothest strain has an energy of about (h/H)². Motions far softer than that would drown it in rounding.
         let soft = 1e-2 * (layout.free as f64).powf(-2.0 / self.element.dimension as f64);
         let threshold = match layout.shared().is_empty() {
@@ -88,7 +89,8 @@ impl Level {
     }
 }
 
-/// Names each free entry of each subdomain after its owner: the owner's piece and index, and the entry there. Collective.
+/// Names each free entry of each subdomain after its owner: the owner's piece and index, and the entry there.
+/// Collective.
 pub fn names(sharing: &Sharing, piece: impl Fn(usize) -> usize + Sync) -> impl Fn(usize, usize) -> Key + Sync {
     // Only the owner adds anything, so the sums are exact.
     let from_owner = |value: &(dyn Fn(usize, usize) -> usize + Sync)| {
@@ -165,7 +167,8 @@ impl Builder<'_> {
         })
     }
 
-    /// The weights, and each subdomain's Neumann solve and coarse matrix. Collective, but an error is this rank's alone.
+    /// The weights, and each subdomain's Neumann solve and coarse matrix. Collective, but an error is this rank's
+    /// alone.
     fn interface_solves(
         &self,
         sharing: &Sharing,
@@ -195,8 +198,8 @@ impl Builder<'_> {
     }
 
     fn classes(&self, sharing: &Sharing, index: usize, subproblem: &dyn Subproblem) -> Vec<Class> {
-        let (Level { element, options, is_direct, .. }, mut classes) =
-            (self.level, constraints::classes(sharing, index, &subproblem.shared_seams(), |_| true));
+        let Level { element, options, is_direct, .. } = self.level;
+        let mut classes = constraints::classes(sharing, index, &subproblem.shared_seams(), |_| true);
         if *is_direct {
             let units = |size: usize| (0..size).map(|i| (0..size).map(|j| f64::from(i == j)).collect()).collect();
             classes.iter_mut().for_each(|class| class.constraints = units(class.entries.len()));
@@ -218,17 +221,20 @@ impl Builder<'_> {
         classes: Vec<Class>,
         extension: Option<&TwoSolves>,
     ) -> Result<(Correction, Mat<f64>)> {
-        let (Level { simd, options, is_direct, .. }, layout) = (self.level, subproblem.layout());
-        let (mut basis, mut solver) = (CoarseBasis { functions: Mat::new(), matrix: Mat::new() }, None);
+        let Level { simd, options, is_direct, .. } = self.level;
+        let layout = subproblem.layout();
+        let mut basis = CoarseBasis { functions: Mat::new(), matrix: Mat::new() };
+        let mut solver = None;
         if let Some(extension) = extension.filter(|_| *is_direct) {
-            let (schur, order): (_, Vec<usize>) =
-                (extension.schur_complement(), classes.iter().flat_map(|class| &class.entries).copied().collect());
+            let schur = extension.schur_complement();
+            let order: Vec<usize> = classes.iter().flat_map(|class| &class.entries).copied().collect();
             basis.functions = Mat::from_fn(order.len(), order.len(), |i, j| f64::from(i == order[j]));
             basis.matrix = Mat::from_fn(order.len(), order.len(), |i, j| schur[(order[i], order[j])]);
         } else if !classes.is_empty() {
             let kernel = self.level.kernel(subproblem);
             let make = |how: LocalSolve| local_solver(subproblem, Side::Neumann(&kernel), how, *simd, &self.inner_work);
-            let (for_basis, is_linear) = (make(options.basis)?, !matches!(options.basis, LocalSolve::Tolerance(_)));
+            let for_basis = make(options.basis)?;
+            let is_linear = !matches!(options.basis, LocalSolve::Tolerance(_));
             basis = CoarseBasis::new(subproblem, &classes, &kernel, &*for_basis, is_linear, layout.shared())?;
             if basis.functions.ncols() < layout.shared().len() {
                 solver = Some(if options.neumann == options.basis { for_basis } else { make(options.neumann)? });

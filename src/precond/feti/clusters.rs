@@ -13,8 +13,8 @@ pub struct Clusters {
 
 /// What one subdomain offers to a cluster.
 pub struct Candidate {
-    /// The run of pieces that it is in; `None` if something resists one of its motions, or if it touches a periodic face,
-    /// across which no rotation is continuous.
+    /// The run of pieces that it is in; `None` if something resists one of its motions, or if it touches a periodic
+    /// face, across which no rotation is continuous.
     pub run: Option<u32>,
     /// The mesh's motions at its shared entries, with the same bits in all sharers.
     pub motions: Mat<f64>,
@@ -24,15 +24,16 @@ pub struct Candidate {
 /// rigidly. Collective.
 pub fn find(sharing: &Sharing, candidates: &[Candidate]) -> Clusters {
     let runs = sharing.swap_matrices(|i, _| ([candidates[i].run.unwrap_or(u32::MAX), 0], Mat::new()));
-    let rigid_links = |(i, (Candidate { run, motions }, runs)): (usize, (&Candidate, Vec<([u32; 2], _)>))| {
+    let rigid_links = |i: usize| {
+        let Candidate { run, motions } = &candidates[i];
         let is_rigid = |link: &Link| {
             let column = |j: usize| link.places.iter().map(|&place| motions[(place as usize, j)]).collect();
             orthonormal_basis((0..motions.ncols()).map(column), 1e-7).len() == motions.ncols()
         };
-        let links = sharing.links(i).iter().zip(runs);
-        links.map(|(link, ([theirs, _], _))| *run == Some(theirs) && is_rigid(link)).collect()
+        let links = sharing.links(i).iter().zip(&runs[i]);
+        links.map(|(link, ([theirs, _], _))| *run == Some(*theirs) && is_rigid(link)).collect()
     };
-    let joins: Vec<Vec<bool>> = (candidates, runs).into_par_iter().enumerate().map(rigid_links).collect();
+    let joins: Vec<Vec<bool>> = (0..candidates.len()).into_par_iter().map(rigid_links).collect();
 
     let mut labels: Vec<u32> = (0..candidates.len()).map(|i| sharing.index(i)).collect();
     loop {

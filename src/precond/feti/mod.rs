@@ -1,11 +1,11 @@
 //! Total FETI, and its hybrid form with clusters.
 //!
-//! The multipliers are forces on each subdomain's shared and held entries, and at a shared entry those of all sharers add
-//! up to zero. So every subdomain floats, each rank keeps only its own multipliers, and gluing is the sum over sharers.
-//! With J the operator that takes the weighted average off shared values, the jumps of a solution u are J u.
+//! The multipliers are forces on each subdomain's shared and held entries, and at a shared entry those of all sharers
+//! add up to zero. So every subdomain floats, each rank keeps only its own multipliers, and gluing is the sum over
+//! sharers. With J the operator that takes the weighted average off shared values, the jumps of a solution u are J u.
 //!
-//! The natural coarse space W holds the jumps of the kernel functions. Its projectors weigh with the subdomains' diagonal
-//! Q, which keeps them sound across jumps in the coefficients.
+//! The natural coarse space W holds the jumps of the kernel functions. Its projectors weigh with the subdomains'
+//! diagonal Q, which keeps them sound across jumps in the coefficients.
 
 mod clusters;
 mod setup;
@@ -115,29 +115,24 @@ impl Feti {
             .for_each(|(field, coarse, part)| part.neumann.combine(field, coarse));
     }
 
-    /// Sets `jumps` to those of `fields`, less what a motion of the kernel can remove. That motion is left in `natural`.
+    /// Sets `jumps` to those of `fields`, less what a motion of the kernel can remove. That motion is left in
+    /// `natural`.
     fn projected_jumps(&self, Work { fields, interfaces, natural, .. }: &mut Work, jumps: &mut Vector) {
         let weigh = |i: usize, average: &mut Vec<f64>, _: &mut Vec<f64>| {
             let values = &fields[i][self.parts[i].multipliers()];
             average.fill(0.0);
-            average
-                .iter_mut()
-                .zip(values)
-                .zip(&self.parts[i].weights)
-                .for_each(|((slot, value), weight)| *slot = weight * value);
+            for ((slot, value), weight) in average.iter_mut().zip(values).zip(&self.parts[i].weights) {
+                *slot = weight * value;
+            }
         };
         let subtract = |i: usize, average: &mut Vec<f64>, jumps: &mut Vec<f64>| {
             jumps.fill(0.0);
-            jumps
-                .iter_mut()
-                .zip(&fields[i][self.parts[i].multipliers()])
-                .zip(&*average)
-                .for_each(|((jump, value), mean)| *jump = value - mean);
-            average
-                .iter_mut()
-                .zip(&*jumps)
-                .zip(&self.parts[i].stiffness)
-                .for_each(|((force, jump), q)| *force = q * jump);
+            for ((jump, value), mean) in jumps.iter_mut().zip(&fields[i][self.parts[i].multipliers()]).zip(&*average) {
+                *jump = value - mean;
+            }
+            for ((force, jump), q) in average.iter_mut().zip(&*jumps).zip(&self.parts[i].stiffness) {
+                *force = q * jump;
+            }
         };
         self.primal.sum_with(interfaces, jumps, weigh, |average, shared| &mut average[..shared.len()], subtract);
         self.each(natural, |i, part, coarse| part.jumps.restrict(&interfaces[i], coarse));
@@ -157,11 +152,9 @@ impl Feti {
             }
         };
         let balance = |i: usize, sum: &mut Vec<f64>, forces: &mut Vec<f64>| {
-            forces
-                .iter_mut()
-                .zip(sum)
-                .zip(&self.parts[i].weights)
-                .for_each(|((force, sum), weight)| *force -= weight * *sum);
+            for ((force, sum), weight) in forces.iter_mut().zip(sum).zip(&self.parts[i].weights) {
+                *force -= weight * *sum;
+            }
         };
         self.primal.sum_with(interfaces, forces, add, |sum, shared| &mut sum[..shared.len()], balance);
     }
@@ -204,8 +197,9 @@ impl Feti {
         self.each(solution, |i, part, solution| {
             self.scratch.with(|scratch| part.extend(&jumps[i], solution, scratch));
             solution.iter_mut().zip(&fields[i]).for_each(|(value, field)| *value = field - *value);
-            (0..part.kernel.ncols())
-                .for_each(|j| add_scaled(self.simd, solution, -natural[i][j], column(&part.kernel, j)));
+            for j in 0..part.kernel.ncols() {
+                add_scaled(self.simd, solution, -natural[i][j], column(&part.kernel, j));
+            }
             solution[part.layout.owned..].fill(0.0);
         });
         self.primal.sum(solution);
@@ -262,9 +256,9 @@ impl LinearOperator for Feti {
         });
         self.solve_floating(work);
         self.projected_jumps(work, jumps);
-        energy
-            .iter()
-            .for_each(|energy| multipliers.iter().zip(&*jumps).for_each(|(x, y)| energy.add([dot(self.simd, x, y)])));
+        if let Some(energy) = energy {
+            multipliers.iter().zip(&*jumps).for_each(|(x, y)| energy.add([dot(self.simd, x, y)]));
+        }
     }
 }
 
@@ -283,7 +277,8 @@ impl Preconditioner for Feti {
             forces[..part.count()].copy_from_slice(&field[part.multipliers()]);
         };
         let carry = |i: usize, field: &mut Vec<f64>, forces: &mut Vec<f64>| {
-            let (room, end) = (self.carried[i].clone(), self.parts[i].layout.owned);
+            let room = self.carried[i].clone();
+            let end = self.parts[i].layout.owned;
             forces[room.clone()].copy_from_slice(&field[end - room.len()..end]);
         };
         self.primal.sum_with(&mut work.fields, forces, close, |field, shared| &mut field[shared], carry);

@@ -157,7 +157,8 @@ impl Part {
     }
 }
 
-/// Gives each subdomain the jumps that its own kernel functions and its neighbours' make at its multipliers. Collective.
+/// Gives each subdomain the jumps that its own kernel functions and its neighbours' make at its multipliers.
+/// Collective.
 fn add_kernel_jumps(primal: &Sharing, labels: &[u32], parts: &mut [Part]) {
     let share = |part: &Part, place: usize, j: usize| {
         part.weights.get(place).map_or(0.0, |weight| weight * part.kernel[(part.layout.inner + place, j)])
@@ -175,10 +176,8 @@ fn add_kernel_jumps(primal: &Sharing, labels: &[u32], parts: &mut [Part]) {
             part.kernel[(part.layout.inner + place, j)] - share(part, place, j)
         });
         part.jumps.add_dense([0, labels[i]], (0..part.count() as u32).collect(), own);
-        primal
-            .links(i)
-            .iter()
-            .zip(arrived)
-            .for_each(|(link, (owner, values))| part.jumps.add_dense(owner, link.places.clone(), values));
+        for (link, (owner, values)) in primal.links(i).iter().zip(arrived) {
+            part.jumps.add_dense(owner, link.places.clone(), values);
+        }
     });
 }

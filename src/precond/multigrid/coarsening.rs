@@ -1,8 +1,8 @@
 //! The cells and coefficients of a coarser level.
 //!
-//! Coefficients are averaged and never sampled again, so they stay positive and keep the weight of features that a coarse
-//! cell's own points would miss. A parent whose descendants a subdomain has only in part gets the Galerkin matrix of that
-//! part; in the global method those matrices are summed at the parent's owner.
+//! Coefficients are averaged and never sampled again, so they stay positive and keep the weight of features that a
+//! coarse cell's own points would miss. A parent whose descendants a subdomain has only in part gets the Galerkin
+//! matrix of that part; in the global method those matrices are summed at the parent's owner.
 
 use crate::forest::{Block, Cell, Cuts, Subdomain};
 use crate::operator::{Assembler, Form, Model, Rule, Term, compressed, galerkin_in_parent};
@@ -64,7 +64,8 @@ impl LevelCells {
 
     /// A leaf keeps the coefficients that it has in `leaves`, and a parent's points take the means of its children.
     pub fn form(&self, model: &Model, numbering: &Arc<Numbering>, leaves: &Form, finer: Option<&Form>) -> Result<Form> {
-        let (dimension, mut product) = (numbering.element.dimension, TensorProduct::default());
+        let dimension = numbering.element.dimension;
+        let mut product = TensorProduct::default();
         let term = |&patch: &Block| {
             if let Some(matrix) = self.partial.get(&patch.root).filter(|_| patch.depth == 0) {
                 return matrix.clone().map_or(Term::Nothing, Term::Matrix);
@@ -76,11 +77,9 @@ impl LevelCells {
                     if let Some(finer) = finer {
                         let mean = LineMatrix::from_fn(1, 2, |_, _| 0.5).points_to_points(children.side());
                         let means = product.apply(&[&mean; 3][..dimension], 1, &points_of(finer, children, which));
-                        values
-                            .iter_mut()
-                            .zip(means)
-                            .filter(|(value, _)| value.is_nan())
-                            .for_each(|(value, mean)| *value = *mean);
+                        for (value, mean) in values.iter_mut().zip(means).filter(|(value, _)| value.is_nan()) {
+                            *value = *mean;
+                        }
                     }
                     compressed(values)
                 })
@@ -92,7 +91,8 @@ impl LevelCells {
 
 /// The form on the same cells at a lower degree.
 pub fn lower_degree(model: &Model, finer: &Form, numbering: &Arc<Numbering>) -> Result<Form> {
-    let (degree, mut product) = (numbering.element.degree, TensorProduct::default());
+    let degree = numbering.element.degree;
+    let mut product = TensorProduct::default();
     let term = |&patch: &Block| {
         Term::Integral([0, 1].map(|which| {
             uniform_over(finer, patch, which)
@@ -105,7 +105,8 @@ pub fn lower_degree(model: &Model, finer: &Form, numbering: &Arc<Numbering>) -> 
 /// [`points_of`] for the Gauss points of a degree that may be lower. Each point stands for an interval as long as its
 /// weight, and takes the mean over that.
 fn averaged(form: &Form, block: Block, which: usize, degree: usize, product: &mut TensorProduct) -> Vec<f64> {
-    let (element, values) = (form.numbering.element, points_of(form, block, which));
+    let element = form.numbering.element;
+    let values = points_of(form, block, which);
     if degree == element.degree {
         return values;
     }
@@ -154,7 +155,8 @@ pub fn hand_to_owners(
     element: Element,
     cells: &mut [LevelCells],
 ) {
-    let (size, mut columns) = (element.lattice(1).values(), Vec::new());
+    let size = element.lattice(1).values();
+    let mut columns = Vec::new();
     for (subdomain, cells) in subdomains.iter().zip(cells.iter_mut()) {
         let foreign = cells.partial.iter_mut().filter(|(cell, _)| cuts.piece_of(**cell) != subdomain.piece);
         for (cell, matrix) in foreign.filter_map(|(&cell, matrix)| Some((cell, matrix.take()?))) {

@@ -111,8 +111,8 @@ impl<T: Real> Cycle<T> {
         );
     }
 
-    /// Fills each subdomain's scratch, sums it over the sharers, and hands it to `consume` with the range that it covers.
-    /// The entries that are not shared are consumed at once, while they are in cache.
+    /// Fills each subdomain's scratch, sums it over the sharers, and hands it to `consume` with the range that it
+    /// covers. The entries that are not shared are consumed at once, while they are in cache.
     fn produce_and_consume(
         &self,
         level: usize,

@@ -72,7 +72,8 @@ impl<T: Real> ExtendingCycle<T> {
         });
     }
 
-    /// Follows [`descend`](Self::descend) on the same `r`. Sets `inner` to the solution with the given `interface` values.
+    /// Follows [`descend`](Self::descend) on the same `r`. Sets `inner` to the solution with the given `interface`
+    /// values.
     pub fn ascend(&self, r: &[f64], interface: &[f64], inner: &mut [f64]) {
         let cycle = &self.cycle;
         let halfway = &mut *lock(&self.halfway);

@@ -61,11 +61,13 @@ impl<T: Real> Hierarchy<T> {
         let coarsest = Coarsest { space: coarsest.space.clone(), elements };
 
         let mut hierarchy = Self { simd, scale, levels: Vec::new() };
-        let (mut relaxations, mut top_diagonals) = (Vec::new(), Some(diagonals));
+        let mut relaxations = Vec::new();
+        let mut top_diagonals = Some(diagonals);
         let is_alone = top.setting.cuts.is_none();
         for (index, plan) in plans.iter().enumerate() {
             let (forms, given) = (plan.forms(top), top_diagonals.take());
-            // Leaves of degree one have no functions that their levels of ancestors lack, until a Dirichlet cycle drops some.
+            // Leaves of degree one have no functions that their levels of ancestors lack, until a Dirichlet cycle drops
+            // some.
             let is_spare = plan.kind == Kind::Leaves && plan.degree == 1;
             let smooths = index + 1 < plans.len() && (!is_spare || is_alone);
             let block = |(i, form): (usize, &Form)| LevelBlock {
@@ -93,8 +95,8 @@ impl<T: Real> Hierarchy<T> {
         Ok((hierarchy, relaxations, coarsest))
     }
 
-    /// For a hierarchy of one subdomain: makes the smoothers leave the given entries of the top level alone, and all coarse
-    /// functions that reach those. Returns each level's entries that are held thereby, in ascending order.
+    /// For a hierarchy of one subdomain: makes the smoothers leave the given entries of the top level alone, and all
+    /// coarse functions that reach those. Returns each level's entries that are held thereby, in ascending order.
     pub fn hold(&self, entries: Range<usize>, relaxations: &mut [Relaxation<T>]) -> Vec<Vec<u32>> {
         let hold = |((level, relaxation), reaching): ((&Level<T>, &mut Relaxation<T>), Vec<bool>)| {
             let inverses = &mut relaxation.inverse_diagonals[0];
@@ -119,7 +121,9 @@ impl<T: Real> Hierarchy<T> {
         for (index, level) in self.levels.iter().enumerate() {
             let (own, coarser) = marks.split_at_mut(index + 1);
             let (own, block) = (&mut own[index], &level.blocks[0]);
-            block.operator.iter().for_each(|operator| operator.constraints.condense(own));
+            if let Some(operator) = &block.operator {
+                operator.constraints.condense(own);
+            }
             reaching.push(own.iter().map(|&mark| mark != T::ZERO).collect::<Vec<_>>());
             own.iter_mut().for_each(|mark| *mark = T::from_f64(f64::from(*mark != T::ZERO)));
             block.transfers.iter().for_each(|(from, transfer)| transfer.restrict(own, &mut coarser[from - index - 1]));
@@ -131,7 +135,8 @@ impl<T: Real> Hierarchy<T> {
 /// Subdomain `i`'s transfers to a level. The last level of leaves takes each leaf's values from that leaf's level of
 /// ancestors, and every other level from the next.
 fn transfers<T: Real>(simd: Simd, plans: &[LevelPlan], index: usize, i: usize) -> Vec<(usize, Interpolation<T>)> {
-    let (plan, nodes) = (&plans[index], |level: usize| &*plans[level].space.numberings[i]);
+    let plan = &plans[index];
+    let nodes = |level: usize| &*plans[level].space.numberings[i];
     let Some(next) = plans.get(index + 1) else { return Vec::new() };
     match (plan.kind, next.kind) {
         (Kind::Ancestors(_), _) => {
@@ -164,15 +169,18 @@ fn inverse_diagonal<T: Real>(
         let at = lattice.coordinates(node);
         Entity::from_ends(lattice.dimension, at.map(|i| i == 0), at.map(|i| i == 2))
     };
-    let (entities, mut indices): (Vec<Entity>, _) = ((0..lattice.nodes()).map(entity).collect(), Vec::new());
+    let entities: Vec<Entity> = (0..lattice.nodes()).map(entity).collect();
+    let mut indices = Vec::new();
     for exposure in subdomain.exposures.iter().filter(|exposure| kind == Kind::Ancestors(exposure.parent.child_level()))
     {
         indices.clear();
         numbering.append_indices_of(Block { root: exposure.parent, depth: 1 }, &mut indices);
         let on_edge = indices.chunks(lattice.components).zip(&entities).filter(|&(_, &entity)| exposure.has(entity));
-        on_edge
-            .flat_map(|(node, _)| node)
-            .for_each(|&index| inverse.get_mut(index as usize).into_iter().for_each(|x| *x = T::ZERO));
+        for &index in on_edge.flat_map(|(node, _)| node) {
+            if let Some(entry) = inverse.get_mut(index as usize) {
+                *entry = T::ZERO;
+            }
+        }
     }
     inverse
 }

@@ -67,7 +67,8 @@ impl Top<'_> {
         }
 
         let [complete, finest] = self.level_range();
-        // A Dirichlet cycle drops the ancestors' functions that reach the interface, and needs the leaves' in their place.
+        // A Dirichlet cycle drops the ancestors' functions that reach the interface, and needs the leaves' in their
+        // place.
         if self.setting.cuts.is_none() && complete < finest && element.degree > 1 {
             element.degree = 1;
             plans.push(self.lower_degree(element, &plans[plans.len() - 1])?);

@@ -31,7 +31,8 @@ pub enum Purpose {
     Whole,
     /// BDDC's Neumann solves, whose errors its constraints and its coarse level mostly hide.
     Neumann,
-    /// Extending boundary values. The first guess has far more energy than the extension, so its error must fall further.
+    /// Extending boundary values. The first guess has far more energy than the extension, so its error must fall
+    /// further.
     Dirichlet,
     /// The same in the two halves of one cycle. No coarse correction follows what the boundary values add on a level.
     Extension,
@@ -83,8 +84,8 @@ impl<T: Real> Relaxation<T> {
 }
 
 impl Smoothing {
-    /// High degrees, stretched cells and stiff bulk moduli all raise the largest eigenvalue, `upper`, and widen the band
-    /// that coarse levels leave to the smoother. The fits are to the least time for a solve.
+    /// High degrees, stretched cells and stiff bulk moduli all raise the largest eigenvalue, `upper`, and widen the
+    /// band that coarse levels leave to the smoother. The fits are to the least time for a solve.
     pub fn polynomial<T: Real>(self, upper: f64, purpose: Purpose) -> Vec<[T; 2]> {
         let usual = (0.85 * upper.powf(1.4)).round().clamp(2.0, 12.0);
         let count = self.steps.unwrap_or(match purpose {
@@ -105,7 +106,8 @@ impl Smoothing {
 
 /// The steps whose product is smallest on the interval from `lower` to `upper`.
 fn chebyshev(lower: f64, upper: f64, steps: usize) -> Vec<[f64; 2]> {
-    let (center, radius) = (0.5 * (upper + lower), 0.5 * (upper - lower));
+    let center = 0.5 * (upper + lower);
+    let radius = 0.5 * (upper - lower);
     let mut ratio = radius / center;
     let later = (1..steps).map(|_| {
         let previous = std::mem::replace(&mut ratio, 0.0);
@@ -125,7 +127,8 @@ struct Lanczos<T> {
 
 /// An estimate from below of the largest eigenvalue of D⁻¹ A.
 fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: &[Vec<T>]) -> f64 {
-    let (sharing, layouts) = (&level.sharing, level.sharing.layouts());
+    let sharing = &level.sharing;
+    let layouts = level.sharing.layouts();
     let zeros = |i: usize| vec![T::ZERO; layouts[i].length];
     let vectors = |i: usize| Lanczos { previous: zeros(i), current: zeros(i), scaled: zeros(i), product: zeros(i) };
     let mut blocks: Vec<Lanczos<T>> = (0..layouts.len()).map(vectors).collect();
@@ -136,7 +139,9 @@ fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: 
     };
     sharing.sum_between(&mut blocks, start, |block, shared| &mut block.product[shared], |_, _| {});
 
-    let (mut matrix, mut last_rho, mut weights) = (Tridiagonal::default(), f64::INFINITY, [T::ZERO; 2]);
+    let mut matrix = Tridiagonal::default();
+    let mut last_rho = f64::INFINITY;
+    let mut weights = [T::ZERO; 2];
     let (mut estimate, mut steps) = (1.0f64, 0.0);
     while steps < LANCZOS_STEPS * (1.5 * estimate - 0.7).clamp(2.0, 10.0) {
         let [rho] =
@@ -159,11 +164,14 @@ fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: 
         }
         let energy = Tally::default();
         let multiply = |i: usize, block: &mut Lanczos<T>| {
-            level.blocks[i].operator.iter().for_each(|operator| operator.apply(&mut block.scaled, &mut block.product));
+            if let Some(operator) = &level.blocks[i].operator {
+                operator.apply(&mut block.scaled, &mut block.product);
+            }
             energy.add([dot(simd, &block.scaled[..layouts[i].free], &block.product)]);
         };
         sharing.sum_between(&mut blocks, multiply, |block, shared| &mut block.product[shared], |_, _| {});
-        let (alpha, beta) = (energy.total(sharing.comm())[0] / rho, rho / last_rho);
+        let alpha = energy.total(sharing.comm())[0] / rho;
+        let beta = rho / last_rho;
         matrix.push(alpha, beta);
         (last_rho, weights) = (rho, [alpha, beta].map(T::from_f64));
         (estimate, steps) = (matrix.eigenvalue(steps as usize), steps + 1.0);

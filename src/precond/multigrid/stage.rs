@@ -40,7 +40,8 @@ impl<T: Real> Stage<'_, T> {
         });
     }
 
-    /// Sizes the vectors, takes in as much of a right-hand side as is given, and zeroes what is added to or must stay zero.
+    /// Sizes the vectors, takes in as much of a right-hand side as is given, and zeroes what is added to or must stay
+    /// zero.
     pub fn prepare(self, Vectors { b, x, other, interface }: &mut Vectors<T>, rhs: &[f64]) {
         let Layout { free, length, .. } = self.layout;
         b.clear();

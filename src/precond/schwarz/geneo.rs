@@ -1,7 +1,7 @@
 //! The GenEO coarse space of Spillane, Dolean, Hauret, Nataf, Pechstein and Scheichl.
 //!
-//! It takes the functions whose energy the partition of unity D raises most: the lowest modes of N v = λ D A D v, with N the
-//! Neumann and A the Dirichlet matrix of the overlapping subdomain.
+//! It takes the functions whose energy the partition of unity D raises most: the lowest modes of N v = λ D A D v, with
+//! N the Neumann and A the Dirichlet matrix of the overlapping subdomain.
 
 use crate::Result;
 use crate::linalg::{Cholesky, ElementMatrix, Pencil, SymmetricMatrix};

@@ -40,14 +40,17 @@ struct Part {
 impl Schwarz {
     /// With `sums`, their terms travel with the coarse residual, and their totals come back with the coarse solution.
     fn apply_carrying(&self, r: &Vector, z: &mut Vector, sums: Option<&mut Sums>) {
-        let (layouts, (coarse, overlapping)) = (self.sharing.layouts(), &mut *lock(&self.work));
+        let layouts = self.sharing.layouts();
+        let (coarse, overlapping) = &mut *lock(&self.work);
         (&mut *coarse, &self.parts).into_par_iter().enumerate().for_each(|(i, (coarse, part))| {
             coarse.fill(0.0);
             part.functions.restrict(&r[i][..layouts[i].owned], coarse);
             let terms = sums.as_ref().map_or(&[][..], |sums| &sums.terms[i]);
             coarse[part.functions.keys.len()..][..terms.len()].copy_from_slice(terms);
         });
-        self.coarse.iter().for_each(|level| level.solve(coarse, || {}));
+        if let Some(level) = &self.coarse {
+            level.solve(coarse, || {});
+        }
         if let Some(Sums { totals, .. }) = sums {
             let count = totals.len();
             totals.copy_from_slice(&coarse[0][self.parts[0].functions.keys.len()..][..count]);

@@ -1,7 +1,7 @@
 //! Growing subdomains by layers of cells, without a global matrix.
 //!
-//! The owner of an unknown learns of every cell that touches it. A subdomain then gains a layer by asking the owners of its
-//! newest unknowns for their cells, so the overlap may reach past its neighbours.
+//! The owner of an unknown learns of every cell that touches it. A subdomain then gains a layer by asking the owners of
+//! its newest unknowns for their cells, so the overlap may reach past its neighbours.
 
 use crate::linalg::ElementMatrix;
 use crate::space::{Key, Sharing};
@@ -83,12 +83,11 @@ impl Mail {
         for words in sharing.comm().route_lists(self.elsewhere).into_values() {
             let mut rest = &words[..];
             while let Some(&[to, subdomain, number, size]) = rest.split_off(..4) {
-                let (size, mut take) =
-                    (size as usize, |count: usize| rest.split_off(..count).expect("a message holds whole cells"));
-                let (keys, entries) = (
-                    take(4 * size).as_chunks().0.iter().map(|key: &[f64; 4]| key.map(|word| word as u32)).collect(),
-                    take(size * size),
-                );
+                let size = size as usize;
+                let mut take = |count: usize| rest.split_off(..count).expect("a message holds whole cells");
+                let keys =
+                    take(4 * size).as_chunks().0.iter().map(|key: &[f64; 4]| key.map(|word| word as u32)).collect();
+                let entries = take(size * size);
                 let matrix = Arc::new(Mat::from_fn(size, size, |i, j| entries[j * size + i]));
                 self.here.push((to as u32, [subdomain as u32, number as u32], NamedCell { keys, matrix }));
             }
@@ -124,9 +123,9 @@ pub fn grow(
             };
             let owners: BTreeSet<(u32, usize)> =
                 cell.keys.iter().filter(|&&key| key != HELD).map(|key| (key[1], rank_of(key))).collect();
-            owners
-                .into_iter()
-                .for_each(|(owner, rank)| mail.send(sharing, rank, owner, [sharing.index(i), number], &cell));
+            for (owner, rank) in owners {
+                mail.send(sharing, rank, owner, [sharing.index(i), number], &cell);
+            }
             own.cells.insert([sharing.index(i), number], (0, cell));
         }
         grown.push(own);
@@ -137,10 +136,9 @@ pub fn grow(
         .map(|l| Directory { touching: vec![Vec::new(); l.owned], ..Directory::default() })
         .collect();
     for (i, name, cell) in mail.deliver(sharing) {
-        cell.keys
-            .iter()
-            .filter(|key| key[1] == sharing.index(i))
-            .for_each(|key| directories[i].touching[key[2] as usize].push(name));
+        for key in cell.keys.iter().filter(|key| key[1] == sharing.index(i)) {
+            directories[i].touching[key[2] as usize].push(name);
+        }
         directories[i].cells.insert(name, cell);
     }
 

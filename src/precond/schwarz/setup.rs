@@ -107,15 +107,14 @@ fn with_room(mut contribution: Contribution, room: usize, subdomains: u64) -> Co
     contribution
 }
 
-/// Weights that fall from one on a subdomain's own cells to zero on its last layer, scaled to add up to one. Collective.
+/// Weights that fall from one on a subdomain's own cells to zero on its last layer, scaled to add up to one.
+/// Collective.
 fn partition_of_unity(overlapping: &Sharing, grown: &[Grown], places: &[Vec<u32>], overlap: usize) -> Vector {
     let mut own = overlapping.zeros();
     for ((weights, grown), places) in own.iter_mut().zip(grown).zip(places) {
-        grown
-            .layers
-            .iter()
-            .zip(places)
-            .for_each(|(&layer, &place)| weights[place as usize] = 1.0 - layer as f64 / overlap.max(1) as f64);
+        for (&layer, &place) in grown.layers.iter().zip(places) {
+            weights[place as usize] = 1.0 - layer as f64 / overlap.max(1) as f64;
+        }
     }
     let mut sums = own.clone();
     overlapping.sum(&mut sums);

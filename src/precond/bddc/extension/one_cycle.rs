@@ -1,7 +1,7 @@
 //! The extension by the two halves of one V-cycle.
 //!
-//! A floating subdomain's motion may be far larger than its strain. So it is fitted to the interface values and extended
-//! exactly, and the cycle sees only what is left.
+//! A floating subdomain's motion may be far larger than its strain. So it is fitted to the interface values and
+//! extended exactly, and the cycle sees only what is left.
 
 use super::Extension;
 use crate::linalg::{Kernel, add_scaled, column, dot, product, pseudo_inverse};

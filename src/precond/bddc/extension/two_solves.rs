@@ -1,7 +1,7 @@
 //! The extension by any Dirichlet solver, which is applied before and after the interface solve.
 //!
-//! An inexact Dirichlet solve would spoil the extension of the kernel, and with it the scalability. So it starts from the
-//! combination of motions that has the least energy, which for a kernel function is the exact extension.
+//! An inexact Dirichlet solve would spoil the extension of the kernel, and with it the scalability. So it starts from
+//! the combination of motions that has the least energy, which for a kernel function is the exact extension.
 
 use super::Extension;
 use crate::linalg::{add_scaled, column, column_mut, dot, product, pseudo_inverse};
@@ -26,13 +26,15 @@ pub struct TwoSolves {
 
 impl TwoSolves {
     pub fn new(simd: Simd, subproblem: &dyn Subproblem, solver: Box<dyn LocalSolver>, is_exact: bool) -> Self {
-        let (layout, operator) = (subproblem.layout(), subproblem.product());
+        let layout = subproblem.layout();
+        let operator = subproblem.product();
         let all = if is_exact || layout.shared().is_empty() { Mat::new() } else { subproblem.motions() };
         let motions: Vec<Vec<f32>> =
             (0..all.ncols()).map(|j| column(&all, j)[..layout.inner].iter().map(|&x| x as f32).collect()).collect();
-        let (mut x, mut y) = (vec![0.0; layout.length], vec![0.0; layout.length]);
-        let (mut energies, mut couplings) =
-            (Mat::zeros(motions.len(), motions.len()), Mat::zeros(layout.shared().len(), motions.len()));
+        let mut x = vec![0.0; layout.length];
+        let mut y = vec![0.0; layout.length];
+        let mut energies = Mat::zeros(motions.len(), motions.len());
+        let mut couplings = Mat::zeros(layout.shared().len(), motions.len());
         for (j, motion) in motions.iter().enumerate() {
             x.iter_mut().zip(motion).for_each(|(x, &value)| *x = value.into());
             operator.multiply(&mut x, &mut y);
@@ -50,12 +52,13 @@ impl TwoSolves {
         }
     }
 
-    /// The energies of the extensions of all interface values: the Schur complement, or with an inexact solver a little more.
+    /// The energies of the extensions of all interface values: the Schur complement, or with an inexact solver a little
+    /// more.
     pub fn schur_complement(&self) -> Mat<f64> {
         let (layout, shared) = (self.layout, self.layout.shared());
         let mut schur = Mat::zeros(shared.len(), shared.len());
-        let ([zero, mut field, mut image], scratch) =
-            ([(); 3].map(|()| vec![0.0; layout.length]), &mut Scratch::default());
+        let [zero, mut field, mut image] = [(); 3].map(|()| vec![0.0; layout.length]);
+        let scratch = &mut Scratch::default();
         let start = |field: &mut [f64], j: usize| {
             field.fill(0.0);
             field[shared.start + j] = 1.0;
