@@ -1,18 +1,20 @@
 PACKAGES := libhdf5-dev libopenmpi-dev openmpi-bin libclang-dev pkg-config
 CASE ?= examples/fichera.toml
 FEATURES ?= mpi
+PROFILE ?= release
 export PEERS ?= target/peers
+BUILD = --locked --profile $(PROFILE)
 
-.PHONY: run build install test test-mpio test-install bench bench-kernels bench-solves packages
+.PHONY: run build install test test-mpio test-manual test-install bench bench-kernels bench-solves packages
 
-run: build
-	target/release/octoform solve $(CASE)
+run: packages
+	cargo run $(BUILD) --features "$(FEATURES)" -- solve $(CASE)
 
 build: packages
-	cargo build --locked --release --features "$(FEATURES)"
+	cargo build $(BUILD) --features "$(FEATURES)"
 
 install: packages
-	cargo install --locked --path . --features "$(FEATURES)"
+	cargo install $(BUILD) --path . --features "$(FEATURES)"
 
 test: packages
 	cargo test --locked --workspace --features "$(FEATURES)"
@@ -22,6 +24,14 @@ test-mpio: packages
 	@scripts/install-packages libhdf5-openmpi-dev
 	PKG_CONFIG_PATH=$$(scripts/parallel-hdf5) cargo test --locked --features mpio -- mpirun
 
+# The manual's `make` commands, on the tests' build and without the peers.
+test-manual:
+	$(MAKE) run PROFILE=dev CASE="$(CASE) --set output.file=target/manual.vtkhdf"
+	CARGO_INSTALL_ROOT=target/manual $(MAKE) install PROFILE=dev
+	target/manual/bin/octoform --version
+	$(MAKE) bench-solves PROFILE=dev PARTS=inexact
+	$(MAKE) bench-kernels PROFILE=dev
+
 test-install: packages
 	scripts/check-install
 
@@ -29,10 +39,10 @@ test-install: packages
 bench: packages
 	@scripts/install-packages g++ libdeal.ii-dev petsc-dev libopenblas0-pthread
 	make -f benches/peers/Makefile OUT=$(PEERS)
-	cargo bench --locked --features mpi --bench peers -- $(PARTS)
+	cargo bench $(BUILD) --features mpi --bench peers -- $(PARTS)
 
 bench-kernels bench-solves: packages
-	cargo bench --locked --features mpi --bench $(@:bench-%=%) -- $(PARTS)
+	cargo bench $(BUILD) --features mpi --bench $(@:bench-%=%) -- $(PARTS)
 
 packages:
 	@scripts/install-packages $(PACKAGES)

@@ -4,7 +4,7 @@ use crate::support::*;
 use std::path::Path;
 use std::process::Command;
 
-/// Commands that build or measure for minutes are only checked for their targets, and launchers run what they can here.
+/// `make` only checks its targets, which `make test-manual` runs. Launchers run what they can here.
 const PRELUDE: &str = r#"
     make() { command make -n -C "$PROJECT" "$@"; }
     mpirun() { if [ "$HAS_MPI" = true ]; then command mpirun --oversubscribe --mca mpi_yield_when_idle 1 "$@"; else shift 2; "$@"; fi; }
