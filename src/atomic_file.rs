@@ -55,7 +55,7 @@ impl AtomicFile {
 
     fn create(path: &Path) -> Result<Self> {
         let destination = behind_links(path);
-        if destination.exists() && !destination.is_file() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        if path.exists() && !path.is_file() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
             return Err(Error::cannot_write(path, "it is a directory or a device"));
         }
         let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 ///
 /// A leaf's squared indicator is h² ‖f + div(k ∇u) - c u‖² on the leaf, plus h ‖jump of k du/dn‖² on its faces, where
 /// h is its diameter. An inner face counts half on each side, and on a flux boundary the jump is against the data.
-/// Discontinuous elements add half of h ‖σ [u]‖² on each face, where σ is the penalty.
+/// Discontinuous elements add half of h ‖σ · jump of u‖² on each face, where σ is the penalty.
 #[derive(Clone, Debug)]
 pub struct Estimate {
     comm: Communicator,

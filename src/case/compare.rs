@@ -87,6 +87,7 @@ impl Case {
         let baseline = memory::reset_peak();
         let mut reference = None::<Solution>;
         let mut runs = Vec::new();
+        let mut note_on_exports = self.note_on_exports();
         let mut report = self.files.report.as_ref().map(|_| Report::default());
         for (method, options) in methods.iter().zip(&variants) {
             // The first solution is kept for the differences, and is no part of a later run's peak.
@@ -94,9 +95,7 @@ impl Case {
             let timeline = Arc::new(Timeline::start(comm));
             let outcome = match self.run_variant(&forest, options, &timeline, &mut observe) {
                 Ok(mut solution) => {
-                    if runs.is_empty() {
-                        solution.summary.notes.extend(self.note_on_exports());
-                    }
+                    solution.summary.notes.extend(note_on_exports.take());
                     let peak_bytes = comm.max_integer(memory::peak().saturating_sub(kept) as i64) as u64;
                     if let Some(report) = &mut report {
                         report.add_timeline(method.as_ref(), &timeline, comm.size());

@@ -3,16 +3,20 @@
 use super::Case;
 use crate::{Method, Summary, text};
 
-const METHOD_TABLES: [(&str, Method); 3] =
-    [("solver.bddc", Method::Bddc), ("solver.schwarz", Method::Schwarz), ("solver.feti", Method::Feti)];
-
 impl Case {
     /// A file may hold tables for several methods, but a setting is meant for this run.
     pub(super) fn notes_on_settings(&self) -> Vec<String> {
         let is_set = |key: &str| self.document.find(key).is_some_and(|item| item.has_setting());
         let mut notes = Vec::new();
-        for (table, method) in METHOD_TABLES {
-            if method != self.options.method && is_set(table) {
+        let method = self.options.method;
+        let smooths = matches!(method, Method::Bddc | Method::Multigrid) || self.problem.is_discontinuous();
+        for (table, is_used) in [
+            ("solver.multigrid", smooths),
+            ("solver.bddc", method == Method::Bddc),
+            ("solver.schwarz", method == Method::Schwarz),
+            ("solver.feti", method == Method::Feti),
+        ] {
+            if !is_used && is_set(table) {
                 notes.push(format!("the settings under `{table}` have no effect, since `solver.method` is another"));
             }
         }

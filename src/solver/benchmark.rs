@@ -12,7 +12,7 @@ use std::time::Instant;
 pub struct Benchmark {
     /// The number of leaves.
     pub cells: u64,
-    /// As in a [`Summary`].
+    /// As in a [`Summary`](crate::Summary).
     pub unknowns: u64,
     /// The number of pieces of the curve.
     pub subdomains: usize,

@@ -25,7 +25,9 @@ fn pages() -> Vec<(String, String)> {
 #[test]
 fn every_command_runs() {
     let programs = Path::new(env!("CARGO_BIN_EXE_octoform")).parent().unwrap();
-    for (name, page) in pages() {
+    // Rank groups cannot do without ranks.
+    for (name, page) in pages().into_iter().filter(|(name, _)| cfg!(feature = "mpi") || !name.ends_with("clusters.md"))
+    {
         let folder = Folder::new();
         let script = format!("{PRELUDE}{}", blocks(&page, "sh").concat());
         for name in &["examples", "meshes"] {

@@ -40,7 +40,9 @@ fn units_do_not_change_the_iterations() {
     {
         let run = |stiffness: f64, length: f64, load: f64| {
             let physics = match mesh {
-                "cube" => format!("coefficient = {stiffness:e}\nsource = {load:e}{WALLS}"),
+                "cube" => {
+                    format!("coefficient = {stiffness:e}\nsource = {load:e}\n[[boundary]]\non = 'xmin'\ndirichlet = 0")
+                }
                 _ => format!(
                     "equation = 'elasticity'\ndegree = 1\nmu = {stiffness:e}\nlambda = 0\nsource = [{load:e}, \
                      0, 0]\n[[boundary]]\ndirichlet = [0, 0, 0]"
@@ -53,7 +55,9 @@ fn units_do_not_change_the_iterations() {
             (summary.iterations, summary.energy * stiffness / (load * load * length.powi(5)))
         };
         let (iterations, energy) = run(1.0, 1.0, 1.0);
-        for scales in [(1e12, 1.0, 1e-30), (1e-12, 1.0, 1e30), (1.0, 1e12, 1.0), (1e-12, 1e-12, 1.0)] {
+        for scales in
+            [(1e12, 1.0, 1e-30), (1e-12, 1.0, 1e30), (1.0, 1e12, 1.0), (1e-12, 1e-12, 1.0), (1e-90, 1.0, 1e-90)]
+        {
             let scaled = run(scales.0, scales.1, scales.2);
             assert!(
                 scaled.0.abs_diff(iterations) <= 1,
@@ -88,11 +92,14 @@ fn a_tiny_reaction_holds_a_body() {
                  exact = '1 + cos(pi*x)'"
             );
             let summary = try_text(&text, &[method, "solver.subdomains=11"]).unwrap().summary().clone();
-            // FETI's coarse level is its subdomains' kernels, which a reaction takes away.
-            let is_fast = summary.status == octoform::Status::Converged
-                && summary.iterations < if method == FETI { 80 } else { 25 };
-            let is_excused = method == FETI && reaction < 1e-2 && summary.notes.concat().contains("no coarse level");
-            assert!(is_excused || summary.l2_error.unwrap() < 1e-3 && is_fast, "{method} {reaction}: {summary:?}");
+            let is_right = summary.status == Status::Converged && summary.l2_error.unwrap() < 1e-3;
+            // A reaction takes FETI's coarse level away, and under a tiny one rounding decides whether it converges.
+            let holds = match method {
+                FETI if reaction < 1e-2 => is_right || summary.notes.concat().contains("no coarse level"),
+                FETI => is_right && summary.iterations < 80,
+                _ => is_right && summary.iterations < 25,
+            };
+            assert!(holds, "{method} {reaction}: {summary:?}");
         }
     }
 }

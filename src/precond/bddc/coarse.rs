@@ -198,7 +198,7 @@ fn on_coarser_level(error: Error) -> Error {
     if error.kind() != ErrorKind::Singular {
         return error;
     }
-    let remedy = "use fewer `solver.bddc.coarse_subdomains`, or more `constraints`";
+    let remedy = "use fewer `bddc.coarse_subdomains` or `schwarz.masters`, or `multigrid.coarse = \"direct\"`";
     Error::new(ErrorKind::Singular, format!("a subdomain of a coarser level is singular; {remedy}"))
 }
 

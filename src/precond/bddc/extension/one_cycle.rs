@@ -1,7 +1,7 @@
 //! The extension by the two halves of one V-cycle.
 //!
 //! A floating subdomain's motion may be far larger than its strain. So it is fitted to the interface values and
-//! extended exactly, and the cycle sees only what is left.
+//! extended by itself, and the cycle sees only what is left.
 
 use super::Extension;
 use crate::linalg::{Kernel, add_scaled, column, dot, product, pseudo_inverse};
@@ -27,7 +27,12 @@ struct Motion {
 impl OneCycle {
     pub fn new(simd: Simd, subproblem: &dyn Subproblem, kernel: &Kernel, cycle: Box<dyn SplitSolver>) -> Self {
         let layout = subproblem.layout();
-        let all = product(subproblem.motions(), &kernel.weights);
+        let mut all = product(subproblem.motions(), &kernel.weights);
+        // With one as its largest value, a motion fits `f32` in any units, and a constant does so exactly.
+        for motion in all.col_iter_mut() {
+            let largest = motion.norm_max();
+            motion.iter_mut().for_each(|value| *value /= largest);
+        }
         let shared = all.subrows(layout.inner, layout.shared().len());
         let stiffness = &subproblem.diagonal()[layout.shared()];
         let weighted = Mat::from_fn(shared.nrows(), shared.ncols(), |i, j| stiffness[i] * shared[(i, j)]);
