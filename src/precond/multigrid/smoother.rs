@@ -91,7 +91,7 @@ impl Smoothing {
         let count = self.steps.unwrap_or(match purpose {
             Purpose::Whole => usual,
             Purpose::Neumann if upper < 1.75 => 1.0,
-            Purpose::Neumann => (0.85 * usual).round(),
+            Purpose::Neumann => (0.5 * usual + 0.9).round(),
             Purpose::Dirichlet => (1.4 * usual).round(),
             Purpose::Extension => usual + 1.0,
         } as usize);
