@@ -6,8 +6,8 @@ mod dense;
 mod dissection;
 mod eigen;
 mod gmres;
-mod kernel;
 mod krylov;
+mod null_space;
 mod tridiagonal;
 
 use crate::Communicator;
@@ -20,8 +20,8 @@ pub use dense::{
 };
 pub use eigen::Pencil;
 use faer::Mat;
-pub use kernel::{FREE_BODY_STIFFENING, Kernel, pins};
 pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Outcome, Status, Target};
+pub use null_space::{FREE_BODY_STIFFENING, NullSpace, pins};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
 use std::sync::Arc;

@@ -4,7 +4,7 @@ use super::bddc::{LocalProduct, LocalSolver, Side, SplitSolver, Subproblem};
 use super::multigrid::{
     Coarsest, CoarsestSolver, Cycle, ExtendingCycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace,
 };
-use crate::linalg::{Cholesky, Kernel, pins, product};
+use crate::linalg::{Cholesky, NullSpace, pins, product};
 use crate::operator::{Discretization, Form, LocalOperator, Motions};
 use crate::pool::Pool;
 use crate::space::{Layout, Numbering, Setting, Space, Vector};
@@ -88,7 +88,7 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
         self.levels.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
-    fn pins(&self, numbering: &Numbering, free: usize, diagonal: &[f64], kernel: &Kernel) -> Vec<usize> {
+    fn pins(&self, numbering: &Numbering, free: usize, diagonal: &[f64], kernel: &NullSpace) -> Vec<usize> {
         if kernel.len() == 0 {
             return Vec::new();
         }
@@ -121,7 +121,7 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
         Ok((cycle, held))
     }
 
-    fn neumann_cycle(&self, kernel: &Kernel) -> Result<Cycle<T>> {
+    fn neumann_cycle(&self, kernel: &NullSpace) -> Result<Cycle<T>> {
         let Coarsest { space, elements } = &self.levels()?.2;
         let numbering = &space.numberings[0];
         let mut diagonal = vec![0.0; numbering.layout.length];

@@ -4,9 +4,9 @@ mod benchmark;
 mod defaults;
 mod engine;
 mod footprint;
+mod free_modes;
 mod load;
 mod masking;
-mod null_space;
 mod options;
 mod plan;
 mod probe;
@@ -26,9 +26,9 @@ use defaults::Decomposition;
 pub(crate) use defaults::Scale;
 use engine::{Engine, through_continuous};
 use footprint::{Footprint, Sizes};
+use free_modes::FreeModes;
 pub use load::Load;
 pub use masking::Rates;
-use null_space::NullSpace;
 pub use options::{Method, SolverOptions};
 pub use plan::{Plan, PlannedLevel};
 pub(crate) use probe::Sample;
@@ -45,7 +45,7 @@ pub(crate) use transfer::{CellValues, Guess};
 pub struct Solver {
     discretization: Arc<Discretization>,
     engine: Engine,
-    null_space: NullSpace,
+    free_modes: FreeModes,
     options: SolverOptions,
     /// Whether the material differs by orders of magnitude within some subdomain.
     has_jumps: bool,
@@ -129,13 +129,13 @@ impl Solver {
             }
             (_, engine) => (Arc::new(discretization), engine),
         };
-        let null_space = NullSpace::new(&discretization, &free_bodies)?;
+        let free_modes = FreeModes::new(&discretization, &free_bodies)?;
         // The last rank takes part in every level.
         let mut summary = Summary::of_setup(&discretization, options, comm.broadcast(comm.size() - 1, coarse_unknowns));
         summary.predicted_bytes = comm.max(predicted_bytes) as u64;
-        summary.notes.extend(null_space.notes());
+        summary.notes.extend(free_modes.notes());
         summary.setup_seconds = start.elapsed().as_secs_f64();
-        Ok(Self { discretization, engine, null_space, options: options.clone(), has_jumps, timeline, summary })
+        Ok(Self { discretization, engine, free_modes, options: options.clone(), has_jumps, timeline, summary })
     }
 
     /// The number of nodes times the number of components. Dirichlet nodes count, and hanging nodes do not.

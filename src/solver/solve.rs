@@ -34,7 +34,7 @@ impl Solver {
         let mut summary = self.summary.clone();
         let data = discretization.comm().agree(load.data(discretization))?;
         let mut b = discretization.load(&data, 0)?;
-        self.null_space.balance(discretization, &data, &mut b, &mut summary.notes)?;
+        self.free_modes.balance(discretization, &data, &mut b, &mut summary.notes)?;
 
         let mut u = self.dirichlet_values(&data)?;
         let mut r = discretization.sharing().zeros();
@@ -45,12 +45,12 @@ impl Solver {
             self.start_from(guess, &b, (&mut u, unit), &mut r)?;
         }
         // A load of constants is made again in no time, which saves a vector while the memory peaks.
-        let b = Some(b).filter(|_| !(data.is_constant() && self.null_space.is_empty()));
+        let b = Some(b).filter(|_| !(data.is_constant() && self.free_modes.is_empty()));
         summary.setup_seconds += start.elapsed().as_secs_f64();
 
         let outcome = self.iterate((&mut u, unit), &mut r, norm, &mut summary, &mut observe);
 
-        self.null_space.remove_from_solution(discretization, &mut u);
+        self.free_modes.remove_from_solution(discretization, &mut u);
         let b = b.map_or_else(|| discretization.load(&data, 0), Ok)?;
         summary.energy = self.residual(&b, &mut u, &mut r, unit);
         summary.residual = relative(discretization.dot(&r, &r).sqrt(), norm);

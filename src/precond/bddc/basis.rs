@@ -7,7 +7,7 @@
 
 use super::constraints::{Class, each_constraint, evaluate, spread};
 use super::subproblem::{LocalSolver, Subproblem};
-use crate::linalg::{Kernel, column, column_mut, inverse, product};
+use crate::linalg::{NullSpace, column, column_mut, inverse, product};
 use crate::{Error, ErrorKind, Result};
 use faer::Mat;
 use std::ops::Range;
@@ -23,7 +23,7 @@ impl CoarseBasis {
     pub fn new(
         subproblem: &dyn Subproblem,
         classes: &[Class],
-        kernel: &Kernel,
+        kernel: &NullSpace,
         solver: &dyn LocalSolver,
         is_linear: bool,
         kept: Range<usize>,
@@ -50,7 +50,7 @@ impl CoarseBasis {
         // Where something resists a motion a little, Ψ is the motion less what B makes of that resistance.
         let mut soft =
             if kernel.len() == 0 { Mat::zeros(layout.free, 0) } else { product(subproblem.motions(), &kernel.weights) };
-        let exact = kernel.energies.partition_point(|&energy| energy <= Kernel::ROUNDING);
+        let exact = kernel.energies.partition_point(|&energy| energy <= NullSpace::ROUNDING);
         let mut energy = Mat::zeros(kernel.len(), kernel.len());
         if exact < kernel.len() {
             let resistance = images(&soft, &mut z);

@@ -8,7 +8,7 @@ use super::inner::{InnerWork, local_solver};
 use super::{Bddc, CoarseLevel, Contribution, Correction, Side, Subproblem};
 use crate::Result;
 use crate::error::first_error;
-use crate::linalg::Kernel;
+use crate::linalg::NullSpace;
 use crate::pool::Pool;
 use crate::precond::{BddcOptions, CoarseSolve, LocalSolve, Scaling};
 use crate::space::{Key, Layout, Sharing, Vector};
@@ -73,19 +73,19 @@ impl Level {
     }
 
     /// The motions that a subdomain's Neumann solver must be pinned against.
-    pub(super) fn kernel(&self, subproblem: &dyn Subproblem) -> Kernel {
+    pub(super) fn kernel(&self, subproblem: &dyn Subproblem) -> NullSpace {
         let layout = subproblem.layout();
         let product = subproblem.product();
         // The smoothest strain has an energy of about (h/H)². Motions far softer than that would drown it in rounding.
         let soft = 1e-2 * (layout.free as f64).powf(-2.0 / self.element.dimension as f64);
         let threshold = match layout.shared().is_empty() {
             true if !self.may_float => {
-                return Kernel::empty(self.element.components * (self.element.components + 1) / 2);
+                return NullSpace::empty(self.element.components * (self.element.components + 1) / 2);
             }
             true => 1e-11,
             false => soft,
         };
-        Kernel::find(&subproblem.motions(), subproblem.diagonal(), threshold, |x, y| product.multiply(x, y))
+        NullSpace::find(&subproblem.motions(), subproblem.diagonal(), threshold, |x, y| product.multiply(x, y))
     }
 }
 

@@ -1,7 +1,7 @@
 //! What BDDC needs to know of a subdomain, on any level.
 
 use crate::Result;
-use crate::linalg::{Cholesky, Kernel};
+use crate::linalg::{Cholesky, NullSpace};
 use crate::space::Layout;
 use faer::Mat;
 use std::sync::Arc;
@@ -72,7 +72,7 @@ pub enum Side<'a> {
     /// The inner ones.
     Dirichlet,
     /// All free ones, with pins against the motions of the kernel.
-    Neumann(&'a Kernel),
+    Neumann(&'a NullSpace),
 }
 
 pub trait Subproblem: Sync {

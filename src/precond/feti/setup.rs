@@ -4,7 +4,7 @@ use super::clusters::{self, Candidate, Clusters};
 use super::{Feti, Part, Work};
 use crate::Result;
 use crate::error::first_error;
-use crate::linalg::{Kernel, product};
+use crate::linalg::{NullSpace, product};
 use crate::operator::{Discretization, Motions};
 use crate::pool::Pool;
 use crate::precond::bddc::{
@@ -28,7 +28,7 @@ impl Feti {
         let primal = &discretization.space.sharing;
         let comm = discretization.comm();
         let runs = options.clusters.map(|clusters| clusters.min(level.pieces));
-        let kernels: Vec<Kernel> = subproblems.par_iter().map(|subproblem| exact_kernel(subproblem)).collect();
+        let kernels: Vec<NullSpace> = subproblems.par_iter().map(|subproblem| exact_kernel(subproblem)).collect();
         let motions = Motions::of_mesh(&discretization.model.mesh, discretization.model.element);
         let candidate = |i: usize| {
             let subproblem = &subproblems[i];
@@ -85,9 +85,9 @@ impl Feti {
     }
 }
 
-fn exact_kernel(subproblem: &dyn Subproblem) -> Kernel {
+fn exact_kernel(subproblem: &dyn Subproblem) -> NullSpace {
     let product = subproblem.product();
-    Kernel::find(&subproblem.motions(), subproblem.diagonal(), Kernel::ROUNDING, |x, y| product.multiply(x, y))
+    NullSpace::find(&subproblem.motions(), subproblem.diagonal(), NullSpace::ROUNDING, |x, y| product.multiply(x, y))
 }
 
 struct Builder<'a> {
@@ -103,7 +103,7 @@ impl Builder<'_> {
         &self,
         index: usize,
         subproblem: &dyn Subproblem,
-        kernel: &Kernel,
+        kernel: &NullSpace,
         weights: Vec<f64>,
     ) -> Result<(Part, Mat<f64>)> {
         let Discretization { model, space, simd, operators, .. } = self.discretization;

@@ -4,7 +4,7 @@
 //! extended by itself, and the cycle sees only what is left.
 
 use super::Extension;
-use crate::linalg::{Kernel, add_scaled, column, dot, product, pseudo_inverse};
+use crate::linalg::{NullSpace, add_scaled, column, dot, product, pseudo_inverse};
 use crate::precond::bddc::{Scratch, SplitSolver, Subproblem, resized};
 use crate::space::Layout;
 use faer::Mat;
@@ -25,7 +25,7 @@ struct Motion {
 }
 
 impl OneCycle {
-    pub fn new(simd: Simd, subproblem: &dyn Subproblem, kernel: &Kernel, cycle: Box<dyn SplitSolver>) -> Self {
+    pub fn new(simd: Simd, subproblem: &dyn Subproblem, kernel: &NullSpace, cycle: Box<dyn SplitSolver>) -> Self {
         let layout = subproblem.layout();
         let mut all = product(subproblem.motions(), &kernel.weights);
         // With one as its largest value, a motion fits `f32` in any units, and a constant does so exactly.

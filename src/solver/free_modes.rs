@@ -22,9 +22,9 @@ struct Mode {
     motion: Option<String>,
 }
 
-pub struct NullSpace(Vec<Mode>);
+pub struct FreeModes(Vec<Mode>);
 
-impl NullSpace {
+impl FreeModes {
     /// Collective.
     pub fn new(discretization: &Discretization, bodies: &[FreeBody]) -> Result<Self> {
         let model = &discretization.model;

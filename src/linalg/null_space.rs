@@ -7,14 +7,14 @@ use faer::Mat;
 pub const FREE_BODY_STIFFENING: f64 = 1e-10;
 
 /// Combinations of given motions whose energy is small.
-pub struct Kernel {
+pub struct NullSpace {
     /// A column of weights for each combination, the softest first. Each has unit norm in the matrix's diagonal.
     pub weights: Mat<f64>,
     /// Each combination's energy.
     pub energies: Vec<f64>,
 }
 
-impl Kernel {
+impl NullSpace {
     /// The energy that rounding alone gives a motion.
     pub const ROUNDING: f64 = 1e-14;
 
