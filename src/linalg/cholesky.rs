@@ -3,6 +3,7 @@
 use super::{ElementMatrix, dissection};
 use crate::{Error, ErrorKind, Result};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::linalg::cholesky::llt::factor::LltRegularization;
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
 use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 use faer::{Conj, Mat, Par, Side};
@@ -11,6 +12,8 @@ use std::cell::RefCell;
 pub struct Cholesky {
     /// The unknowns in the order of the factor.
     order: Vec<u32>,
+    /// For each of those, the factor of its row and column. Empty if there are none.
+    scales: Vec<f64>,
     symbolic: SymbolicCholesky<u64>,
     /// One column. A `Mat` is always aligned alike, so faer's SIMD loops round alike.
     factor: Mat<f64>,
@@ -23,18 +26,20 @@ thread_local! {
 impl Cholesky {
     /// Factorises the rows and columns below `size` that `keep` accepts. The elements come along a space-filling curve.
     pub fn new(size: usize, elements: &[ElementMatrix], keep: impl Fn(usize) -> bool) -> Result<Self> {
-        Self::stiffened(size, elements, keep, 0.0)
+        Self::with_springs(size, elements, keep, None)
     }
 
-    /// [`new`](Self::new), with the diagonal raised by the share `stiffening` of itself.
-    pub fn stiffened(
+    /// [`new`](Self::new), which may replace the pivots that vanish against a diagonal.
+    pub(super) fn with_springs(
         size: usize,
         elements: &[ElementMatrix],
         keep: impl Fn(usize) -> bool,
-        stiffening: f64,
+        springs: Option<(&[f64], LltRegularization<f64>)>,
     ) -> Result<Self> {
         let order = dissection::order(size, elements, keep);
-        let matrix = assemble_upper(size, elements, &order, stiffening);
+        let (diagonal, springs) = springs.unwrap_or_default();
+        let scales: Vec<f64> = order.iter().filter_map(|&i| diagonal.get(i as usize)).map(|&x| unit_scale(x)).collect();
+        let matrix = assemble_upper(size, elements, &order, &scales);
         let symbolic = factorize_symbolic_cholesky(
             matrix.symbolic(),
             Side::Upper,
@@ -56,12 +61,12 @@ impl Cholesky {
             values,
             matrix.as_ref(),
             Side::Upper,
-            Default::default(),
+            springs,
             Par::Seq,
             stack,
             Default::default(),
         ) {
-            Ok(_) => Ok(Self { order, symbolic, factor }),
+            Ok(_) => Ok(Self { order, scales, symbolic, factor }),
             Err(_) => Err(Error::new(
                 ErrorKind::Singular,
                 "a matrix is singular to working precision: some part of the model is held too weakly, or its \
@@ -82,12 +87,19 @@ impl Cholesky {
     }
 
     fn solve_packed(&self, packed: &mut Mat<f64>, stack: &mut MemStack) {
+        let scale = |packed: &mut Mat<f64>| {
+            for j in 0..packed.ncols() {
+                packed.col_as_slice_mut(j).iter_mut().zip(&self.scales).for_each(|(x, scale)| *x *= scale);
+            }
+        };
+        scale(packed);
         LltRef::new(&self.symbolic, self.factor.col_as_slice(0)).solve_in_place_with_conj(
             Conj::No,
             packed.as_mut(),
             Par::Seq,
             stack,
         );
+        scale(packed);
     }
 
     /// Sets `z` to the solution, and to zero at the unknowns that were left out.
@@ -110,7 +122,7 @@ pub struct SymmetricMatrix(SparseColMat<u64, f64>);
 
 impl SymmetricMatrix {
     pub fn new(size: usize, elements: &[ElementMatrix]) -> Self {
-        Self(assemble_upper(size, elements, &(0..size as u32).collect::<Vec<_>>(), 0.0))
+        Self(assemble_upper(size, elements, &(0..size as u32).collect::<Vec<_>>(), &[]))
     }
 
     pub fn times(&self, columns: &Mat<f64>) -> Mat<f64> {
@@ -129,6 +141,11 @@ impl SymmetricMatrix {
     }
 }
 
+/// The factor for a row and a column that brings their diagonal entry near one. As a power of two it rounds nothing.
+pub(super) fn unit_scale(diagonal: f64) -> f64 {
+    if diagonal > 0.0 { (-0.5 * diagonal.log2()).round().exp2() } else { 1.0 }
+}
+
 fn out_of_memory(unknowns: usize) -> Error {
     let remedy = "use multigrid solves, or more subdomains";
     Error::new(
@@ -137,8 +154,8 @@ fn out_of_memory(unknowns: usize) -> Error {
     )
 }
 
-/// The upper triangle, with rows and columns in the given order.
-fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], stiffening: f64) -> SparseColMat<u64, f64> {
+/// The upper triangle, with rows and columns in the given order, and multiplied by the `scales` if there are any.
+fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], scales: &[f64]) -> SparseColMat<u64, f64> {
     let mut place = vec![usize::MAX; size];
     order.iter().enumerate().for_each(|(new, &old)| place[old as usize] = new);
     let place = |index: &u32| place.get(*index as usize).copied().unwrap_or(usize::MAX);
@@ -167,9 +184,9 @@ fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], stiffe
                 sums[row] += entry;
             }
         }
-        sums[column] *= 1.0 + stiffening;
         rows[first..].sort_unstable();
-        values.extend(rows[first..].iter().map(|&row| std::mem::take(&mut sums[row as usize])));
+        let scale = |row: usize| if scales.is_empty() { 1.0 } else { scales[row] * scales[column] };
+        values.extend(rows[first..].iter().map(|&row| scale(row as usize) * std::mem::take(&mut sums[row as usize])));
         starts.push(rows.len() as u64);
     }
     SparseColMat::new(SymbolicSparseColMat::new_checked(order.len(), order.len(), starts, None, rows), values)

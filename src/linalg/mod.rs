@@ -15,13 +15,12 @@ use crate::comm::{Sums, Tally};
 use crate::space::{Sharing, Vector};
 pub use cholesky::{Cholesky, SymmetricMatrix};
 pub use dense::{
-    column, column_mut, definite_inverse, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse,
-    symmetric_eigen,
+    column, column_mut, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse, symmetric_eigen,
 };
 pub use eigen::Pencil;
 use faer::Mat;
 pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Outcome, Status, Target};
-pub use null_space::{FREE_BODY_STIFFENING, NullSpace, pins};
+pub use null_space::{Cutoff, NullSpace};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -66,10 +65,15 @@ pub struct ElementMatrix {
     pub matrix: Arc<Mat<f64>>,
 }
 
-impl ElementMatrix {
-    pub fn add_diagonal(&self, diagonal: &mut [f64]) {
-        self.indices.iter().enumerate().for_each(|(i, &index)| diagonal[index as usize] += self.matrix[(i, i)]);
+/// The diagonal of the sum of the `elements`, on the unknowns below `size`.
+pub fn diagonal_of(size: usize, elements: &[ElementMatrix]) -> Vec<f64> {
+    let mut diagonal = vec![0.0; size];
+    for ElementMatrix { indices, matrix } in elements {
+        for (i, &index) in indices.iter().enumerate().filter(|&(_, &index)| (index as usize) < size) {
+            diagonal[index as usize] += matrix[(i, i)];
+        }
     }
+    diagonal
 }
 
 /// The inner product over the length of `a`, added in an order that is fixed and that SIMD can follow.

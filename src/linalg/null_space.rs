@@ -1,36 +1,63 @@
-//! The motions that a matrix resists hardly or not at all.
+//! Singular matrices: what they do not resist, and how to solve with them.
+//!
+//! Energies and pivots are measured against a diagonal, so nothing here depends on units. A null vector that can be
+//! named, a constant or a rigid motion, is stopped by a pin. Any other shows as a vanishing pivot, and gets a spring.
 
-use super::{column, column_mut, product, symmetric_eigen};
-use faer::Mat;
+use super::{Cholesky, ElementMatrix, column, column_mut, product, symmetric_eigen};
+use crate::Result;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::{Mat, Par};
 
-/// The share of its diagonal that is added to a matrix which a free body may make singular.
-pub const FREE_BODY_STIFFENING: f64 = 1e-10;
+/// The energy that rounding gives a null vector in one product.
+const ROUNDING: f64 = 1e-14;
+/// The same after an elimination, which gathers the rounding of thousands of entries. Anything softer counts as null.
+const NEGLIGIBLE: f64 = 1e-11;
 
-/// Combinations of given motions whose energy is small.
+/// A vanishing pivot becomes a spring that is stiff enough to keep seven digits of a solution, and soft enough for the
+/// mode to stay nearly free.
+const SPRINGS: LltRegularization<f64> =
+    LltRegularization { dynamic_regularization_epsilon: NEGLIGIBLE, dynamic_regularization_delta: 1e-9 };
+
+/// How little energy puts a motion into a null space.
+#[derive(Clone, Copy)]
+pub enum Cutoff {
+    /// None but the rounding of a product.
+    Rounding,
+    /// None that a factorisation would notice.
+    Negligible,
+    /// Far less than the smoothest strain on a mesh of this dimension, which such a motion would drown in rounding.
+    BelowStrain(usize),
+}
+
+/// The combinations of given motions that a matrix resists hardly or not at all.
 pub struct NullSpace {
     /// A column of weights for each combination, the softest first. Each has unit norm in the matrix's diagonal.
     pub weights: Mat<f64>,
-    /// Each combination's energy.
-    pub energies: Vec<f64>,
+    energies: Vec<f64>,
+    /// Whether the matrix may have further null vectors, which are no motions.
+    may_have_more: bool,
 }
 
 impl NullSpace {
-    /// The energy that rounding alone gives a motion.
-    pub const ROUNDING: f64 = 1e-14;
+    /// That of a definite matrix.
+    pub fn none() -> Self {
+        Self { weights: Mat::new(), energies: Vec::new(), may_have_more: false }
+    }
 
-    /// Finds the combinations of `motions` whose energy is at most `threshold`. `multiply` works on arrays of the
-    /// length of `diagonal`, whose first entries are the rows of `motions`.
+    /// `multiply` works on arrays of the length of `diagonal`, whose first entries are the rows of `motions`.
     pub fn find(
         motions: &Mat<f64>,
         diagonal: &[f64],
-        threshold: f64,
+        cutoff: Cutoff,
         multiply: impl Fn(&mut [f64], &mut [f64]),
     ) -> Self {
         let (rows, count) = motions.shape();
         let masses = product(motions.transpose(), Mat::from_fn(rows, count, |i, j| diagonal[i] * motions[(i, j)]));
         let (values, vectors) = symmetric_eigen(&masses);
         // A few unknowns may not tell all motions apart.
-        let distinct: Vec<usize> = (0..count).filter(|&j| values[j] > 1e-13 * values[count - 1]).collect();
+        let distinct: Vec<usize> = (0..count).filter(|&j| values[j] > 10.0 * ROUNDING * values[count - 1]).collect();
         let normalized =
             Mat::from_fn(count, distinct.len(), |i, j| vectors[(i, distinct[j])] / values[distinct[j]].sqrt());
         let basis = product(motions, &normalized);
@@ -42,23 +69,85 @@ impl NullSpace {
             multiply(&mut x, &mut y);
             column_mut(&mut images, j).copy_from_slice(&y[..rows]);
         }
+        let threshold = match cutoff {
+            Cutoff::Rounding => ROUNDING,
+            Cutoff::Negligible => NEGLIGIBLE,
+            // The smoothest strain has an energy of about (h/H)².
+            Cutoff::BelowStrain(dimension) => 1e-2 * (rows as f64).powf(-2.0 / dimension as f64),
+        };
         let (mut energies, combinations) = symmetric_eigen(&product(basis.transpose(), images));
         energies.retain(|&energy| energy <= threshold);
-        Self { weights: product(normalized, combinations.subcols(0, energies.len())), energies }
+        Self { weights: product(normalized, combinations.subcols(0, energies.len())), energies, may_have_more: false }
     }
 
-    pub fn empty(motions: usize) -> Self {
-        Self { weights: Mat::zeros(motions, 0), energies: Vec::new() }
+    /// The same, for a matrix that may have further null vectors if `may_have_more`.
+    pub fn and_more_if(&self, may_have_more: bool) -> Self {
+        Self { weights: self.weights.clone(), energies: self.energies.clone(), may_have_more }
     }
 
     pub fn len(&self) -> usize {
         self.energies.len()
     }
+
+    /// How many of the first combinations have no energy but rounding.
+    pub fn exact_len(&self) -> usize {
+        self.energies.partition_point(|&energy| energy <= ROUNDING)
+    }
+
+    /// The combinations at so many `rows`, given the motions there.
+    pub fn vectors(&self, rows: usize, motions: impl FnOnce() -> Mat<f64>) -> Mat<f64> {
+        if self.len() == 0 { Mat::zeros(rows, 0) } else { product(motions(), &self.weights) }
+    }
+
+    /// A generalised inverse of the sum of the `elements`, on as many unknowns as `diagonal` has. That is what their
+    /// stiffness is measured against. Unknowns that have none at all stay zero.
+    pub fn factorize(
+        &self,
+        elements: &[ElementMatrix],
+        diagonal: &[f64],
+        motions: impl FnOnce() -> Mat<f64>,
+    ) -> Result<Cholesky> {
+        let size = diagonal.len();
+        let mut is_kept = vec![false; size];
+        for ElementMatrix { indices, matrix } in elements {
+            for (i, &index) in indices.iter().enumerate().filter(|&(_, &index)| (index as usize) < size) {
+                is_kept[index as usize] |= matrix[(i, i)] != 0.0;
+            }
+        }
+        for pin in pins(self.vectors(size, motions), diagonal) {
+            is_kept[pin] = false;
+        }
+        let springs = self.may_have_more.then_some((diagonal, SPRINGS));
+        Cholesky::with_springs(size, elements, |i| is_kept[i], springs)
+    }
+
+    /// The solve of [`factorize`](Self::factorize) for a dense matrix and all unit loads, where no null vector is known.
+    pub fn dense_inverse(matrix: &Mat<f64>) -> Mat<f64> {
+        let size = matrix.nrows();
+        let scales: Vec<f64> = (0..size).map(|i| super::cholesky::unit_scale(matrix[(i, i)].abs())).collect();
+        let mut factor = Mat::from_fn(size, size, |i, j| scales[i] * matrix[(i, j)] * scales[j]);
+        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
+        let stack = MemStack::new(&mut scratch);
+        if cholesky_in_place(factor.as_mut(), SPRINGS, Par::Seq, stack, Default::default()).is_err() {
+            // With springs only a matrix that is not finite fails, and the iteration reports that.
+            return Mat::full(size, size, f64::NAN);
+        }
+        let mut half = Mat::zeros(size, size);
+        invert_lower_triangular(half.as_mut(), factor.as_ref(), Par::Seq);
+        let half = Mat::from_fn(size, size, |i, j| half[(i, j)] * scales[j]);
+        product(half.transpose(), &half)
+    }
+
+    /// What an iteration adds to a diagonal entry of a singular matrix, since it has no pivots to watch. Otherwise it
+    /// would diverge on what rounding leaves out of balance.
+    pub fn spring_for_iteration(diagonal: f64) -> f64 {
+        10.0 * NEGLIGIBLE * diagonal
+    }
 }
 
 /// Rows that, held at zero, stop all the given motions. The stiffest that will do are taken, so that the motions meet
 /// real resistance.
-pub fn pins(mut motions: Mat<f64>, diagonal: &[f64]) -> Vec<usize> {
+fn pins(mut motions: Mat<f64>, diagonal: &[f64]) -> Vec<usize> {
     let (rows, count) = motions.shape();
     let mut pins = Vec::new();
     for _ in 0..count.min(rows) {
@@ -75,4 +164,57 @@ pub fn pins(mut motions: Mat<f64>, diagonal: &[f64]) -> Vec<usize> {
         pins.push(pin);
     }
     pins
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::diagonal_of;
+    use std::sync::Arc;
+
+    /// Two chains of springs that nothing holds or joins, in units that differ widely.
+    fn chains(random: &mut fastrand::Rng) -> Vec<ElementMatrix> {
+        let spring = |first: u32| {
+            let stiffness = (0.5 + random.f64()) * if first < 20 { 1e12 } else { 1e-12 };
+            let matrix = Mat::from_fn(2, 2, |i, j| if i == j { stiffness } else { -stiffness });
+            ElementMatrix { indices: vec![first, first + 1], matrix: Arc::new(matrix) }
+        };
+        (0..39).filter(|&first| first != 19).map(spring).collect()
+    }
+
+    #[test]
+    fn a_load_in_balance_is_solved_with_null_vectors_that_are_named_or_not() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20 {
+            let elements = chains(&mut random);
+            let mut matrix = Mat::<f64>::zeros(40, 40);
+            for ElementMatrix { indices, matrix: own } in &elements {
+                let first = indices[0] as usize;
+                let mut block = matrix.submatrix_mut(first, first, 2, 2);
+                block += &**own;
+            }
+            let multiply = |x: &mut [f64], y: &mut [f64]| {
+                (0..40).for_each(|i| y[i] = (0..40).map(|j| matrix[(i, j)] * x[j]).sum());
+            };
+            let diagonal = diagonal_of(40, &elements);
+            let constant = || Mat::from_fn(40, 1, |i, _| f64::from(i < 20));
+            let named = NullSpace::find(&constant(), &diagonal, Cutoff::Rounding, multiply);
+            assert_eq!((named.len(), named.exact_len()), (1, 1));
+
+            let mut exact: Vec<f64> = (0..40).map(|_| random.f64()).collect();
+            let mut load = vec![0.0; 40];
+            multiply(&mut exact, &mut load);
+            let dense = product(NullSpace::dense_inverse(&matrix), Mat::from_fn(40, 1, |i, _| load[i]));
+            let mut solutions = vec![column(&dense, 0).to_vec()];
+            for null_space in [named.and_more_if(true), NullSpace::none().and_more_if(true)] {
+                let mut solution = vec![0.0; 40];
+                null_space.factorize(&elements, &diagonal, constant).unwrap().solve(&load, &mut solution);
+                solutions.push(solution);
+            }
+            for solution in solutions {
+                let offset = |i: usize| solution[i] - exact[i];
+                assert!((0..40).all(|i| (offset(i) - offset(i / 20 * 20)).abs() < 1e-10 && offset(i).abs() < 1.01));
+            }
+        }
+    }
 }

@@ -106,8 +106,7 @@ fn the_diagonal_matches_the_assembled_matrix() {
         let forest = random_forest(&samples::bent(dimension, 2), &Communicator::serial(), 1, 0, 0);
         for problem in problems(dimension, degree) {
             let form = &discretize(&forest, &problem, 1).1[0];
-            let mut expected = vec![0.0; form.numbering.layout.length];
-            form.elements().iter().for_each(|element| element.add_diagonal(&mut expected));
+            let expected = crate::linalg::diagonal_of(form.numbering.layout.length, &form.elements());
             for (got, expected) in form.diagonal_to(Fidelity::Exact, Simd::best()).into_iter().zip(expected) {
                 assert!((got - expected).abs() <= 1e-12 * expected, "{got} against {expected}");
             }

@@ -54,6 +54,12 @@ impl CoarseFunctions {
         }
     }
 
+    /// Each function's squared norm in a diagonal matrix, which counts as zero beyond its end.
+    pub fn squared_norms(&self, diagonal: &[f64]) -> impl Iterator<Item = f64> {
+        let term = |(&entry, value): (&u32, &f64)| diagonal.get(entry as usize).map_or(0.0, |x| x * value * value);
+        self.each().map(move |(entries, values)| entries.iter().zip(values).map(term).sum())
+    }
+
     /// Adds `factor` times the combination with the weights `coarse` to `array`.
     pub fn add_combination(&self, coarse: &[f64], factor: f64, array: &mut [f64]) {
         for ((entries, values), &weight) in self.each().zip(coarse).filter(|(_, weight)| **weight != 0.0) {

@@ -4,10 +4,10 @@ use super::bddc::{LocalProduct, LocalSolver, Side, SplitSolver, Subproblem};
 use super::multigrid::{
     Coarsest, CoarsestSolver, Cycle, ExtendingCycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace,
 };
-use crate::linalg::{Cholesky, NullSpace, pins, product};
+use crate::linalg::{Cholesky, NullSpace, diagonal_of};
 use crate::operator::{Discretization, Form, LocalOperator, Motions};
 use crate::pool::Pool;
-use crate::space::{Layout, Numbering, Setting, Space, Vector};
+use crate::space::{Layout, Setting, Space, Vector};
 use crate::{Communicator, Result, vec3};
 use faer::Mat;
 use octoform_kernels::Real;
@@ -88,47 +88,38 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
         self.levels.get_or_init(build).as_ref().map_err(Clone::clone)
     }
 
-    fn pins(&self, numbering: &Numbering, free: usize, diagonal: &[f64], kernel: &NullSpace) -> Vec<usize> {
-        if kernel.len() == 0 {
-            return Vec::new();
-        }
-        pins(product(self.motions.at(&self.form.mesh, numbering, 0..free), &kernel.weights), diagonal)
-    }
-
     fn factorization(&self, side: Side<'_>) -> Result<Cholesky> {
         let (layout, elements) = (self.layout(), self.form.elements());
         let Side::Neumann(kernel) = side else { return Cholesky::new(layout.inner, &elements, |_| true) };
-        let pins = self.pins(&self.form.numbering, layout.free, &self.diagonal, kernel);
-        Cholesky::new(layout.free, &elements, |i| !pins.contains(&i))
+        kernel.factorize(&elements, &self.diagonal[..layout.free], || self.motions())
     }
 
     fn relaxations(&self, purpose: Purpose) -> Result<Vec<Relaxation<T>>> {
         Ok(self.levels()?.1.iter().map(|relaxation| relaxation.suited_to(purpose, self.smoothing)).collect())
     }
 
-    /// `is_held` picks the entries of the coarsest level that stay zero.
-    fn cycle(&self, relaxations: Vec<Relaxation<T>>, is_held: impl Fn(usize) -> bool) -> Result<Cycle<T>> {
-        let (hierarchy, _, Coarsest { space, elements }) = self.levels()?;
-        let coarsest = Cholesky::new(space.numberings[0].layout.free, &elements[0], |i| !is_held(i))?;
-        Ok(Cycle::new(hierarchy.clone(), relaxations, Box::new(coarsest), self.workspaces.clone()))
+    fn cycle(&self, relaxations: Vec<Relaxation<T>>, coarsest: Cholesky) -> Result<Cycle<T>> {
+        Ok(Cycle::new(self.levels()?.0.clone(), relaxations, Box::new(coarsest), self.workspaces.clone()))
     }
 
     /// Also returns the entries that it holds on each level.
     fn dirichlet_cycle(&self, purpose: Purpose) -> Result<(Cycle<T>, Vec<Vec<u32>>)> {
         let mut relaxations = self.relaxations(purpose)?;
-        let held = self.levels()?.0.hold(self.layout.shared(), &mut relaxations);
-        let cycle = self.cycle(relaxations, |i| held[held.len() - 1].binary_search(&(i as u32)).is_ok())?;
-        Ok((cycle, held))
+        let (hierarchy, _, Coarsest { space, elements }) = self.levels()?;
+        let held = hierarchy.hold(self.layout.shared(), &mut relaxations);
+        let is_free = |i: usize| held[held.len() - 1].binary_search(&(i as u32)).is_err();
+        let coarsest = Cholesky::new(space.numberings[0].layout.free, &elements[0], is_free)?;
+        Ok((self.cycle(relaxations, coarsest)?, held))
     }
 
     fn neumann_cycle(&self, kernel: &NullSpace) -> Result<Cycle<T>> {
         let Coarsest { space, elements } = &self.levels()?.2;
         let numbering = &space.numberings[0];
-        let mut diagonal = vec![0.0; numbering.layout.length];
-        elements[0].iter().for_each(|element| element.add_diagonal(&mut diagonal));
-        let pins = self.pins(numbering, numbering.layout.free, &diagonal, kernel);
+        let free = numbering.layout.free;
+        let motions = || self.motions.at(&self.form.mesh, numbering, 0..free);
+        let coarsest = kernel.factorize(&elements[0], &diagonal_of(free, &elements[0]), motions)?;
         let purpose = if self.layout.shared().is_empty() { Purpose::Whole } else { Purpose::Neumann };
-        self.cycle(self.relaxations(purpose)?, |i| pins.contains(&i))
+        self.cycle(self.relaxations(purpose)?, coarsest)
     }
 }
 

@@ -60,7 +60,6 @@ impl<'a> Ingredients<'a> {
             coarser_pieces,
             last_pieces: 1,
             is_direct: false,
-            stiffening: 0.0,
             coarser_ranks,
             options,
             element: model.element,
@@ -97,7 +96,7 @@ impl<'a> Ingredients<'a> {
         let level = self.level(BddcOptions::default(), Vec::from_iter((masters > 1).then_some(masters)), Vec::new());
         // A rank without a subdomain gets no coarse solution, and so no totals.
         let room = sums.filter(|_| options.coarse != CoarseSpace::None && pieces >= self.discretization.comm().size());
-        let level = Level { is_direct: true, stiffening: 1e-10, ..level };
+        let level = Level { is_direct: true, ..level };
         let schwarz = Schwarz::new(self.discretization, self.forms, options, &level, room.unwrap_or(0))?;
         let sizes = schwarz.coarse_unknowns().into_iter().map(|size| size - room.unwrap_or(0) as u64).collect();
         Ok((if room.is_some() { Box::new(CarryingSchwarz(schwarz)) } else { Box::new(schwarz) }, sizes))
@@ -172,6 +171,7 @@ impl<'a> Ingredients<'a> {
             let unknown = |(entry, seam): (usize, u8)| Unknown {
                 key: names(i, entry),
                 seam,
+                measure: None,
                 motions: motions.row(entry).iter().copied().collect(),
             };
             let unknowns = numbering.seams(&model.mesh, free).into_iter().enumerate().map(unknown).collect();

@@ -4,7 +4,7 @@ use super::contribution::{Contribution, Unknown};
 use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::Result;
 use crate::disjoint_sets::DisjointSets;
-use crate::linalg::{Cholesky, ElementMatrix, orthonormal_basis, pins, product};
+use crate::linalg::{ElementMatrix, NullSpace, orthonormal_basis};
 use crate::space::{Layout, Role, Unplaced};
 use faer::Mat;
 use foldhash::HashMap;
@@ -36,7 +36,13 @@ pub fn into_parts(piece: usize, contributions: Vec<Contribution>, rigidly: bool)
     for Contribution { unknowns, elements, .. } in contributions {
         let first = incoming.len();
         for unknown in unknowns {
-            incoming.push((*known.entry(unknown.key).or_insert_with(|| whole.add_unknown(unknown)), None));
+            let Unknown { key, measure, .. } = unknown;
+            let add = || whole.add_unknown(Unknown { measure: None, ..unknown });
+            let number = *known.entry(key).or_insert_with(add);
+            if let Some(measure) = measure {
+                *whole.unknowns[number as usize].measure.get_or_insert(0.0) += measure;
+            }
+            incoming.push((number, None));
         }
         for mut element in elements.into_iter().filter(|element| !element.indices.is_empty()) {
             for index in &mut element.indices {
@@ -108,27 +114,27 @@ impl Part {
         Unplaced { roles: vec![Role::Inner; self.unknowns.len()], candidates }
     }
 
-    pub fn into_subproblem(mut self, places: &[u32], layout: Layout, stiffening: f64) -> AssembledSubproblem {
+    pub fn into_subproblem(mut self, places: &[u32], layout: Layout) -> AssembledSubproblem {
         let mut diagonal = vec![0.0; layout.length];
-        let mut is_stiff = vec![false; layout.length];
         for ElementMatrix { indices, matrix } in &mut self.elements {
             let largest = (0..indices.len()).map(|i| matrix[(i, i)].abs()).fold(0.0, f64::max);
             for (i, index) in indices.iter_mut().enumerate() {
                 *index = places[*index as usize];
                 diagonal[*index as usize] += matrix[(i, i)].max(LEAST_SHARE * largest).max(LEAST_STIFFNESS);
-                is_stiff[*index as usize] |= matrix[(i, i)] != 0.0;
             }
         }
         let mut motions = Mat::zeros(layout.free, self.unknowns[0].motions.len());
         let mut seams = vec![0; layout.free];
         for (unknown, &place) in self.unknowns.iter().zip(places) {
             seams[place as usize] = unknown.seam;
+            diagonal[place as usize] = diagonal[place as usize].max(unknown.measure.unwrap_or(0.0));
             for (j, &value) in unknown.motions.iter().enumerate() {
                 motions[(place as usize, j)] = value;
             }
         }
+        let may_be_dependent = self.unknowns.iter().any(|unknown| unknown.measure.is_some());
         let elements = Arc::new(ElementSum(self.elements));
-        AssembledSubproblem { piece: self.piece, layout, diagonal, is_stiff, motions, seams, stiffening, elements }
+        AssembledSubproblem { piece: self.piece, layout, diagonal, motions, seams, may_be_dependent, elements }
     }
 }
 
@@ -150,10 +156,9 @@ pub struct AssembledSubproblem {
     piece: usize,
     layout: Layout,
     diagonal: Vec<f64>,
-    is_stiff: Vec<bool>,
     motions: Mat<f64>,
     seams: Vec<u8>,
-    stiffening: f64,
+    may_be_dependent: bool,
     elements: Arc<ElementSum>,
 }
 
@@ -174,6 +179,10 @@ impl Subproblem for AssembledSubproblem {
         &self.diagonal
     }
 
+    fn may_be_dependent(&self) -> bool {
+        self.may_be_dependent
+    }
+
     fn motions(&self) -> Mat<f64> {
         self.motions.clone()
     }
@@ -187,20 +196,15 @@ impl Subproblem for AssembledSubproblem {
     }
 
     fn solver(&self, side: Side<'_>, _: bool) -> Result<Box<dyn LocalSolver>> {
-        let Side::Neumann(kernel) = side else {
-            return Ok(Box::new(Cholesky::stiffened(self.layout.inner, &self.elements.0, |_| true, self.stiffening)?));
+        let (null_space, size) = match side {
+            Side::Dirichlet => (NullSpace::none().and_more_if(self.may_be_dependent), self.layout.inner),
+            Side::Neumann(null_space) => {
+                // A part that reaches across a periodic face can turn in a way that the motions do not show. The
+                // constraints remove that mode like any other.
+                let may_turn = self.motions.ncols() > 1 && !self.layout.shared().is_empty();
+                (null_space.and_more_if(self.may_be_dependent || may_turn), self.layout.free)
+            }
         };
-        let pins =
-            if kernel.len() == 0 { Vec::new() } else { pins(product(&self.motions, &kernel.weights), &self.diagonal) };
-        // A part that reaches across a periodic face can turn in a way that the motions do not show. A trace of
-        // stiffness keeps its matrix definite, and the constraints remove that mode like any other.
-        let stiffening =
-            if self.motions.ncols() > 1 && !self.layout.shared().is_empty() { 1e-11 } else { self.stiffening };
-        Ok(Box::new(Cholesky::stiffened(
-            self.layout.free,
-            &self.elements.0,
-            |i| !pins.contains(&i) && self.is_stiff[i],
-            stiffening,
-        )?))
+        Ok(Box::new(null_space.factorize(&self.elements.0, &self.diagonal[..size], || self.motions())?))
     }
 }

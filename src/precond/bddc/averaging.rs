@@ -3,7 +3,7 @@
 use super::Subproblem;
 use super::constraints::Class;
 use super::extension::TwoSolves;
-use crate::linalg::{definite_inverse, generalized_eigen, orthonormal_basis, product};
+use crate::linalg::{NullSpace, generalized_eigen, orthonormal_basis, product};
 use crate::precond::Scaling;
 use crate::space::{Sharing, Vector};
 use faer::Mat;
@@ -50,9 +50,6 @@ pub fn diagonal_weights(sharing: &Sharing, subproblems: &[impl Subproblem], scal
     sums
 }
 
-/// A Schur complement gets this share of its diagonal added, so that a floating subdomain's has an inverse.
-const REGULARIZATION: f64 = 1e-11;
-
 /// For each class, a matrix on its entries.
 type ClassMatrices = Vec<Mat<f64>>;
 
@@ -75,13 +72,12 @@ pub fn deluxe_weights(
             .collect()
     };
     let local = (extensions, &*classes).into_par_iter().with_max_len(1).map(|(extension, classes)| {
-        let mut schur = extension.schur_complement();
-        (0..schur.nrows()).for_each(|i| schur[(i, i)] *= 1.0 + REGULARIZATION);
-        (minors(&schur, classes), threshold.map_or(Vec::new(), |_| minors(&definite_inverse(&schur), classes)))
+        let schur = extension.schur_complement();
+        (minors(&schur, classes), threshold.map_or(Vec::new(), |_| minors(&NullSpace::dense_inverse(&schur), classes)))
     });
     let (blocks, compliances): (Vec<ClassMatrices>, Vec<ClassMatrices>) = local.unzip();
     if let Some(threshold) = threshold {
-        let inverses = blocks.par_iter().map(|blocks| blocks.iter().map(definite_inverse).collect()).collect();
+        let inverses = blocks.par_iter().map(|blocks| blocks.iter().map(NullSpace::dense_inverse).collect()).collect();
         let free = summed(sharing, classes, compliances);
         let clamped = summed(sharing, classes, inverses);
         (&mut *classes, free, clamped).into_par_iter().flat_map(|all| all.into_par_iter()).for_each(
@@ -96,7 +92,7 @@ pub fn deluxe_weights(
     }
     let sums = summed(sharing, classes, blocks.clone());
     let weight = |((class, own), sum): ((&Class, Mat<f64>), Mat<f64>)| {
-        (class.entries.clone(), product(definite_inverse(&sum), own))
+        (class.entries.clone(), product(NullSpace::dense_inverse(&sum), own))
     };
     (&*classes, blocks, sums)
         .into_par_iter()

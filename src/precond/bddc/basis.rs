@@ -48,9 +48,8 @@ impl CoarseBasis {
         };
 
         // Where something resists a motion a little, Ψ is the motion less what B makes of that resistance.
-        let mut soft =
-            if kernel.len() == 0 { Mat::zeros(layout.free, 0) } else { product(subproblem.motions(), &kernel.weights) };
-        let exact = kernel.energies.partition_point(|&energy| energy <= NullSpace::ROUNDING);
+        let mut soft = kernel.vectors(layout.free, || subproblem.motions());
+        let exact = kernel.exact_len();
         let mut energy = Mat::zeros(kernel.len(), kernel.len());
         if exact < kernel.len() {
             let resistance = images(&soft, &mut z);

@@ -7,9 +7,7 @@ use super::assembled::{AssembledSubproblem, Destination, into_parts};
 use super::{Bddc, Contribution, Level, LocalProduct, LocalSolver, Side, Subproblem};
 use crate::comm::{Messages, Segment, Tally};
 use crate::error::first_error;
-use crate::linalg::{
-    FREE_BODY_STIFFENING, Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, dot, inner_product,
-};
+use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, NullSpace, Preconditioner, dot, inner_product};
 use crate::pool::lock;
 use crate::precond::CoarseSolve;
 use crate::space::{Key, Sharing, Vector, place};
@@ -44,8 +42,7 @@ struct Parent {
     level: Level,
     sharing: Arc<Sharing>,
     products: Vec<Arc<dyn LocalProduct>>,
-    /// Added to the diagonal. Without them, an iteration would diverge on what rounding leaves out of balance on a free
-    /// body.
+    /// Added to the diagonal where a body is free.
     springs: Vector,
     /// For each value from a child: the part and the entry that it belongs to.
     destinations: Vec<Destination>,
@@ -224,7 +221,7 @@ impl Parent {
         destinations.iter_mut().flatten().for_each(|(part, number)| *number = places[*part as usize][*number as usize]);
         let placed = (parts, &places, sharing.layouts()).into_par_iter();
         let subproblems: Vec<AssembledSubproblem> =
-            placed.map(|(part, places, &layout)| part.into_subproblem(places, layout, level.stiffening)).collect();
+            placed.map(|(part, places, &layout)| part.into_subproblem(places, layout)).collect();
 
         let unknowns = sharing.free_unknowns();
         let sharing = Arc::new(sharing);
@@ -243,7 +240,7 @@ impl Parent {
         let work = Mutex::new((sharing.zeros(), sharing.zeros(), KrylovWork::default()));
         let springs = |subproblem: &AssembledSubproblem| {
             let diagonal = subproblem.diagonal().iter().filter(|_| level.may_float);
-            diagonal.map(|entry| FREE_BODY_STIFFENING * entry).collect()
+            diagonal.map(|&entry| NullSpace::spring_for_iteration(entry)).collect()
         };
         let springs = subproblems.iter().map(springs).collect();
         Ok(Self { level: level.clone(), sharing, products, springs, destinations, unknowns, method, tolerance, work })

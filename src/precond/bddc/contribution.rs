@@ -20,13 +20,16 @@ pub struct Unknown {
     pub key: Key,
     /// The periodic faces that it lies on.
     pub seam: u8,
+    /// For an unknown that may depend on others: its share of the diagonal against which its pivot is measured, if that
+    /// is more than the matrix has.
+    pub measure: Option<f64>,
     /// Its value in each motion. Empty if the level has no use for them.
     pub motions: Vec<f64>,
 }
 
 impl From<Key> for Unknown {
     fn from(key: Key) -> Self {
-        Self { key, seam: 0, motions: Vec::new() }
+        Self { key, seam: 0, measure: None, motions: Vec::new() }
     }
 }
 
@@ -48,9 +51,13 @@ impl Contribution {
         let mut unknowns = Vec::new();
         for class in classes {
             for (constraint, number) in each_constraint(std::slice::from_ref(class)).zip(0..) {
+                let diagonal = &subproblem.diagonal()[subproblem.layout().inner..];
+                let terms = constraint.0.iter().zip(constraint.1);
+                let measure = || terms.map(|(&entry, weight)| weight * weight * diagonal[entry]).sum();
                 unknowns.push(Unknown {
                     key: key(subproblem.layout().inner + class.entries[0], number),
                     seam: class.seam,
+                    measure: subproblem.may_be_dependent().then(measure),
                     motions: (0..motions.ncols()).map(|j| evaluate(constraint, column(motions, j))).collect(),
                 });
             }
@@ -67,9 +74,9 @@ impl Contribution {
     pub fn encode(&self, words: &mut Vec<f64>) {
         let motions = self.unknowns.first().map_or(0, |unknown| unknown.motions.len());
         words.extend([self.piece, self.unknowns.len(), motions, self.elements.len()].map(|count| count as f64));
-        for Unknown { key, seam, motions } in &self.unknowns {
+        for Unknown { key, seam, measure, motions } in &self.unknowns {
             words.extend(key.map(f64::from));
-            words.push(f64::from(*seam));
+            words.extend([f64::from(*seam), measure.unwrap_or(-1.0)]);
             words.extend(motions);
         }
         for ElementMatrix { indices, matrix } in &self.elements {
@@ -90,6 +97,7 @@ impl Contribution {
         let unknown = |_| Unknown {
             key: [(); 4].map(|()| take(1)[0] as u32),
             seam: take(1)[0] as u8,
+            measure: Some(take(1)[0]).filter(|&measure| measure >= 0.0),
             motions: take(motions).to_vec(),
         };
         let unknowns = (0..unknowns).map(unknown).collect();

@@ -3,7 +3,7 @@
 use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::Result;
 use crate::comm::Tally;
-use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, add_scaled, column, dot, product};
+use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, add_scaled, column, dot};
 use crate::pool::Pool;
 use crate::precond::LocalSolve;
 use crate::space::{Layout, Sharing, Vector};
@@ -32,7 +32,7 @@ pub fn local_solver(
     let layout = subproblem.layout();
     let (free, kernel) = match side {
         Side::Dirichlet => (layout.inner, Mat::zeros(layout.inner, 0)),
-        Side::Neumann(kernel) => (layout.free, product(subproblem.motions(), &kernel.weights)),
+        Side::Neumann(kernel) => (layout.free, kernel.vectors(layout.free, || subproblem.motions())),
     };
     Ok(Box::new(InnerSolver {
         simd,

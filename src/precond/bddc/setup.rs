@@ -8,7 +8,7 @@ use super::inner::{InnerWork, local_solver};
 use super::{Bddc, CoarseLevel, Contribution, Correction, Side, Subproblem};
 use crate::Result;
 use crate::error::first_error;
-use crate::linalg::NullSpace;
+use crate::linalg::{Cutoff, NullSpace};
 use crate::pool::Pool;
 use crate::precond::{BddcOptions, CoarseSolve, LocalSolve, Scaling};
 use crate::space::{Key, Layout, Sharing, Vector};
@@ -31,8 +31,6 @@ pub struct Level {
     pub last_pieces: usize,
     /// Whether every interface unknown is a constraint, which makes the method a distributed direct solver.
     pub is_direct: bool,
-    /// The share by which the diagonals of the coarser levels are raised, where their unknowns may be dependent.
-    pub stiffening: f64,
     /// The ranks of each coarser level, which are the last of the communicator; empty if they share this level's.
     pub coarser_ranks: Vec<usize>,
     /// Whether this rank works on this level.
@@ -74,18 +72,11 @@ impl Level {
 
     /// The motions that a subdomain's Neumann solver must be pinned against.
     pub(super) fn kernel(&self, subproblem: &dyn Subproblem) -> NullSpace {
-        let layout = subproblem.layout();
-        let product = subproblem.product();
-        // The smoothest strain has an energy of about (h/H)². Motions far softer than that would drown it in rounding.
-        let soft = 1e-2 * (layout.free as f64).powf(-2.0 / self.element.dimension as f64);
-        let threshold = match layout.shared().is_empty() {
-            true if !self.may_float => {
-                return NullSpace::empty(self.element.components * (self.element.components + 1) / 2);
-            }
-            true => 1e-11,
-            false => soft,
-        };
-        NullSpace::find(&subproblem.motions(), subproblem.diagonal(), threshold, |x, y| product.multiply(x, y))
+        match subproblem.layout().shared().is_empty() {
+            true if !self.may_float => NullSpace::none(),
+            true => subproblem.null_space(Cutoff::Negligible),
+            false => subproblem.null_space(Cutoff::BelowStrain(self.element.dimension)),
+        }
     }
 }
 

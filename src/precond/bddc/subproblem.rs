@@ -1,7 +1,7 @@
 //! What BDDC needs to know of a subdomain, on any level.
 
 use crate::Result;
-use crate::linalg::{Cholesky, NullSpace};
+use crate::linalg::{Cholesky, Cutoff, NullSpace};
 use crate::space::Layout;
 use faer::Mat;
 use std::sync::Arc;
@@ -85,6 +85,15 @@ pub trait Subproblem: Sync {
     /// Whether a cycle is sure to reduce every error, and is not only a good preconditioner.
     fn cycles_converge(&self) -> bool {
         true
+    }
+    /// Whether the unknowns may depend on each other, which makes the matrix singular in ways that no motion shows.
+    fn may_be_dependent(&self) -> bool {
+        false
+    }
+    /// The motions that the matrix resists less than the `cutoff`.
+    fn null_space(&self, cutoff: Cutoff) -> NullSpace {
+        let product = self.product();
+        NullSpace::find(&self.motions(), self.diagonal(), cutoff, |x, y| product.multiply(x, y))
     }
     /// The translations and then the rotations, at the free entries.
     fn motions(&self) -> Mat<f64>;

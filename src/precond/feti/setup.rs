@@ -4,11 +4,12 @@ use super::clusters::{self, Candidate, Clusters};
 use super::{Feti, Part, Work};
 use crate::Result;
 use crate::error::first_error;
-use crate::linalg::{NullSpace, product};
+use crate::linalg::{Cutoff, NullSpace};
 use crate::operator::{Discretization, Motions};
 use crate::pool::Pool;
 use crate::precond::bddc::{
-    CoarseBasis, CoarseLevel, Contribution, Correction, Level, Side, Subproblem, constraints, diagonal_weights, names,
+    CoarseBasis, CoarseLevel, Contribution, Correction, Level, Side, Subproblem, Unknown, constraints,
+    diagonal_weights, names,
 };
 use crate::precond::coarse_functions::CoarseFunctions;
 use crate::precond::{Constraints, FetiOptions, FetiPreconditioner, Scaling};
@@ -28,7 +29,8 @@ impl Feti {
         let primal = &discretization.space.sharing;
         let comm = discretization.comm();
         let runs = options.clusters.map(|clusters| clusters.min(level.pieces));
-        let kernels: Vec<NullSpace> = subproblems.par_iter().map(|subproblem| exact_kernel(subproblem)).collect();
+        let kernels: Vec<NullSpace> =
+            subproblems.par_iter().map(|subproblem| subproblem.null_space(Cutoff::Rounding)).collect();
         let motions = Motions::of_mesh(&discretization.model.mesh, discretization.model.element);
         let candidate = |i: usize| {
             let subproblem = &subproblems[i];
@@ -85,11 +87,6 @@ impl Feti {
     }
 }
 
-fn exact_kernel(subproblem: &dyn Subproblem) -> NullSpace {
-    let product = subproblem.product();
-    NullSpace::find(&subproblem.motions(), subproblem.diagonal(), NullSpace::ROUNDING, |x, y| product.multiply(x, y))
-}
-
 struct Builder<'a> {
     discretization: &'a Discretization,
     options: &'a FetiOptions,
@@ -135,7 +132,7 @@ impl Builder<'_> {
             kernel: if kernel.len() == self.motions.count() {
                 self.motions.at(&model.mesh, &space.numberings[index], 0..layout.held)
             } else {
-                product(subproblem.motions(), &kernel.weights)
+                kernel.vectors(layout.held, || subproblem.motions())
             },
             jumps: CoarseFunctions::default(),
         };
@@ -147,13 +144,13 @@ impl Part {
     fn natural_matrix(&self, subproblem: &dyn Subproblem, may_float: bool) -> Contribution {
         let weigh =
             |x: &mut [f64], y: &mut [f64]| y.iter_mut().zip(x).zip(&self.stiffness).for_each(|((y, x), q)| *y = q * *x);
-        let mut matrix = self.jumps.galerkin(self.count(), weigh);
-        // A free body's motions make no jumps. A trace of their mass picks one of the solutions.
-        for j in (0..self.kernel.ncols()).filter(|_| may_float) {
-            let mass: f64 = self.kernel.col(j).iter().zip(subproblem.diagonal()).map(|(x, q)| q * x * x).sum();
-            matrix[(j, j)] += 1e-13 * mass;
+        let matrix = self.jumps.galerkin(self.count(), weigh);
+        let mut unknowns: Vec<Unknown> = self.jumps.keys.iter().map(|&key| key.into()).collect();
+        // A free body's motions make no jumps, so their pivots are measured by their mass.
+        for (unknown, motion) in unknowns.iter_mut().zip(self.kernel.col_iter()).filter(|_| may_float) {
+            unknown.measure = Some(motion.iter().zip(subproblem.diagonal()).map(|(x, q)| q * x * x).sum());
         }
-        Contribution::single(subproblem.piece(), self.jumps.keys.clone(), matrix)
+        Contribution::single(subproblem.piece(), unknowns, matrix)
     }
 }
 

@@ -4,7 +4,7 @@
 //! N the Neumann and A the Dirichlet matrix of the overlapping subdomain.
 
 use crate::Result;
-use crate::linalg::{Cholesky, ElementMatrix, Pencil, SymmetricMatrix};
+use crate::linalg::{ElementMatrix, NullSpace, Pencil, SymmetricMatrix, diagonal_of};
 use faer::Mat;
 use std::sync::Arc;
 
@@ -31,7 +31,8 @@ pub fn coarse_vectors(
         .map(|cell| weighted(cell, f64::from(inside.next_if(|own| own.indices == cell.indices).is_some())))
         .collect();
     // A cell of the overlap may hinge where D is zero.
-    let factor = Cholesky::stiffened(unity.len(), &shifted, |_| true, 1e-11)?;
+    let factor =
+        NullSpace::none().and_more_if(true).factorize(&shifted, &diagonal_of(unity.len(), &shifted), Mat::new)?;
     drop(shifted);
     let matrix = SymmetricMatrix::new(unity.len(), dirichlet);
     let times_unity =

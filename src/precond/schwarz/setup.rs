@@ -4,7 +4,7 @@ use super::overlap::{Grown, grow};
 use super::{Part, Schwarz, geneo};
 use crate::Result;
 use crate::error::first_error;
-use crate::linalg::{Cholesky, ElementMatrix, FREE_BODY_STIFFENING, orthonormal_basis};
+use crate::linalg::{ElementMatrix, NullSpace, diagonal_of, orthonormal_basis};
 use crate::operator::{Discretization, Form, Motions};
 use crate::pool::Pool;
 use crate::precond::bddc::{CoarseLevel, Contribution, Level, Unknown, names};
@@ -55,8 +55,8 @@ impl Schwarz {
                 CoarseSpace::None => Mat::zeros(unity.len(), 0),
             };
             // A subdomain that covers a whole free body has a singular matrix.
-            let stiffening = if level.may_float { FREE_BODY_STIFFENING } else { 0.0 };
-            let factor = Cholesky::stiffened(unity.len(), &dirichlet, |_| true, stiffening)?;
+            let null_space = NullSpace::none().and_more_if(level.may_float);
+            let factor = null_space.factorize(&dirichlet, &diagonal_of(unity.len(), &dirichlet), Mat::new)?;
             places.truncate(sharing.layouts()[i].free);
             let functions = CoarseFunctions::default();
             Ok((Part { operator: operators[i].clone(), places, unity, factor, functions }, vectors))
@@ -65,10 +65,9 @@ impl Schwarz {
         share_vectors(discretization, &overlapping, &mut parts, &vectors);
 
         let total = comm.count(parts.len());
-        let contributions = (&parts, forms, subdomains).into_par_iter().map(|(part, form, subdomain)| {
-            let matrix = part.coarse_matrix(form, level);
-            with_room(Contribution::single(subdomain.piece, part.functions.keys.clone(), matrix), room, total)
-        });
+        let contributions = (&parts, forms, subdomains)
+            .into_par_iter()
+            .map(|(part, form, subdomain)| with_room(part.contribution(subdomain.piece, form, level), room, total));
         let contributions: Vec<Contribution> = contributions.collect();
         let work = Mutex::new((Contribution::zeros(&contributions), overlapping.zeros()));
         let coarse = (options.coarse != CoarseSpace::None)
@@ -85,15 +84,14 @@ impl Schwarz {
 }
 
 impl Part {
-    /// A coarse function may be a free body's motion, whose energy is nothing but rounding.
-    fn coarse_matrix(&self, form: &Form, level: &Level) -> Mat<f64> {
+    /// The coarse functions of neighbours may depend on each other. One may also be a free body's motion, whose energy
+    /// is nothing but rounding, and which is measured by the fine diagonal instead.
+    fn contribution(&self, piece: usize, form: &Form, level: &Level) -> Contribution {
+        let matrix = self.functions.galerkin(form.numbering.layout.length, |x, y| self.operator.apply(x, y));
         let diagonal = if level.may_float { form.diagonal(level.simd) } else { Vec::new() };
-        self.functions.galerkin(form.numbering.layout.length, |x, y| {
-            self.operator.apply(x, y);
-            for ((y, x), entry) in y.iter_mut().zip(x).zip(&diagonal) {
-                *y += FREE_BODY_STIFFENING * entry * *x;
-            }
-        })
+        let measures = self.functions.squared_norms(&diagonal);
+        let unknown = |(&key, measure): (&Key, f64)| Unknown { measure: Some(measure), ..key.into() };
+        Contribution::single(piece, self.functions.keys.iter().zip(measures).map(unknown), matrix)
     }
 }
 

@@ -27,7 +27,7 @@ struct Motion {
 impl OneCycle {
     pub fn new(simd: Simd, subproblem: &dyn Subproblem, kernel: &NullSpace, cycle: Box<dyn SplitSolver>) -> Self {
         let layout = subproblem.layout();
-        let mut all = product(subproblem.motions(), &kernel.weights);
+        let mut all = kernel.vectors(layout.free, || subproblem.motions());
         // With one as its largest value, a motion fits `f32` in any units, and a constant does so exactly.
         for motion in all.col_iter_mut() {
             let largest = motion.norm_max();
