@@ -1,9 +1,9 @@
 //! A subdomain of the mesh as BDDC sees it, with V-cycles or factorisations as its solvers.
 
-use super::bddc::{LocalProduct, LocalSolver, Side, SplitSolver, Subproblem};
 use super::multigrid::{
     Coarsest, CoarsestSolver, Cycle, ExtendingCycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace,
 };
+use super::subproblem::{LocalProduct, LocalSolver, Side, SplitSolver, Subproblem};
 use crate::linalg::{Cholesky, NullSpace, diagonal_of};
 use crate::operator::{Discretization, Form, LocalOperator, Motions};
 use crate::pool::Pool;

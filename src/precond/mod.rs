@@ -1,20 +1,22 @@
 //! Preconditioners, and how they are put together for a discretised problem.
 
 mod bddc;
-mod coarse_functions;
+mod coarse;
 mod discontinuous;
 mod feti;
 mod mesh_subproblem;
 mod multigrid;
 mod options;
 mod schwarz;
+mod subproblem;
 
 use crate::Result;
 use crate::linalg::{ElementMatrix, Preconditioner};
 use crate::operator::{Discretization, Form, Motions};
 use crate::space::{Numbering, Setting, Space, Vector};
 use crate::timeline::{Phase, Timeline};
-use bddc::{Bddc, CoarseLevel, Contribution, Level, Unknown};
+use bddc::Bddc;
+use coarse::{CoarseSolver, Contribution, RankGroup, Unknown};
 pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
 use mesh_subproblem::MeshSubproblem;
@@ -51,35 +53,37 @@ pub(crate) struct Ingredients<'a> {
 pub(crate) type Built = (Box<dyn Preconditioner>, Vec<u64>);
 
 impl<'a> Ingredients<'a> {
-    fn level(self, options: BddcOptions, coarser_pieces: Vec<usize>, coarser_ranks: Vec<usize>) -> Level {
-        let Discretization { forest, model, simd, .. } = self.discretization;
-        Level {
-            number: 1,
-            pieces: forest.cuts().pieces(),
-            is_here: forest.communicator().rank() + coarser_ranks.iter().sum::<usize>() < forest.communicator().size(),
-            coarser_pieces,
-            last_pieces: 1,
-            is_direct: false,
-            coarser_ranks,
+    fn group(self, coarser_ranks: &[usize]) -> RankGroup {
+        let Discretization { forest, .. } = self.discretization;
+        RankGroup::finest(forest.communicator(), forest.cuts().pieces(), coarser_ranks, self.timeline)
+    }
+
+    fn settings(self, options: BddcOptions, coarser_pieces: Vec<usize>) -> bddc::Settings {
+        let Discretization { model, simd, .. } = self.discretization;
+        bddc::Settings {
             options,
+            coarser_pieces,
+            is_direct: false,
             element: model.element,
             simd: *simd,
             may_float: self.may_float,
-            timeline: self.timeline.clone(),
         }
     }
 
     /// Collective.
     pub fn bddc(self, options: &BddcOptions, coarser_pieces: &[usize], coarser_ranks: &[usize]) -> Result<Built> {
-        let level = self.level(options.clone(), coarser_pieces.to_vec(), coarser_ranks.to_vec());
-        let bddc =
-            if self.precision == Precision::Single { self.bddc_in::<f32>(level)? } else { self.bddc_in::<f64>(level)? };
-        let sizes = bddc.coarse_unknowns();
-        Ok((Box::new(bddc), sizes))
+        let settings = self.settings(options.clone(), coarser_pieces.to_vec());
+        let group = self.group(coarser_ranks);
+        if self.precision == Precision::Single {
+            self.bddc_in::<f32>(&settings, &group)
+        } else {
+            self.bddc_in::<f64>(&settings, &group)
+        }
     }
 
-    fn bddc_in<T: Real>(self, level: Level) -> Result<Bddc> {
-        Bddc::new(level, &self.discretization.space.sharing, &self.subproblems::<T>())
+    fn bddc_in<T: Real>(self, settings: &bddc::Settings, group: &RankGroup) -> Result<Built> {
+        let sharing = &self.discretization.space.sharing;
+        Bddc::new(settings, group, sharing, &self.subproblems::<T>(), &*settings.coarse_scheme()).map(Bddc::into_built)
     }
 
     fn subproblems<T: Real>(self) -> Vec<MeshSubproblem<'a, T>> {
@@ -93,11 +97,13 @@ impl<'a> Ingredients<'a> {
     pub fn schwarz(self, options: &SchwarzOptions, sums: Option<usize>) -> Result<Built> {
         let pieces = self.discretization.forest.cuts().pieces();
         let masters = options.masters.unwrap_or(pieces.div_ceil(1024));
-        let level = self.level(BddcOptions::default(), Vec::from_iter((masters > 1).then_some(masters)), Vec::new());
+        let settings = self.settings(BddcOptions::default(), Vec::from_iter((masters > 1).then_some(masters)));
+        let scheme = bddc::Settings { is_direct: true, ..settings }.coarse_scheme();
         // A rank without a subdomain gets no coarse solution, and so no totals.
         let room = sums.filter(|_| options.coarse != CoarseSpace::None && pieces >= self.discretization.comm().size());
-        let level = Level { is_direct: true, ..level };
-        let schwarz = Schwarz::new(self.discretization, self.forms, options, &level, room.unwrap_or(0))?;
+        let coarse = (&self.group(&[]), &*scheme);
+        let schwarz =
+            Schwarz::new(self.discretization, self.forms, options, coarse, self.may_float, room.unwrap_or(0))?;
         let sizes = schwarz.coarse_unknowns().into_iter().map(|size| size - room.unwrap_or(0) as u64).collect();
         Ok((if room.is_some() { Box::new(CarryingSchwarz(schwarz)) } else { Box::new(schwarz) }, sizes))
     }
@@ -105,12 +111,7 @@ impl<'a> Ingredients<'a> {
     /// Collective.
     pub fn feti(self, options: &FetiOptions) -> Result<Feti> {
         let subproblems: Vec<_> = self.subproblems::<f64>().into_iter().map(MeshSubproblem::floating).collect();
-        Feti::new(
-            self.discretization,
-            &subproblems,
-            options,
-            &self.level(BddcOptions::default(), Vec::new(), Vec::new()),
-        )
+        Feti::new(self.discretization, &subproblems, options, &self.group(&[]), self.may_float)
     }
 
     /// Collective.
@@ -162,9 +163,9 @@ impl<'a> Ingredients<'a> {
         space: &Space,
         elements: Vec<Vec<ElementMatrix>>,
         coarser_pieces: Vec<usize>,
-    ) -> Result<CoarseLevel> {
+    ) -> Result<CoarseSolver> {
         let Discretization { model, subdomains, .. } = self.discretization;
-        let names = bddc::names(&space.sharing, |i| subdomains[i].piece);
+        let names = coarse::names(&space.sharing, |i| subdomains[i].piece);
         let contribution = |(i, (elements, numbering)): (usize, (_, &Arc<Numbering>))| {
             let free = 0..numbering.layout.free;
             let motions = Motions::of_mesh(&model.mesh, model.element).at_shared(&model.mesh, numbering, free.clone());
@@ -179,14 +180,14 @@ impl<'a> Ingredients<'a> {
         };
         let contributions = (elements, &space.numberings).into_par_iter().enumerate().map(contribution);
         let comm = space.sharing.comm();
-        let level = self.level(BddcOptions::default(), coarser_pieces, Vec::new());
-        comm.agree(CoarseLevel::send(&level, comm, contributions.collect()).set_up())
+        let scheme = self.settings(BddcOptions::default(), coarser_pieces).coarse_scheme();
+        CoarseSolver::new(&self.group(&[]), comm, contributions.collect(), &*scheme)
     }
 }
 
-impl CoarsestSolver for CoarseLevel {
+impl CoarsestSolver for CoarseSolver {
     fn solve(&self, vector: &mut Vector, _: &mut Vec<f64>) {
-        CoarseLevel::solve(self, vector, || {});
+        CoarseSolver::solve(self, vector);
     }
 }
 
@@ -199,7 +200,7 @@ impl<T: Real> Preconditioner for Cycle<T> {
 /// The whole matrix, factorised on one rank.
 struct Direct {
     space: Space,
-    solver: CoarseLevel,
+    solver: CoarseSolver,
 }
 
 impl Preconditioner for Direct {
@@ -209,7 +210,7 @@ impl Preconditioner for Direct {
             r[..layout.owned].clone_into(z);
             z.resize(layout.free, 0.0);
         }
-        self.solver.solve(z, || {});
+        self.solver.solve(z);
         z.iter_mut().zip(layouts).for_each(|(z, layout)| z.resize(layout.length, 0.0));
     }
 }

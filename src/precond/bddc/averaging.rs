@@ -1,10 +1,10 @@
 //! The weights of the average over sharers, and the constraints that eigenproblems on faces and edges add.
 
-use super::Subproblem;
 use super::constraints::Class;
 use super::extension::TwoSolves;
 use crate::linalg::{NullSpace, generalized_eigen, orthonormal_basis, product};
 use crate::precond::Scaling;
+use crate::precond::subproblem::Subproblem;
 use crate::space::{Sharing, Vector};
 use faer::Mat;
 use rayon::prelude::*;

@@ -6,8 +6,8 @@
 //! symmetric.
 
 use super::constraints::{Class, each_constraint, evaluate, spread};
-use super::subproblem::{LocalSolver, Subproblem};
 use crate::linalg::{NullSpace, column, column_mut, inverse, product};
+use crate::precond::subproblem::{LocalSolver, Subproblem};
 use crate::{Error, ErrorKind, Result};
 use faer::Mat;
 use std::ops::Range;

@@ -3,9 +3,11 @@
 //! Interface unknowns fall into classes by their set of sharers, and by the periodic faces that they lie on. Each
 //! sharer decides a class's constraints by itself, from the classes that all of them see, and reaches the same result.
 
-use crate::linalg::orthonormal_basis;
+use crate::linalg::{column, orthonormal_basis};
 use crate::precond::Constraints;
-use crate::space::{Link, Sharing};
+use crate::precond::coarse::{Contribution, Unknown};
+use crate::precond::subproblem::Subproblem;
+use crate::space::{Key, Link, Sharing};
 use faer::Mat;
 use foldhash::HashMap;
 use std::cmp::Reverse;
@@ -115,6 +117,31 @@ fn loose_motions(classes: &[Class], motions: &Mat<f64>) -> Vec<Vec<f64>> {
         rows.map(|row| weights.iter().zip(&basis).map(|(weight, motion)| weight * motion[row]).sum()).collect()
     };
     orthonormal_basis(noticed.into_iter().chain(units), 1e-3)[count..].iter().map(on_last).collect()
+}
+
+/// The coarse matrix of a subdomain's constraints. `key` names one by its class's first entry and its number there.
+pub fn contribution(
+    subproblem: &dyn Subproblem,
+    classes: &[Class],
+    matrix: Mat<f64>,
+    key: impl Fn(usize, u32) -> Key,
+) -> Contribution {
+    let motions = &subproblem.shared_motions();
+    let mut unknowns = Vec::new();
+    for class in classes {
+        for (constraint, number) in each_constraint(std::slice::from_ref(class)).zip(0..) {
+            let diagonal = &subproblem.diagonal()[subproblem.layout().inner..];
+            let terms = constraint.0.iter().zip(constraint.1);
+            let measure = || terms.map(|(&entry, weight)| weight * weight * diagonal[entry]).sum();
+            unknowns.push(Unknown {
+                key: key(subproblem.layout().inner + class.entries[0], number),
+                seam: class.seam,
+                measure: subproblem.may_be_dependent().then(measure),
+                motions: (0..motions.ncols()).map(|j| evaluate(constraint, column(motions, j))).collect(),
+            });
+        }
+    }
+    Contribution::single(subproblem.piece(), unknowns, matrix)
 }
 
 /// Each constraint with its class.

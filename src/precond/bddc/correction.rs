@@ -4,8 +4,8 @@
 //! is symmetric whichever solver made Φ, gives B only loads that are in balance, and lets Φᵀ r leave before B starts.
 
 use super::constraints::{Class, each_constraint, evaluate, spread};
-use super::subproblem::{LocalSolver, Scratch, resized};
 use crate::linalg::{add_scaled, column, dot};
+use crate::precond::subproblem::{LocalSolver, Scratch, resized};
 use crate::space::Layout;
 use faer::Mat;
 use octoform_kernels::Simd;

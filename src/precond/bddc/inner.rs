@@ -1,11 +1,11 @@
 //! Subdomain solves that iterate to a tolerance.
 
-use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::Result;
 use crate::comm::Tally;
 use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, add_scaled, column, dot};
 use crate::pool::Pool;
 use crate::precond::LocalSolve;
+use crate::precond::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::space::{Layout, Sharing, Vector};
 use faer::Mat;
 use octoform_kernels::Simd;

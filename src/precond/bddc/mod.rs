@@ -3,18 +3,18 @@
 //! The same type serves every level: a subdomain's coarse matrix is an element of the next. The order of the work is
 //! that of Badia, Martín and Príncipe, so that coarser levels on ranks of their own run while the fine level does.
 
-mod assembled;
 mod averaging;
 mod basis;
-mod coarse;
 pub mod constraints;
-mod contribution;
 mod correction;
 mod extension;
 mod inner;
+mod settings;
 mod setup;
-mod subproblem;
 
+use super::Built;
+use super::coarse::{CoarseSolver, RankGroup};
+use super::subproblem::Scratch;
 use crate::linalg::Preconditioner;
 use crate::pool::{Pool, lock};
 use crate::space::{Sharing, Vector};
@@ -22,22 +22,20 @@ use crate::timeline::Phase;
 use averaging::Weights;
 pub use averaging::diagonal_weights;
 pub use basis::CoarseBasis;
-pub use coarse::CoarseLevel;
-pub use contribution::{Contribution, Unknown};
 pub use correction::Correction;
 use extension::Extension;
 use rayon::prelude::*;
-pub use setup::{Level, names};
+pub use settings::Settings;
 use std::sync::{Arc, Mutex};
-pub use subproblem::{LocalProduct, LocalSolver, Scratch, Side, SplitSolver, Subproblem, resized};
 
 pub struct Bddc {
-    level: Level,
+    group: RankGroup,
+    overlaps: bool,
     sharing: Arc<Sharing>,
     extensions: Vec<Box<dyn Extension>>,
     weights: Vec<Weights>,
     corrections: Vec<Correction>,
-    coarse: CoarseLevel,
+    coarse: CoarseSolver,
     /// Each subdomain's coarse residual, and then its coarse solution.
     coarse_values: Mutex<Vector>,
     scratch: Pool<Scratch>,
@@ -51,9 +49,9 @@ impl Bddc {
         });
     }
 
-    /// The sizes of the coarser levels, on the ranks that know them.
-    pub fn coarse_unknowns(&self) -> Vec<u64> {
-        self.coarse.unknowns()
+    pub fn into_built(self) -> Built {
+        let sizes = self.coarse.unknowns();
+        (Box::new(self), sizes)
     }
 }
 
@@ -70,24 +68,29 @@ impl Preconditioner for Bddc {
             self.weigh(i, z, true);
             corrections[i].restrict(z, coarse);
         };
-        self.level.span(Phase::Dirichlet, || {
+        self.group.span(Phase::Dirichlet, || {
             self.sharing.sum_with(z, coarse, condense, |z, shared| &mut z[shared], restrict)
         });
 
         let solve_neumann =
             |(z, correction): (&mut Vec<f64>, &Correction)| scratch.with(|work| correction.solve(z, work));
-        self.coarse.solve(coarse, || {
-            self.level.span(Phase::Neumann, || {
-                (&mut *z, corrections).into_par_iter().with_max_len(1).for_each(solve_neumann)
-            });
-        });
+        let mut solve_all = || {
+            self.group
+                .span(Phase::Neumann, || (&mut *z, corrections).into_par_iter().with_max_len(1).for_each(solve_neumann))
+        };
+        if self.overlaps {
+            self.coarse.solve_while(coarse, solve_all);
+        } else {
+            self.coarse.solve(coarse);
+            solve_all();
+        }
 
         let combine = |i: usize, z: &mut Vec<f64>, coarse: &mut Vec<f64>| {
             corrections[i].combine(z, coarse);
             self.weigh(i, z, false);
         };
         let extend = |i: usize, z: &mut Vec<f64>, _: &mut _| scratch.with(|work| extensions[i].extend(&r[i], z, work));
-        self.level
+        self.group
             .span(Phase::Dirichlet, || self.sharing.sum_with(z, coarse, combine, |z, shared| &mut z[shared], extend));
     }
 }

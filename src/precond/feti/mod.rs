@@ -10,8 +10,9 @@
 mod clusters;
 mod setup;
 
-use super::bddc::{CoarseLevel, Correction, LocalSolver, Scratch, resized};
-use super::coarse_functions::CoarseFunctions;
+use super::bddc::Correction;
+use super::coarse::{CoarseFunctions, CoarseSolver};
+use super::subproblem::{LocalSolver, Scratch, resized};
 use crate::comm::Tally;
 use crate::linalg::{
     Iteration, Krylov, KrylovWork, LinearOperator, Outcome, Preconditioner, Status, Target, add_scaled,
@@ -33,9 +34,9 @@ pub struct Feti {
     dual: Sharing,
     carried: Vec<Range<usize>>,
     parts: Vec<Part>,
-    natural: CoarseLevel,
+    natural: CoarseSolver,
     /// Joins the subdomains of each cluster.
-    clusters: Option<CoarseLevel>,
+    clusters: Option<CoarseSolver>,
     work: Mutex<Work>,
     scratch: Pool<Scratch>,
 }
@@ -88,7 +89,7 @@ impl Part {
 
 impl Feti {
     pub fn coarse_unknowns(&self) -> Vec<u64> {
-        self.clusters.iter().chain([&self.natural]).flat_map(CoarseLevel::unknowns).collect()
+        self.clusters.iter().chain([&self.natural]).flat_map(CoarseSolver::unknowns).collect()
     }
 
     fn each(&self, arrays: &mut Vector, work: impl Fn(usize, &Part, &mut Vec<f64>) + Sync) {
@@ -107,7 +108,7 @@ impl Feti {
         let mut solve =
             || self.each(fields, |_, part, field| self.scratch.with(|scratch| part.neumann.solve(field, scratch)));
         match &self.clusters {
-            Some(level) => level.solve(clusters, solve),
+            Some(level) => level.solve_while(clusters, solve),
             None => solve(),
         }
         (fields, clusters, &self.parts)
@@ -136,13 +137,13 @@ impl Feti {
         };
         self.primal.sum_with(interfaces, jumps, weigh, |average, shared| &mut average[..shared.len()], subtract);
         self.each(natural, |i, part, coarse| part.jumps.restrict(&interfaces[i], coarse));
-        self.natural.solve(natural, || {});
+        self.natural.solve(natural);
         self.each(jumps, |i, part, jumps| part.jumps.add_combination(&natural[i], -1.0, jumps));
     }
 
     /// Adds to `forces` the least that has the resultants in `natural`, and makes them add up to zero over sharers.
     fn add_resultants(&self, Work { interfaces, natural, .. }: &mut Work, sign: f64, forces: &mut Vector) {
-        self.natural.solve(natural, || {});
+        self.natural.solve(natural);
         let add = |i: usize, sum: &mut Vec<f64>, forces: &mut Vec<f64>| {
             sum.fill(0.0);
             self.parts[i].jumps.add_combination(&natural[i], sign, sum);

@@ -7,11 +7,9 @@ use crate::error::first_error;
 use crate::linalg::{Cutoff, NullSpace};
 use crate::operator::{Discretization, Motions};
 use crate::pool::Pool;
-use crate::precond::bddc::{
-    CoarseBasis, CoarseLevel, Contribution, Correction, Level, Side, Subproblem, Unknown, constraints,
-    diagonal_weights, names,
-};
-use crate::precond::coarse_functions::CoarseFunctions;
+use crate::precond::bddc::{CoarseBasis, Correction, constraints, diagonal_weights};
+use crate::precond::coarse::{CoarseFunctions, CoarseSolver, Contribution, Factorization, RankGroup, Unknown, names};
+use crate::precond::subproblem::{Side, Subproblem};
 use crate::precond::{Constraints, FetiOptions, FetiPreconditioner, Scaling};
 use crate::space::Sharing;
 use faer::Mat;
@@ -24,11 +22,12 @@ impl Feti {
         discretization: &Discretization,
         subproblems: &[impl Subproblem],
         options: &FetiOptions,
-        level: &Level,
+        group: &RankGroup,
+        may_float: bool,
     ) -> Result<Self> {
         let primal = &discretization.space.sharing;
         let comm = discretization.comm();
-        let runs = options.clusters.map(|clusters| clusters.min(level.pieces));
+        let runs = options.clusters.map(|clusters| clusters.min(group.pieces));
         let kernels: Vec<NullSpace> =
             subproblems.par_iter().map(|subproblem| subproblem.null_space(Cutoff::Rounding)).collect();
         let motions = Motions::of_mesh(&discretization.model.mesh, discretization.model.element);
@@ -36,7 +35,7 @@ impl Feti {
             let subproblem = &subproblems[i];
             let can_join =
                 kernels[i].len() == motions.count() && subproblem.shared_seams().iter().all(|&seam| seam == 0);
-            let run = runs.filter(|_| can_join).map(|runs| (subproblem.piece() * runs / level.pieces) as u32);
+            let run = runs.filter(|_| can_join).map(|runs| (subproblem.piece() * runs / group.pieces) as u32);
             Candidate { run, motions: subproblem.shared_motions() }
         };
         let candidates: Vec<Candidate> = (0..subproblems.len()).into_par_iter().map(candidate).collect();
@@ -52,15 +51,13 @@ impl Feti {
                 let [_, owner, entry, _] = names(i, entry);
                 [owner, entry, number, clusters.labels[i]]
             };
-            let joints =
-                Contribution::of_classes(subproblem, &part.neumann.classes, &candidates[i].motions, matrix, key);
+            let joints = constraints::contribution(subproblem, &part.neumann.classes, matrix, key);
             Ok((part, joints))
         });
         let (mut parts, joints): (Vec<Part>, Vec<Contribution>) = comm.agree(first_error(local))?.into_iter().unzip();
         add_kernel_jumps(primal, &clusters.labels, &mut parts);
         let natural = (&parts, subproblems).into_par_iter();
-        let natural: Vec<_> =
-            natural.map(|(part, subproblem)| part.natural_matrix(subproblem, level.may_float)).collect();
+        let natural: Vec<_> = natural.map(|(part, subproblem)| part.natural_matrix(subproblem, may_float)).collect();
 
         let work = Mutex::new(Work {
             fields: primal.zeros(),
@@ -68,9 +65,9 @@ impl Feti {
             natural: Contribution::zeros(&natural),
             clusters: Contribution::zeros(&joints),
         });
-        let set_up = |level: Level, contributions| comm.agree(CoarseLevel::send(&level, comm, contributions).set_up());
-        let natural = set_up(level.clone(), natural)?;
-        let clusters = runs.map(|runs| set_up(Level { last_pieces: runs, may_float: true, ..level.clone() }, joints));
+        let natural = CoarseSolver::new(group, comm, natural, &Factorization { pieces: 1, may_float })?;
+        let clusters =
+            runs.map(|pieces| CoarseSolver::new(group, comm, joints, &Factorization { pieces, may_float: true }));
         let room = |part: &Part| part.layout.owned - if part.dirichlet.is_some() { part.layout.inner } else { 0 };
         let carried: Vec<_> = parts.iter().map(|part| part.count()..part.count() + room(part)).collect();
         Ok(Self {

@@ -4,8 +4,7 @@ mod geneo;
 mod overlap;
 mod setup;
 
-use super::bddc::CoarseLevel;
-use super::coarse_functions::CoarseFunctions;
+use super::coarse::{CoarseFunctions, CoarseSolver};
 use crate::Communicator;
 use crate::comm::Sums;
 use crate::linalg::{Cholesky, Preconditioner};
@@ -21,7 +20,7 @@ pub struct Schwarz {
     /// Of the overlapping subdomains.
     overlapping: Sharing,
     parts: Vec<Part>,
-    coarse: Option<CoarseLevel>,
+    coarse: Option<CoarseSolver>,
     /// Each subdomain's coarse values, which end in room for a Krylov method's sums, and its overlapping array.
     work: Mutex<(Vector, Vector)>,
     scratch: Pool<Vec<f64>>,
@@ -49,7 +48,7 @@ impl Schwarz {
             coarse[part.functions.keys.len()..][..terms.len()].copy_from_slice(terms);
         });
         if let Some(level) = &self.coarse {
-            level.solve(coarse, || {});
+            level.solve(coarse);
         }
         if let Some(Sums { totals, .. }) = sums {
             let count = totals.len();

@@ -7,24 +7,25 @@ use crate::error::first_error;
 use crate::linalg::{ElementMatrix, NullSpace, diagonal_of, orthonormal_basis};
 use crate::operator::{Discretization, Form, Motions};
 use crate::pool::Pool;
-use crate::precond::bddc::{CoarseLevel, Contribution, Level, Unknown, names};
-use crate::precond::coarse_functions::CoarseFunctions;
+use crate::precond::coarse::{CoarseFunctions, CoarseScheme, CoarseSolver, Contribution, RankGroup, Unknown, names};
 use crate::precond::{CoarseSpace, SchwarzOptions};
 use crate::space::{Key, Role, Sharing, Unplaced, Vector, place};
 use faer::Mat;
+use octoform_kernels::Simd;
 use rayon::prelude::*;
 use std::sync::{Arc, Mutex};
 
 impl Schwarz {
-    /// `level` says where the coarse operator lives, and `room` how many sums it must be able to carry. Collective.
+    /// `coarse` says how the coarse operator is solved, and `room` how many sums it must be able to carry. Collective.
     pub fn new(
         discretization: &Discretization,
         forms: &[Form],
         options: &SchwarzOptions,
-        level: &Level,
+        (group, coarse): (&RankGroup, &dyn CoarseScheme),
+        may_float: bool,
         room: usize,
     ) -> Result<Self> {
-        let Discretization { space, subdomains, forest, operators, .. } = discretization;
+        let Discretization { space, subdomains, forest, operators, simd, .. } = discretization;
         let (sharing, comm) = (&space.sharing, discretization.comm());
         let rank_of = |key: &Key| forest.cuts().rank_of_piece(key[0] as usize);
         let elements = forms.par_iter().map(Form::elements).collect();
@@ -55,7 +56,7 @@ impl Schwarz {
                 CoarseSpace::None => Mat::zeros(unity.len(), 0),
             };
             // A subdomain that covers a whole free body has a singular matrix.
-            let null_space = NullSpace::none().and_more_if(level.may_float);
+            let null_space = NullSpace::none().and_more_if(may_float);
             let factor = null_space.factorize(&dirichlet, &diagonal_of(unity.len(), &dirichlet), Mat::new)?;
             places.truncate(sharing.layouts()[i].free);
             let functions = CoarseFunctions::default();
@@ -65,13 +66,13 @@ impl Schwarz {
         share_vectors(discretization, &overlapping, &mut parts, &vectors);
 
         let total = comm.count(parts.len());
-        let contributions = (&parts, forms, subdomains)
-            .into_par_iter()
-            .map(|(part, form, subdomain)| with_room(part.contribution(subdomain.piece, form, level), room, total));
+        let contributions = (&parts, forms, subdomains).into_par_iter().map(|(part, form, subdomain)| {
+            with_room(part.contribution(subdomain.piece, form, *simd, may_float), room, total)
+        });
         let contributions: Vec<Contribution> = contributions.collect();
         let work = Mutex::new((Contribution::zeros(&contributions), overlapping.zeros()));
-        let coarse = (options.coarse != CoarseSpace::None)
-            .then(|| comm.agree(CoarseLevel::send(level, comm, contributions).set_up()));
+        let coarse =
+            (options.coarse != CoarseSpace::None).then(|| CoarseSolver::new(group, comm, contributions, coarse));
         Ok(Self {
             sharing: sharing.clone(),
             overlapping,
@@ -86,9 +87,9 @@ impl Schwarz {
 impl Part {
     /// The coarse functions of neighbours may depend on each other. One may also be a free body's motion, whose energy
     /// is nothing but rounding, and which is measured by the fine diagonal instead.
-    fn contribution(&self, piece: usize, form: &Form, level: &Level) -> Contribution {
+    fn contribution(&self, piece: usize, form: &Form, simd: Simd, may_float: bool) -> Contribution {
         let matrix = self.functions.galerkin(form.numbering.layout.length, |x, y| self.operator.apply(x, y));
-        let diagonal = if level.may_float { form.diagonal(level.simd) } else { Vec::new() };
+        let diagonal = if may_float { form.diagonal(simd) } else { Vec::new() };
         let measures = self.functions.squared_norms(&diagonal);
         let unknown = |(&key, measure): (&Key, f64)| Unknown { measure: Some(measure), ..key.into() };
         Contribution::single(piece, self.functions.keys.iter().zip(measures).map(unknown), matrix)

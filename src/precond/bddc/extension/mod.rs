@@ -3,7 +3,7 @@
 mod one_cycle;
 mod two_solves;
 
-use super::Scratch;
+use crate::precond::subproblem::Scratch;
 pub use one_cycle::OneCycle;
 pub use two_solves::TwoSolves;
 

@@ -5,7 +5,7 @@
 
 use super::Extension;
 use crate::linalg::{NullSpace, add_scaled, column, dot, product, pseudo_inverse};
-use crate::precond::bddc::{Scratch, SplitSolver, Subproblem, resized};
+use crate::precond::subproblem::{Scratch, SplitSolver, Subproblem, resized};
 use crate::space::Layout;
 use faer::Mat;
 use octoform_kernels::Simd;

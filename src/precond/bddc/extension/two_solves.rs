@@ -5,7 +5,7 @@
 
 use super::Extension;
 use crate::linalg::{add_scaled, column, column_mut, dot, product, pseudo_inverse};
-use crate::precond::bddc::{LocalProduct, LocalSolver, Scratch, Subproblem, resized};
+use crate::precond::subproblem::{LocalProduct, LocalSolver, Scratch, Subproblem, resized};
 use crate::space::Layout;
 use faer::Mat;
 use octoform_kernels::Simd;

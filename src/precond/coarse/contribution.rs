@@ -1,10 +1,9 @@
 //! What one subdomain gives to the next level, and how that travels.
 
-use super::constraints::{Class, each_constraint, evaluate};
-use super::subproblem::Subproblem;
-use crate::linalg::{ElementMatrix, column};
-use crate::space::{Key, Vector};
+use crate::linalg::ElementMatrix;
+use crate::space::{Key, Layout, Sharing, Vector};
 use faer::Mat;
+use rayon::prelude::*;
 use std::sync::Arc;
 
 pub struct Contribution {
@@ -38,31 +37,6 @@ impl Contribution {
     pub fn single(piece: usize, unknowns: impl IntoIterator<Item = impl Into<Unknown>>, matrix: Mat<f64>) -> Self {
         let element = ElementMatrix { indices: (0..matrix.nrows() as u32).collect(), matrix: Arc::new(matrix) };
         Self { piece, unknowns: unknowns.into_iter().map(Into::into).collect(), elements: vec![element] }
-    }
-
-    /// The coarse matrix of a subdomain's constraints. `key` names one by its class's first entry and its number there.
-    pub fn of_classes(
-        subproblem: &dyn Subproblem,
-        classes: &[Class],
-        motions: &Mat<f64>,
-        matrix: Mat<f64>,
-        key: impl Fn(usize, u32) -> Key,
-    ) -> Self {
-        let mut unknowns = Vec::new();
-        for class in classes {
-            for (constraint, number) in each_constraint(std::slice::from_ref(class)).zip(0..) {
-                let diagonal = &subproblem.diagonal()[subproblem.layout().inner..];
-                let terms = constraint.0.iter().zip(constraint.1);
-                let measure = || terms.map(|(&entry, weight)| weight * weight * diagonal[entry]).sum();
-                unknowns.push(Unknown {
-                    key: key(subproblem.layout().inner + class.entries[0], number),
-                    seam: class.seam,
-                    measure: subproblem.may_be_dependent().then(measure),
-                    motions: (0..motions.ncols()).map(|j| evaluate(constraint, column(motions, j))).collect(),
-                });
-            }
-        }
-        Self::single(subproblem.piece(), unknowns, matrix)
     }
 
     /// An array for the values of each contribution.
@@ -109,5 +83,25 @@ impl Contribution {
             ElementMatrix { indices, matrix: Arc::new(Mat::from_fn(size, size, entry)) }
         };
         Self { piece, unknowns, elements: (0..elements).map(element).collect() }
+    }
+}
+
+/// Names each free entry of each subdomain after its owner: the owner's piece and index, and the entry there.
+/// Collective.
+pub fn names(sharing: &Sharing, piece: impl Fn(usize) -> usize + Sync) -> impl Fn(usize, usize) -> Key + Sync {
+    // Only the owner adds anything, so the sums are exact.
+    let from_owner = |value: &(dyn Fn(usize, usize) -> usize + Sync)| {
+        let own = |(i, layout): (usize, &Layout)| {
+            layout.shared().map(|entry| if entry < layout.owned { value(i, entry) as f64 } else { 0.0 }).collect()
+        };
+        let mut interfaces: Vector = sharing.layouts().par_iter().enumerate().map(own).collect();
+        sharing.sum_between(&mut interfaces, |_, _| {}, |values, _| values, |_, _| {});
+        interfaces
+    };
+    let fields =
+        [from_owner(&|i, _| piece(i)), from_owner(&|i, _| sharing.index(i) as usize), from_owner(&|_, entry| entry)];
+    move |i, entry| match entry.checked_sub(sharing.layouts()[i].inner) {
+        Some(shared) => [fields[0][i][shared] as u32, fields[1][i][shared] as u32, fields[2][i][shared] as u32, 0],
+        None => [piece(i) as u32, sharing.index(i), entry as u32, 0],
     }
 }

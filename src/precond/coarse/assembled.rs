@@ -1,10 +1,10 @@
 //! Subdomains that are sums of element matrices: those of every level but the finest.
 
 use super::contribution::{Contribution, Unknown};
-use super::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::Result;
 use crate::disjoint_sets::DisjointSets;
 use crate::linalg::{ElementMatrix, NullSpace, orthonormal_basis};
+use crate::precond::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::space::{Layout, Role, Unplaced};
 use faer::Mat;
 use foldhash::HashMap;

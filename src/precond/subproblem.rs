@@ -1,4 +1,4 @@
-//! What BDDC needs to know of a subdomain, on any level.
+//! What a decomposition method needs to know of a subdomain, on any level.
 
 use crate::Result;
 use crate::linalg::{Cholesky, Cutoff, NullSpace};
@@ -94,6 +94,10 @@ pub trait Subproblem: Sync {
     fn null_space(&self, cutoff: Cutoff) -> NullSpace {
         let product = self.product();
         NullSpace::find(&self.motions(), self.diagonal(), cutoff, |x, y| product.multiply(x, y))
+    }
+    /// Those of a subdomain that is a whole body. It has none unless some body `may_float`.
+    fn free_motions(&self, may_float: bool) -> NullSpace {
+        if may_float { self.null_space(Cutoff::Negligible) } else { NullSpace::none() }
     }
     /// The translations and then the rotations, at the free entries.
     fn motions(&self) -> Mat<f64>;

@@ -1,0 +1,90 @@
+//! What one level of BDDC does, and how it becomes the coarse solver of the level before.
+
+use super::Bddc;
+use crate::linalg::{Cutoff, NullSpace};
+use crate::precond::coarse::{AssembledSubproblem, CoarseScheme, Factorization, Iterated, RankGroup};
+use crate::precond::subproblem::Subproblem;
+use crate::precond::{BddcOptions, Built, CoarseSolve, LocalSolve};
+use crate::space::Sharing;
+use crate::{Error, ErrorKind, Result};
+use octoform_kernels::{Element, Simd};
+use std::sync::Arc;
+
+/// An iteration that stands for an exact coarse solve stops a little above rounding.
+const EXACT_TOLERANCE: f64 = 1e-12;
+
+#[derive(Clone)]
+pub struct Settings {
+    pub options: BddcOptions,
+    /// The pieces of each coarser level but the last.
+    pub coarser_pieces: Vec<usize>,
+    /// Whether every interface unknown is a constraint, which makes the method a distributed direct solver.
+    pub is_direct: bool,
+    pub element: Element,
+    pub simd: Simd,
+    /// Whether some body is free to move, so that the last level is singular.
+    pub may_float: bool,
+}
+
+/// BDDC on subdomains whose elements are the subdomains of the level before.
+struct NextLevel {
+    pieces: usize,
+    settings: Settings,
+}
+
+impl Settings {
+    /// How the levels after this one solve its coarse problem. Their subdomains have no mesh, so their solves are exact.
+    pub fn coarse_scheme(&self) -> Box<dyn CoarseScheme> {
+        let Self { simd, may_float, .. } = *self;
+        let once: Box<dyn CoarseScheme> = match self.coarser_pieces.split_first() {
+            None => Box::new(Factorization { pieces: 1, may_float }),
+            Some((&pieces, rest)) => {
+                let mut settings = Self { coarser_pieces: rest.to_vec(), ..self.clone() };
+                let BddcOptions { dirichlet, neumann, basis, coarse, .. } = &mut settings.options;
+                [*dirichlet, *neumann, *basis] = [LocalSolve::Exact; 3];
+                *coarse = CoarseSolve::Once;
+                Box::new(NextLevel { pieces, settings })
+            }
+        };
+        let tolerance = match self.options.coarse {
+            CoarseSolve::Tolerance(tolerance) => tolerance,
+            CoarseSolve::Exact if once.has_interfaces() => EXACT_TOLERANCE,
+            _ => return once,
+        };
+        Box::new(Iterated { inner: once, tolerance, simd, may_float })
+    }
+
+    /// The motions that a subdomain's Neumann solver must be pinned against.
+    pub(super) fn kernel(&self, subproblem: &dyn Subproblem) -> NullSpace {
+        if subproblem.layout().shared().is_empty() {
+            subproblem.free_motions(self.may_float)
+        } else {
+            subproblem.null_space(Cutoff::BelowStrain(self.element.dimension))
+        }
+    }
+}
+
+impl CoarseScheme for NextLevel {
+    fn pieces(&self) -> usize {
+        self.pieces
+    }
+
+    fn has_interfaces(&self) -> bool {
+        true
+    }
+
+    fn set_up(&self, group: &RankGroup, sharing: &Arc<Sharing>, subproblems: &[AssembledSubproblem]) -> Result<Built> {
+        let scheme = self.settings.coarse_scheme();
+        let bddc = Bddc::new(&self.settings, group, sharing, subproblems, &*scheme).map_err(on_coarser_level)?;
+        Ok(bddc.into_built())
+    }
+}
+
+/// The level before has coped with the model, so the fault lies with the coarser subdomains.
+fn on_coarser_level(error: Error) -> Error {
+    if error.kind() != ErrorKind::Singular {
+        return error;
+    }
+    let remedy = "use fewer `bddc.coarse_subdomains` or `schwarz.masters`, or `multigrid.coarse = \"direct\"`";
+    Error::new(ErrorKind::Singular, format!("a subdomain of a coarser level is singular; {remedy}"))
+}

@@ -1,0 +1,74 @@
+//! Which ranks a level of a method runs on.
+
+use crate::Communicator;
+use crate::timeline::{Phase, Timeline};
+use std::sync::Arc;
+
+/// One level's place among the ranks. Its communicator holds its own ranks first, and then those of all coarser levels.
+#[derive(Clone)]
+pub struct RankGroup {
+    /// 1 for the finest.
+    pub level: usize,
+    /// The number of pieces that its subdomains belong to.
+    pub pieces: usize,
+    /// The ranks of each coarser level; empty if they share this level's.
+    coarser_ranks: Vec<usize>,
+    /// Whether this rank works on this level.
+    pub is_here: bool,
+    pub timeline: Arc<Timeline>,
+}
+
+impl RankGroup {
+    pub fn finest(comm: &Communicator, pieces: usize, coarser_ranks: &[usize], timeline: &Arc<Timeline>) -> Self {
+        let is_here = comm.rank() + coarser_ranks.iter().sum::<usize>() < comm.size();
+        Self { level: 1, pieces, coarser_ranks: coarser_ranks.to_vec(), is_here, timeline: timeline.clone() }
+    }
+
+    /// Times the `work` on the ranks of this level.
+    pub fn span<R>(&self, phase: Phase, work: impl FnOnce() -> R) -> R {
+        if self.is_here { self.timeline.span(phase, self.level, work) } else { work() }
+    }
+
+    /// How this level's pieces go into at most so many of the next. `ranks` is the size of this level's communicator.
+    pub(super) fn parentage(&self, pieces: usize, ranks: usize) -> Parentage {
+        let dedicated: usize = self.coarser_ranks.iter().sum();
+        Parentage {
+            children: self.pieces,
+            parents: pieces.min(self.pieces),
+            first_rank: if dedicated == 0 { 0 } else { ranks - dedicated },
+            ranks: self.coarser_ranks.first().copied().unwrap_or(ranks),
+        }
+    }
+
+    /// The next level, as the given rank of its communicator sees it.
+    pub(super) fn next(&self, parentage: Parentage, rank: usize) -> Self {
+        Self {
+            level: self.level + 1,
+            pieces: parentage.parents,
+            coarser_ranks: self.coarser_ranks.get(1..).unwrap_or_default().to_vec(),
+            is_here: rank < parentage.ranks,
+            timeline: self.timeline.clone(),
+        }
+    }
+}
+
+/// A run of pieces forms one piece of the next level, so data moves only between a parent and its children.
+#[derive(Clone, Copy)]
+pub struct Parentage {
+    children: usize,
+    parents: usize,
+    /// Where the next level's ranks start in this level's communicator.
+    pub first_rank: usize,
+    ranks: usize,
+}
+
+impl Parentage {
+    pub fn piece(self, child: usize) -> usize {
+        child * self.parents / self.children
+    }
+
+    /// In the next level's communicator.
+    pub fn rank(self, child: usize) -> usize {
+        self.piece(child) * self.ranks / self.parents
+    }
+}

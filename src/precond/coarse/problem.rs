@@ -1,0 +1,89 @@
+//! A coarse problem on the ranks that hold it.
+
+use super::assembled::{Destination, into_parts};
+use super::{AssembledSubproblem, CoarseScheme, Contribution, Parentage, RankGroup};
+use crate::linalg::Preconditioner;
+use crate::pool::lock;
+use crate::space::{Key, Sharing, Vector, place};
+use crate::timeline::Phase;
+use crate::{Communicator, Result};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+pub struct CoarseProblem {
+    group: RankGroup,
+    sharing: Arc<Sharing>,
+    /// For each value from a child: the part and the entry that it belongs to.
+    destinations: Vec<Destination>,
+    inverse: Box<dyn Preconditioner>,
+    /// The right-hand side and the solution.
+    work: Mutex<[Vector; 2]>,
+    /// Its unknowns, and those of any levels below it.
+    pub sizes: Vec<u64>,
+}
+
+impl CoarseProblem {
+    /// Collective.
+    pub fn new(
+        group: &RankGroup,
+        comm: &Communicator,
+        parentage: Parentage,
+        contributions: Vec<Contribution>,
+        scheme: &dyn CoarseScheme,
+    ) -> Result<Self> {
+        let has_interfaces = scheme.has_interfaces();
+        let mut by_piece: BTreeMap<usize, Vec<Contribution>> = BTreeMap::new();
+        for contribution in contributions {
+            by_piece.entry(parentage.piece(contribution.piece)).or_default().push(contribution);
+        }
+        let pieces: Vec<_> = by_piece
+            .into_par_iter()
+            .map(|(piece, contributions)| into_parts(piece, contributions, has_interfaces))
+            .collect();
+        let (mut parts, mut destinations) = (Vec::new(), Vec::new());
+        for (own_parts, own_destinations) in pieces {
+            destinations.extend(
+                own_destinations.into_iter().map(|to| to.map(|(part, number)| (part + parts.len() as u32, number))),
+            );
+            parts.extend(own_parts);
+        }
+        let home = |key: &Key| parentage.rank(key[0] as usize);
+        let (sharing, places) = place(comm, 1, parts.iter().map(|part| part.unplaced(has_interfaces)).collect(), home);
+        destinations.iter_mut().flatten().for_each(|(part, number)| *number = places[*part as usize][*number as usize]);
+        let placed = (parts, &places, sharing.layouts()).into_par_iter();
+        let subproblems: Vec<AssembledSubproblem> =
+            placed.map(|(part, places, &layout)| part.into_subproblem(places, layout)).collect();
+
+        let unknowns = sharing.free_unknowns();
+        let sharing = Arc::new(sharing);
+        let (inverse, coarser) = scheme.set_up(group, &sharing, &subproblems)?;
+        let work = Mutex::new([sharing.zeros(), sharing.zeros()]);
+        Ok(Self {
+            group: group.clone(),
+            sharing,
+            destinations,
+            inverse,
+            work,
+            sizes: [vec![unknowns], coarser].concat(),
+        })
+    }
+
+    /// Replaces the children's parts of the right-hand side by the solution. Collective.
+    pub fn solve(&self, values: &mut [f64]) {
+        self.group.span(Phase::CoarseSolve, || {
+            let [r, z] = &mut *lock(&self.work);
+            r.iter_mut().chain(&mut *z).for_each(|array| array.fill(0.0));
+            for (destination, value) in self.destinations.iter().zip(&*values) {
+                if let Some((part, entry)) = *destination {
+                    r[part as usize][entry as usize] += value;
+                }
+            }
+            self.sharing.sum(r);
+            self.inverse.apply(r, z);
+            for (destination, value) in self.destinations.iter().zip(values) {
+                *value = destination.map_or(0.0, |(part, entry)| z[part as usize][entry as usize]);
+            }
+        });
+    }
+}
