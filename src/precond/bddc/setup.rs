@@ -5,7 +5,7 @@ use super::basis::CoarseBasis;
 use super::constraints::{self, Class};
 use super::extension::{Extension, OneCycle, TwoSolves};
 use super::inner::{InnerWork, local_solver};
-use super::{Bddc, Correction, Settings};
+use super::{Bddc, Correction, Local, Schedule, Settings};
 use crate::Result;
 use crate::error::first_error;
 use crate::pool::Pool;
@@ -57,18 +57,16 @@ impl Bddc {
             arrivals.set_up()
         });
         let (extensions, coarse) = comm.agree(extensions.and_then(|extensions| Ok((extensions, coarse?))))?;
-        Ok(Self {
+        let local = |((extension, weights), correction)| Local { extension, weights, correction };
+        let schedule = Schedule {
             group: group.clone(),
-            overlaps: settings.options.overlap,
             sharing: sharing.clone(),
-            extensions,
-            weights,
-            corrections,
             coarse,
+            overlaps: settings.options.overlap,
             coarse_values,
             scratch: Pool::default(),
-            interfaces: Pool::default(),
-        })
+        };
+        Ok(Self { locals: extensions.into_iter().zip(weights).zip(corrections).map(local).collect(), schedule })
     }
 }
 
