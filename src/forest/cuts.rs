@@ -13,32 +13,40 @@ pub struct Cuts {
     /// The first family of each piece. No piece is empty.
     starts: Arc<[Cell]>,
     ranks: usize,
+    /// The leaves of all pieces.
+    pub leaves: u64,
+    /// The leaves of the largest piece.
+    pub largest: u64,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Start {
-    share: u64,
+    /// The leaves that come earlier.
+    before: u64,
     parent: Cell,
 }
 
 impl Cuts {
-    /// Cuts the ranks' families into at most `pieces` even pieces, for `ranks` ranks. Also returns the number of
-    /// leaves. The cuts do not depend on how the families are spread. Collective.
-    pub(super) fn even(comm: &Communicator, families: &[Family], pieces: usize, ranks: usize) -> (Self, u64) {
-        let (mut before, total) = comm.offset_and_total(families.iter().map(Family::leaf_count).sum());
+    /// Cuts the ranks' families into at most `pieces` even pieces, for `ranks` ranks. No cut parts the siblings of
+    /// `level` or their descendants. The cuts do not depend on how the families are spread. Collective.
+    pub(super) fn even(comm: &Communicator, families: &[Family], pieces: usize, ranks: usize, level: usize) -> Self {
+        let (mut before, leaves) = comm.offset_and_total(families.iter().map(Family::leaf_count).sum());
+        // A family without leaves has the same count before it as its first child, and goes with that.
+        let share = |start: &Start| u128::from(start.before) * pieces as u128 / u128::from(leaves);
         let mut starts: Vec<Start> = Vec::new();
         for family in families {
-            // A family without leaves has the same count before it as its first child, and goes with that.
-            let share = (u128::from(before) * pieces as u128 / u128::from(total)) as u64;
-            if starts.last().is_none_or(|last| last.share != share) {
-                starts.push(Start { share, parent: family.parent });
+            let start = Start { before, parent: family.parent };
+            if family.parent.child_level() <= level && starts.last().is_none_or(|last| share(last) != share(&start)) {
+                starts.push(start);
             }
             before += family.leaf_count() as u64;
         }
         let mut starts = comm.concatenate(&starts);
-        starts.dedup_by_key(|start| start.share);
-        (Self { starts: starts.iter().map(|start| start.parent).collect(), ranks }, total)
+        starts.dedup_by_key(|start| share(start));
+        let ends = starts.iter().skip(1).map(|next| next.before).chain([leaves]);
+        let largest = starts.iter().zip(ends).map(|(start, end)| end - start.before).max().unwrap_or(0);
+        Self { starts: starts.iter().map(|start| start.parent).collect(), ranks, leaves, largest }
     }
 
     pub fn pieces(&self) -> usize {

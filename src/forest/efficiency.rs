@@ -63,6 +63,6 @@ impl Forest {
         self.comm.max_each(&mut largest);
         let efficiency = cells.iter().sum::<u64>() as f64 / (parts as f64 * largest.iter().sum::<i64>() as f64);
         let level = |i: usize| LevelLoad { cells: cells[i], max_cells: largest[i] as u64, ghost_children: ghosts[i] };
-        Ok(PartitionModel { cells: self.cells, parts, efficiency, levels: (0..levels).map(level).collect() })
+        Ok(PartitionModel { cells: self.cells(), parts, efficiency, levels: (0..levels).map(level).collect() })
     }
 }

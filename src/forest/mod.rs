@@ -37,7 +37,6 @@ pub struct Forest {
     /// This rank's part of the list.
     families: Vec<Family>,
     cuts: Cuts,
-    cells: u64,
 }
 
 /// A refined cell, or a stump.
@@ -84,7 +83,7 @@ impl Forest {
         let share = |rank: usize| rank * mesh.trees() / comm.size();
         let trees = share(comm.rank())..share(comm.rank() + 1);
         let families = trees.map(|tree| Family::of_leaves(Cell::stump(mesh.dimension(), tree))).collect();
-        Self::distribute(mesh, comm, families, comm.size(), comm.size())
+        Self::distribute(mesh, comm, families, [comm.size(); 2], MAX_LEVEL)
     }
 
     /// The coarse mesh.
@@ -99,7 +98,7 @@ impl Forest {
 
     /// The number of leaves on all ranks.
     pub fn cells(&self) -> u64 {
-        self.cells
+        self.cuts.leaves
     }
 
     /// This rank's leaves.
@@ -132,7 +131,7 @@ impl Forest {
         if self.level_range()[1].saturating_add(times) > MAX_LEVEL {
             return Err(too_deep());
         }
-        self.require_memory(self.cells as f64 * 2f64.powi((times * self.mesh.dimension()) as i32))?;
+        self.require_memory(self.cells() as f64 * 2f64.powi((times * self.mesh.dimension()) as i32))?;
         for _ in 0..times {
             let refined = |family: &Family| {
                 [Family { mask: 0, ..*family }].into_iter().chain(family.leaves().map(Family::of_leaves))
@@ -233,18 +232,45 @@ impl Forest {
     }
 
     fn with_families(&self, families: Vec<Family>) -> Self {
-        Self::distribute(&self.mesh, &self.comm, families, self.comm.size(), self.comm.size())
+        Self::distribute(&self.mesh, &self.comm, families, [self.comm.size(); 2], MAX_LEVEL)
     }
 
     /// The same forest, cut into at most `pieces` pieces that the first `ranks` ranks hold. Collective.
     pub(crate) fn partitioned(&self, pieces: usize, ranks: usize) -> Self {
-        Self::distribute(&self.mesh, &self.comm, self.families.clone(), pieces, ranks)
+        self.partitioned_above(MAX_LEVEL, pieces, ranks)
     }
 
-    fn distribute(mesh: &Mesh, comm: &Communicator, families: Vec<Family>, pieces: usize, ranks: usize) -> Self {
-        let (cuts, cells) = Cuts::even(comm, &families, pieces, ranks);
+    /// The same with cuts that also suit the forest which ends at `level`. Collective.
+    pub(crate) fn partitioned_above(&self, level: usize, pieces: usize, ranks: usize) -> Self {
+        Self::distribute(&self.mesh, &self.comm, self.families.clone(), [pieces, ranks], level)
+    }
+
+    /// The most leaves that [`partitioned_above`](Self::partitioned_above) would give to one piece. Collective.
+    pub(crate) fn largest_piece(&self, level: usize, pieces: usize) -> u64 {
+        Cuts::even(&self.comm, &self.families, pieces, 1, level).largest
+    }
+
+    /// For each level up to the finest, the leaves of the forest that ends there. Collective.
+    pub(crate) fn leaves_by_depth(&self) -> Vec<u64> {
+        let mut counts = vec![0; self.level_range()[1] + 1];
+        for Family { parent, .. } in &self.families {
+            counts[parent.child_level()] += if parent.is_stump() { 1 } else { (1 << parent.dimension()) - 1 };
+        }
+        self.comm.add_counts(&mut counts);
+        (1..counts.len()).for_each(|level| counts[level] += counts[level - 1]);
+        counts
+    }
+
+    fn distribute(
+        mesh: &Mesh,
+        comm: &Communicator,
+        families: Vec<Family>,
+        [pieces, ranks]: [usize; 2],
+        level: usize,
+    ) -> Self {
+        let cuts = Cuts::even(comm, &families, pieces, ranks, level);
         let families = comm.route(families.into_iter().map(|family| (cuts.rank_of(family.parent), family)));
-        Self { mesh: mesh.clone(), comm: comm.clone(), families, cuts, cells }
+        Self { mesh: mesh.clone(), comm: comm.clone(), families, cuts }
     }
 
     /// This rank's pieces, each with its number.
@@ -275,7 +301,7 @@ pub(crate) fn too_deep() -> Error {
 
 impl std::fmt::Debug for Forest {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "forest of {} cells on a {:?}", self.cells, self.mesh)
+        write!(f, "forest of {} cells on a {:?}", self.cells(), self.mesh)
     }
 }
 

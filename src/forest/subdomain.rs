@@ -61,6 +61,18 @@ impl Subdomain {
         self.blocks.iter().map(|block| block.cell_count()).sum()
     }
 
+    /// The same region in the forest that ends at `level`. The cuts must not part that level's siblings.
+    pub fn truncated(&self, level: usize) -> Self {
+        let truncate = |&Block { root, depth }: &Block| {
+            let root = (level..root.level()).fold(root, |cell, _| cell.parent());
+            Block { root, depth: depth.min(level - root.level()) }
+        };
+        let mut blocks: Vec<Block> = self.blocks.iter().map(truncate).collect();
+        blocks.dedup();
+        let exposures = self.exposures.iter().copied().filter(|exposure| exposure.parent.child_level() <= level);
+        Self { piece: self.piece, blocks: Block::merge(blocks), exposures: exposures.collect() }
+    }
+
     /// Whether a leaf's face is a part of a coarser leaf's.
     pub fn hangs(&self, leaf: Cell, face: usize) -> bool {
         let exposure = self.exposures.binary_search_by(|exposure| exposure.parent.cmp(&leaf.parent()));
