@@ -33,12 +33,12 @@ pub use linalg::{KrylovMethod, Status};
 pub use mesh::{Group, Mesh, Quality, Selection};
 pub use operator::{Condition, Equation, Material, Problem};
 pub use precond::{
-    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, FetiOptions, FetiPreconditioner, LocalSolve,
-    MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother,
+    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, EntryLevel, FetiOptions, FetiPreconditioner,
+    LocalSolve, MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother,
 };
 pub use solver::{
-    Benchmark, ErrorNorms, Load, Method, Plan, PlannedLevel, Probe, Rates, Reaction, Solution, Solver, SolverOptions,
-    Summary, benchmark,
+    Benchmark, EntrySummary, ErrorNorms, Load, LocalKind, Method, Plan, PlannedLevel, Probe, Rates, Reaction, Solution,
+    Solver, SolverOptions, Summary, benchmark,
 };
 
 /// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.

@@ -22,9 +22,10 @@ pub enum Phase {
     Neumann,
     CoarseSolve,
     Waiting,
+    Smoothing,
 }
 
-const NAMES: [&str; 11] = [
+const NAMES: [&str; 12] = [
     "numbering and operator",
     "multigrid set-up",
     "Neumann set-up and coarse basis",
@@ -36,6 +37,7 @@ const NAMES: [&str; 11] = [
     "Neumann solves",
     "coarse solve",
     "waiting",
+    "global smoothing",
 ];
 
 /// Enough for hundreds of iterations on several levels. Later events are dropped, so recording never allocates.

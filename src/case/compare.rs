@@ -8,7 +8,7 @@ use serde::Serialize;
 use std::sync::Arc;
 
 /// The methods that have a name, each as settings under `solver`.
-const NAMED: [(&str, &[&str]); 9] = [
+const NAMED: [(&str, &[&str]); 10] = [
     ("bddc-exact", &["method=bddc", "bddc.local=exact"]),
     ("bddc-multigrid", &["method=bddc", "bddc.local=multigrid"]),
     ("multigrid", &["method=multigrid"]),
@@ -18,6 +18,7 @@ const NAMED: [(&str, &[&str]); 9] = [
     ("feti", &["method=feti"]),
     ("feti-hybrid", &["method=feti", "feti.clusters=2"]),
     ("direct", &["method=direct"]),
+    ("default", &[]),
 ];
 
 /// The runs of a comparison. It serialises to the JSON of `octoform compare`.
@@ -64,7 +65,11 @@ pub enum RunOutcome {
 }
 
 impl Case {
-    /// The methods that are compared unless others are named.
+    /// What `octoform compare` runs unless other methods are named: [`DEFAULT_METHODS`](Self::DEFAULT_METHODS), and
+    /// `default`, which is what a case gets that names no solver.
+    pub const USUAL_METHODS: &[&str] = &[NAMED[0].0, NAMED[1].0, NAMED[2].0, "default"];
+
+    /// Exact BDDC, BDDC with multigrid solves on the same level, and global multigrid.
     pub const DEFAULT_METHODS: [&str; 3] = [NAMED[0].0, NAMED[1].0, NAMED[2].0];
 
     /// Solves with each of the `methods`: a name such as `bddc-exact`, then any settings under `solver`, each after a
@@ -149,6 +154,9 @@ impl Case {
         // The case's own choice of iteration and of single solves belongs to its own method.
         if settings.len() > 1 {
             ["dirichlet", "neumann", "basis"].into_iter().for_each(|slot| document.remove(&["solver", "bddc", slot]));
+        }
+        if settings.is_empty() {
+            ["method", "bddc", "multigrid"].into_iter().for_each(|key| document.remove(&["solver", key]));
         }
         document.remove(&["solver", "krylov"]);
         for setting in settings.iter().copied().chain(words) {

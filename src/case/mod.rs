@@ -82,19 +82,11 @@ impl Case {
             .take_while(|&refine| self.mesh.trees() as f64 * growth(refine) <= SMALL_MESH)
             .last()
             .unwrap_or(0);
-        let cells = Self { refine, ..self.clone() }.forest(&Communicator::serial())?.cells() as f64
-            * growth(self.refine - refine);
-        Plan::new(
-            Scale {
-                element,
-                is_discontinuous: self.problem.is_discontinuous(),
-                cells,
-                trees: self.mesh.trees(),
-                ranks: cores,
-                threads: 1,
-            },
-            &self.options,
-        )
+        let small = Self { refine, ..self.clone() }.forest(&Communicator::serial())?.leaves_by_depth();
+        let uniform = (0..self.refine - refine).map(|level| self.mesh.trees() as f64 * growth(level));
+        let leaves: Vec<f64> =
+            uniform.chain(small.iter().map(|&count| count as f64 * growth(self.refine - refine))).collect();
+        Plan::new(Scale::new(element, self.problem.is_discontinuous(), &leaves, [cores, 1]), &self.options)
     }
 
     /// The mesh with its uniform and local refinements. Collective.

@@ -4,9 +4,9 @@ use super::document::Item;
 use super::read::TABLES;
 use super::section::{Entry, Section};
 use crate::{
-    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, Error, FetiOptions, FetiPreconditioner,
-    KrylovMethod, LocalSolve, Method, MultigridOptions, Precision, Result, Scaling, SchwarzOptions, Smoother,
-    SolverOptions,
+    BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, EntryLevel, Error, FetiOptions,
+    FetiPreconditioner, KrylovMethod, LocalSolve, Method, MultigridOptions, Precision, Result, Scaling, SchwarzOptions,
+    Smoother, SolverOptions,
 };
 
 pub fn options(document: &Item) -> Result<SolverOptions> {
@@ -85,7 +85,7 @@ fn feti(solver: &Section<'_>) -> Result<FetiOptions> {
 }
 
 fn multigrid(solver: &Section<'_>) -> Result<MultigridOptions> {
-    let section = solver.section("multigrid", &["smoother", "steps", "precision", "coarse"])?;
+    let section = solver.section("multigrid", &["smoother", "steps", "precision", "coarse", "coarsest"])?;
     let mut options = MultigridOptions::default();
     section.update("smoother", &mut options.smoother, |entry| {
         entry.choice(&[("chebyshev", Smoother::Chebyshev), ("jacobi", Smoother::Jacobi)])
@@ -97,11 +97,19 @@ fn multigrid(solver: &Section<'_>) -> Result<MultigridOptions> {
     section.update("coarse", &mut options.coarse, |entry| {
         entry.choice(&[("direct", CoarseMethod::Direct), ("bddc", CoarseMethod::Bddc)])
     })?;
+    section.update("coarsest", &mut options.coarsest, level)?;
     Ok(options)
+}
+
+fn level(entry: &Entry<'_>) -> Result<EntryLevel> {
+    let names = [("fine", EntryLevel::Fine), ("quadratic", EntryLevel::Quadratic), ("linear", EntryLevel::Linear)];
+    let level = entry.count_in(0..=usize::MAX).map(EntryLevel::BelowLinear).or_else(|_| entry.choice(&names));
+    level.map_err(|_| entry.must_be("\"fine\", \"quadratic\", \"linear\" or a number of mesh levels below that"))
 }
 
 fn bddc(solver: &Section<'_>) -> Result<BddcOptions> {
     let keys = [
+        "entry",
         "constraints",
         "local",
         "dirichlet",
@@ -118,6 +126,9 @@ fn bddc(solver: &Section<'_>) -> Result<BddcOptions> {
     let kinds = [("multigrid", LocalSolve::Multigrid), ("exact", LocalSolve::Exact)];
     let mut options =
         BddcOptions::with_local(section.read("local", |entry| entry.choice(&kinds))?.unwrap_or(LocalSolve::Multigrid));
+    let solves = ["local", "dirichlet", "neumann", "basis", "scaling", "adaptive_threshold"];
+    options.names_solves = solves.iter().any(|key| section.get(key).is_some());
+    section.update("entry", &mut options.entry, level)?;
     for (key, slot) in
         [("dirichlet", &mut options.dirichlet), ("neumann", &mut options.neumann), ("basis", &mut options.basis)]
     {

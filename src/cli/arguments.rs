@@ -53,8 +53,8 @@ pub enum Command {
         #[command(flatten)]
         case: CaseArguments,
         /// Methods, with commas between them: bddc-exact, bddc-multigrid, bddc-adaptive, bddc, multigrid, schwarz,
-        /// feti, feti-hybrid or direct. Settings under `solver` may follow a name, each after a colon, as in
-        /// bddc-multigrid:bddc.dirichlet=1e-4 [default: bddc-exact,bddc-multigrid,multigrid]
+        /// feti, feti-hybrid, direct or default. Settings under `solver` may follow a name, each after a colon, as in
+        /// bddc-multigrid:bddc.dirichlet=1e-4 [default: bddc-exact,bddc-multigrid,multigrid,default]
         #[arg(long, value_name = "LIST")]
         methods: Option<String>,
         /// Write an HTML page with pictures and charts

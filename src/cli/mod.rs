@@ -195,7 +195,7 @@ fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<An
         c == ',' && depth == 0
     };
     let methods: Vec<&str> =
-        methods.map_or(Case::DEFAULT_METHODS.to_vec(), |list| list.split(separates).map(str::trim).collect());
+        methods.map_or(Case::USUAL_METHODS.to_vec(), |list| list.split(separates).map(str::trim).collect());
     let progress = Progress::new(comm, case.options().rtol);
     let comparison = case.compare(comm, &methods, |event| progress.show(event))?;
     let (mut notes, mut status) = (Vec::new(), NO_RESOURCES);

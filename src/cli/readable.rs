@@ -2,8 +2,8 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use octoform::{
-    Benchmark, Case, Comparison, Equation, Error, LocalSolve, Mesh, Method, PartitionModel, Plan, RunOutcome, Status,
-    Summary,
+    Benchmark, Case, Comparison, EntryLevel, Equation, Error, LocalSolve, Mesh, Method, PartitionModel, Plan,
+    RunOutcome, Status, Summary,
 };
 use serde::Serialize;
 use std::path::Path;
@@ -71,6 +71,10 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
         [LocalSolve::Exact, LocalSolve::Exact, LocalSolve::Exact] => " with exact solves",
         _ => " with mixed solves",
     };
+    let entry =
+        summary.entry.as_ref().filter(|entry| entry.level != EntryLevel::Fine).map_or(String::new(), |entry| {
+            format!(" from {} unknowns of degree {}", count(entry.unknowns), entry.degree)
+        });
     let coarse: String =
         summary.coarse_unknowns.iter().map(|&size| format!(", coarse level of {}", count(size))).collect();
     let outcome = if summary.status == Status::Converged {
@@ -94,7 +98,7 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
         (
             "method",
             format!(
-                "{} and {}{local}, {}{coarse}",
+                "{} and {}{local}{entry}, {}{coarse}",
                 name(summary.krylov),
                 name(summary.method),
                 counted(summary.subdomains, "subdomain")
@@ -274,8 +278,11 @@ pub fn plan(plan: &Plan) -> String {
         ("overlap", overlap),
     ]);
     let settings = format!(
-        "[solver]\nsubdomains = {}\n[solver.bddc]\ncoarse_subdomains = {:?}\ncoarse_ranks = {:?}",
-        plan.levels[0].subdomains, plan.coarse_subdomains, plan.coarse_ranks
+        "[solver]\nsubdomains = {}\n[solver.bddc]\nentry = {}\ncoarse_subdomains = {:?}\ncoarse_ranks = {:?}",
+        plan.levels[0].subdomains,
+        serde_json::json!(plan.entry),
+        plan.coarse_subdomains,
+        plan.coarse_ranks
     );
     format!(
         "{}\nPredictions, from rates measured on this machine and an assumed network:\n{predictions}\n{settings}",

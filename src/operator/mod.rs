@@ -52,8 +52,7 @@ impl Discretization {
         let subdomains = forest.subdomains(grouping);
         let comm = forest.communicator();
         let cells: Vec<Cells<'_>> = subdomains.iter().map(Cells::from).collect();
-        let setting =
-            Setting { mesh: &model.mesh, comm, cuts: Some(forest.cuts()), simd, held: &|site| model.held(site) };
+        let setting = Setting { mesh: &model.mesh, comm, cuts: Some(forest.cuts()), simd, held: &model };
         let space = Space::new(setting, model.element, &cells);
         Self::on_space(model, forest, subdomains, space, simd)
     }

@@ -5,7 +5,7 @@ use super::{Condition, Equation, Material, Problem, SAFE_PENALTY};
 use crate::field::Points;
 use crate::forest::Block;
 use crate::mesh::{Entity, Map, Site};
-use crate::space::Vector;
+use crate::space::{DirichletSites, Vector};
 use crate::{Error, Field, Mesh, Result, Selection};
 use octoform_kernels::{Coefficient, Element, MAX_DEGREE};
 use std::sync::Arc;
@@ -220,9 +220,10 @@ impl Model {
         let joint = self.mesh.connectivity().joint(site.tree as usize, site.entity(self.element.dimension));
         self.holder_of[joint].map(|index| (index != NONE).then_some(index as usize))
     }
+}
 
-    /// One bit for each component that has a Dirichlet value at a site on a tree's boundary.
-    pub fn held(&self, site: Site) -> u8 {
+impl DirichletSites for Model {
+    fn held(&self, site: Site) -> u8 {
         self.holders(site).iter().enumerate().map(|(c, holder)| u8::from(holder.is_some()) << c).sum()
     }
 }

@@ -1,13 +1,13 @@
 //! A subdomain of the mesh as BDDC sees it, with V-cycles or factorisations as its solvers.
 
 use super::multigrid::{
-    Coarsest, CoarsestSolver, Cycle, ExtendingCycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace,
+    Bottom, CoarsestSolver, Cycle, ExtendingCycle, Hierarchy, Purpose, Relaxation, Smoothing, Top, Workspace,
 };
 use super::subproblem::{LocalProduct, LocalSolver, Side, SplitSolver, Subproblem};
-use crate::linalg::{Cholesky, NullSpace, diagonal_of};
-use crate::operator::{Discretization, Form, LocalOperator, Motions};
+use crate::linalg::{Cholesky, ElementMatrix, NullSpace, diagonal_of};
+use crate::operator::{Form, LocalOperator, Motions};
 use crate::pool::Pool;
-use crate::space::{Layout, Setting, Space, Vector};
+use crate::space::{Layout, Numbering, Setting, Space, Vector};
 use crate::{Communicator, Result, vec3};
 use faer::Mat;
 use octoform_kernels::Real;
@@ -22,11 +22,19 @@ const FEW_NODES: u64 = 64;
 const SMOOTH_CONTRAST: f64 = 4.0;
 
 /// The levels that a subdomain's Dirichlet and Neumann cycles share.
-type Levels<T> = (Arc<Hierarchy<T>>, Vec<Relaxation<T>>, Coarsest);
+struct Levels<T: Real> {
+    hierarchy: Arc<Hierarchy<T>>,
+    relaxations: Vec<Relaxation<T>>,
+    /// The nodes of the coarsest level, and its matrix, which is not scaled.
+    coarsest: Arc<Numbering>,
+    elements: Vec<ElementMatrix>,
+}
 
 pub struct MeshSubproblem<'a, T: Real> {
-    discretization: &'a Discretization,
+    /// The space that it is a subdomain of.
+    whole: Top<'a>,
     index: usize,
+    operator: Arc<LocalOperator<f64>>,
     form: &'a Form,
     layout: Layout,
     diagonal: Vec<f64>,
@@ -38,23 +46,25 @@ pub struct MeshSubproblem<'a, T: Real> {
 
 impl<'a, T: Real> MeshSubproblem<'a, T> {
     pub fn new(
-        discretization: &'a Discretization,
+        whole: Top<'a>,
         index: usize,
-        form: &'a Form,
+        operator: Arc<LocalOperator<f64>>,
         smoothing: Smoothing,
         workspaces: Arc<Pool<Workspace<T>>>,
     ) -> Self {
+        let form = &whole.forms[index];
         let mut corners = Vec::new();
-        for block in &discretization.subdomains[index].blocks {
+        for block in &whole.subdomains[index].blocks {
             block.root.map(&form.mesh).sample([&[0.0, 1.0]; 3], |corner, _| corners.push(corner));
         }
         let motions = Motions::within(form.numbering.element.components, vec3::bounds(corners));
         Self {
-            discretization,
+            whole,
             index,
+            operator,
             form,
             layout: form.numbering.layout,
-            diagonal: form.diagonal(discretization.simd),
+            diagonal: form.diagonal(whole.setting.simd),
             motions,
             smoothing,
             workspaces,
@@ -69,21 +79,23 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
 
     fn levels(&self) -> Result<&Levels<T>> {
         let build = || {
-            let Discretization { model, subdomains, simd, .. } = self.discretization;
-            let setting = Setting {
-                mesh: &model.mesh,
-                comm: &Communicator::serial(),
-                cuts: None,
-                simd: *simd,
-                held: &|site| model.held(site),
+            let top = Top {
+                setting: Setting { comm: &Communicator::serial(), cuts: None, ..self.whole.setting },
+                subdomains: slice::from_ref(&self.whole.subdomains[self.index]),
+                space: &Space::alone(&self.form.numbering),
+                forms: slice::from_ref(self.form),
+                ..self.whole
             };
-            let subdomains = slice::from_ref(&subdomains[self.index]);
-            let space = &Space::alone(&self.form.numbering);
-            let top = Top { setting, model, subdomains, space, forms: slice::from_ref(self.form) };
-            let few = FEW_NODES * model.element.components as u64;
-            let (hierarchy, relaxations, coarsest) =
-                Hierarchy::new(top, vec![self.diagonal.clone()], self.smoothing, few)?;
-            Ok((Arc::new(hierarchy), relaxations, coarsest))
+            let plans = top.plan_levels(Bottom::Few(FEW_NODES * top.element.components as u64))?;
+            let (hierarchy, relaxations) =
+                Hierarchy::new(top, &plans, vec![self.diagonal.clone()], self.smoothing, false);
+            let last = &plans[plans.len() - 1].forms(top)[0];
+            Ok(Levels {
+                hierarchy: Arc::new(hierarchy),
+                relaxations,
+                coarsest: last.numbering.clone(),
+                elements: last.elements(),
+            })
         };
         self.levels.get_or_init(build).as_ref().map_err(Clone::clone)
     }
@@ -95,29 +107,28 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
     }
 
     fn relaxations(&self, purpose: Purpose) -> Result<Vec<Relaxation<T>>> {
-        Ok(self.levels()?.1.iter().map(|relaxation| relaxation.suited_to(purpose, self.smoothing)).collect())
+        Ok(self.levels()?.relaxations.iter().map(|relaxation| relaxation.suited_to(purpose, self.smoothing)).collect())
     }
 
     fn cycle(&self, relaxations: Vec<Relaxation<T>>, coarsest: Cholesky) -> Result<Cycle<T>> {
-        Ok(Cycle::new(self.levels()?.0.clone(), relaxations, Box::new(coarsest), self.workspaces.clone()))
+        Ok(Cycle::new(self.levels()?.hierarchy.clone(), relaxations, Box::new(coarsest), self.workspaces.clone()))
     }
 
     /// Also returns the entries that it holds on each level.
     fn dirichlet_cycle(&self, purpose: Purpose) -> Result<(Cycle<T>, Vec<Vec<u32>>)> {
         let mut relaxations = self.relaxations(purpose)?;
-        let (hierarchy, _, Coarsest { space, elements }) = self.levels()?;
+        let Levels { hierarchy, coarsest, elements, .. } = self.levels()?;
         let held = hierarchy.hold(self.layout.shared(), &mut relaxations);
         let is_free = |i: usize| held[held.len() - 1].binary_search(&(i as u32)).is_err();
-        let coarsest = Cholesky::new(space.numberings[0].layout.free, &elements[0], is_free)?;
+        let coarsest = Cholesky::new(coarsest.layout.free, elements, is_free)?;
         Ok((self.cycle(relaxations, coarsest)?, held))
     }
 
     fn neumann_cycle(&self, kernel: &NullSpace) -> Result<Cycle<T>> {
-        let Coarsest { space, elements } = &self.levels()?.2;
-        let numbering = &space.numberings[0];
+        let Levels { coarsest: numbering, elements, .. } = self.levels()?;
         let free = numbering.layout.free;
         let motions = || self.motions.at(&self.form.mesh, numbering, 0..free);
-        let coarsest = kernel.factorize(&elements[0], &diagonal_of(free, &elements[0]), motions)?;
+        let coarsest = kernel.factorize(elements, &diagonal_of(free, elements), motions)?;
         let purpose = if self.layout.shared().is_empty() { Purpose::Whole } else { Purpose::Neumann };
         self.cycle(self.relaxations(purpose)?, coarsest)
     }
@@ -125,7 +136,7 @@ impl<'a, T: Real> MeshSubproblem<'a, T> {
 
 impl<T: Real> Subproblem for MeshSubproblem<'_, T> {
     fn piece(&self) -> usize {
-        self.discretization.subdomains[self.index].piece
+        self.whole.subdomains[self.index].piece
     }
 
     fn layout(&self) -> Layout {
@@ -133,7 +144,7 @@ impl<T: Real> Subproblem for MeshSubproblem<'_, T> {
     }
 
     fn product(&self) -> Arc<dyn LocalProduct> {
-        self.discretization.operators[self.index].clone()
+        self.operator.clone()
     }
 
     fn diagonal(&self) -> &[f64] {

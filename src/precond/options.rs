@@ -1,7 +1,7 @@
 //! The choices that each preconditioner offers.
 
 use super::multigrid::Smoother;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 /// Options of the V-cycles, for the global method and inside subdomains.
 #[derive(Clone, Debug)]
@@ -15,11 +15,13 @@ pub struct MultigridOptions {
     pub precision: Option<Precision>,
     /// How the global method solves its coarsest level; by default directly while that is small.
     pub coarse: Option<CoarseMethod>,
+    /// The global method's coarsest level; by default the first with a few hundred nodes, or else the trees.
+    pub coarsest: Option<EntryLevel>,
 }
 
 impl Default for MultigridOptions {
     fn default() -> Self {
-        Self { smoother: Smoother::Chebyshev, steps: None, precision: None, coarse: None }
+        Self { smoother: Smoother::Chebyshev, steps: None, precision: None, coarse: None, coarsest: None }
     }
 }
 
@@ -44,10 +46,55 @@ pub enum CoarseMethod {
     Bddc,
 }
 
+/// A level of the hierarchy, on which BDDC or a coarse solver takes over from the smoothers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EntryLevel {
+    /// The problem's own space, without any global smoothing.
+    Fine,
+    /// The leaves at degree two, or at the problem's if that is one. Unlike degree one, that can bend.
+    Quadratic,
+    /// The leaves at degree one.
+    Linear,
+    /// Degree one, on the forest without so many of its finest levels. It stops at the trees.
+    BelowLinear(usize),
+}
+
+impl EntryLevel {
+    /// Its degree, for a problem of the given one.
+    pub(crate) fn degree(self, degree: usize) -> usize {
+        match self {
+            Self::Fine => degree,
+            Self::Quadratic => degree.min(2),
+            Self::Linear | Self::BelowLinear(_) => 1,
+        }
+    }
+
+    /// The level at which its forest ends, given that of the finest leaves.
+    pub(crate) fn depth(self, finest: usize) -> usize {
+        if let Self::BelowLinear(levels) = self { finest.saturating_sub(levels) } else { finest }
+    }
+}
+
+/// As in a case file.
+impl Serialize for EntryLevel {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Fine => serializer.serialize_str("fine"),
+            Self::Quadratic => serializer.serialize_str("quadratic"),
+            Self::Linear => serializer.serialize_str("linear"),
+            Self::BelowLinear(levels) => serializer.serialize_u64(levels as u64),
+        }
+    }
+}
+
 /// Options of BDDC.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct BddcOptions {
+    /// The level on which BDDC works; those above it are smoothed globally. By default it is chosen, unless the local
+    /// solves or the scaling are set, which asks for [`EntryLevel::Fine`].
+    pub entry: Option<EntryLevel>,
     /// Which means are continuous. More are added wherever subdomains could otherwise float or hinge.
     pub constraints: Constraints,
     /// How the subdomains' values on an interface are averaged.
@@ -69,29 +116,44 @@ pub struct BddcOptions {
     pub coarse_ranks: Option<Vec<usize>>,
     /// Whether the fine level works while the coarser ones do.
     pub overlap: bool,
+    /// Whether the local solves and the scaling were asked for, even if they are the defaults.
+    pub(crate) names_solves: bool,
 }
 
 impl Default for BddcOptions {
     fn default() -> Self {
-        Self::with_local(LocalSolve::Multigrid)
-    }
-}
-
-impl BddcOptions {
-    /// The defaults, with the Dirichlet, Neumann and basis solves all set to `local`.
-    pub fn with_local(local: LocalSolve) -> Self {
         Self {
+            entry: None,
             constraints: Constraints::CornersEdgesFaces,
             scaling: Scaling::Stiffness,
             adaptive_threshold: None,
-            dirichlet: local,
-            neumann: local,
-            basis: local,
+            dirichlet: LocalSolve::Multigrid,
+            neumann: LocalSolve::Multigrid,
+            basis: LocalSolve::Multigrid,
             coarse: CoarseSolve::Once,
             coarse_subdomains: None,
             coarse_ranks: None,
             overlap: true,
+            names_solves: false,
         }
+    }
+}
+
+impl BddcOptions {
+    /// The defaults, with the Dirichlet, Neumann and basis solves all set to `local`. Without an `entry`, that is
+    /// classical BDDC on the problem's own space.
+    pub fn with_local(local: LocalSolve) -> Self {
+        Self { dirichlet: local, neumann: local, basis: local, names_solves: true, ..Self::default() }
+    }
+
+    /// Whether the caller has chosen the local solves, the scaling or adaptive constraints.
+    pub(crate) fn has_named_solves(&self) -> bool {
+        self.names_solves || self.local_solves() != [LocalSolve::Multigrid; 3] || self.scaling != Scaling::Stiffness
+    }
+
+    /// The entry that the caller has asked for, by its name or by those choices.
+    pub(crate) fn named_entry(&self) -> Option<EntryLevel> {
+        self.entry.or(self.has_named_solves().then_some(EntryLevel::Fine))
     }
 
     pub(crate) fn local_solves(&self) -> [LocalSolve; 3] {

@@ -10,7 +10,7 @@ use crate::{Communicator, Condition, Equation, Material, Problem};
 use octoform_kernels::Simd;
 
 #[test]
-fn the_hybrid_is_symmetric_and_positive_on_ragged_pieces_with_hanging_nodes() {
+fn the_hybrid_is_symmetric_and_positive_at_any_entry_on_ragged_pieces_with_hanging_nodes() {
     let mut random = fastrand::Rng::with_seed(4);
     let comm = Communicator::serial();
     for (dimension, degree, uniform, is_elastic) in
@@ -23,29 +23,42 @@ fn the_hybrid_is_symmetric_and_positive_on_ragged_pieces_with_hanging_nodes() {
         } else {
             Problem::new(Equation::Diffusion, degree, Material::new()).boundary("xmin", Condition::dirichlet(0.0))
         };
-        let forest = random_forest(&mesh, &comm, uniform, 2, random.u64(..1000)).partitioned(5, 1);
-        let model = Model::new(&mesh, &problem).unwrap();
-        let (discretization, forms) =
-            Discretization::new(model, forest, Grouping::ConnectedParts, Simd::best()).unwrap();
-        let ingredients = Ingredients {
-            discretization: &discretization,
-            forms: &forms,
-            smoothing: Smoothing { smoother: Smoother::Chebyshev, steps: None },
-            precision: Precision::Double,
-            may_float: false,
-            timeline: &Arc::new(Timeline::start(&comm)),
-        };
-        let (hybrid, _) = ingredients.bddc(&BddcOptions::default(), &[], &[]).unwrap();
-        let [(u, image_of_u), (v, image_of_v)] = [(); 2].map(|()| {
-            let mut r = discretization.sharing().zeros();
-            let mut z = r.clone();
-            r.iter_mut().flatten().for_each(|x| *x = random.f64() - 0.5);
-            discretization.sharing().sum(&mut r);
-            hybrid.apply(&r, &mut z);
-            (r, z)
-        });
-        let least = discretization.dot(&u, &image_of_u).min(discretization.dot(&v, &image_of_v));
-        let asymmetry = discretization.dot(&u, &image_of_v) - discretization.dot(&v, &image_of_u);
-        assert!(asymmetry.abs() < 1e-10 * least, "{dimension}D, degree {degree}: {asymmetry} of {least}");
+        let forest = random_forest(&mesh, &comm, uniform, 2, random.u64(..1000));
+        for entry in [
+            EntryLevel::Fine,
+            EntryLevel::Quadratic,
+            EntryLevel::Linear,
+            EntryLevel::BelowLinear(1),
+            EntryLevel::BelowLinear(2),
+        ] {
+            let forest = forest.partitioned_above(entry.depth(forest.level_range()[1]), 5, 1);
+            let model = Model::new(&mesh, &problem).unwrap();
+            let (discretization, forms) =
+                Discretization::new(model, forest, Grouping::ConnectedParts, Simd::best()).unwrap();
+            let ingredients = Ingredients {
+                discretization: &discretization,
+                forms: &forms,
+                smoothing: Smoothing { smoother: Smoother::Chebyshev, steps: None },
+                precision: Precision::Double,
+                may_float: false,
+                timeline: &Arc::new(Timeline::start(&comm)),
+            };
+            let options = BddcOptions { entry: Some(entry), ..BddcOptions::default() };
+            let ((hybrid, _), _) = ingredients.bddc(&options, &[], &[]).unwrap();
+            let [(u, image_of_u), (v, image_of_v)] = [(); 2].map(|()| {
+                let mut r = discretization.sharing().zeros();
+                let mut z = r.clone();
+                r.iter_mut().flatten().for_each(|x| *x = random.f64() - 0.5);
+                discretization.sharing().sum(&mut r);
+                hybrid.apply(&r, &mut z);
+                (r, z)
+            });
+            let least = discretization.dot(&u, &image_of_u).min(discretization.dot(&v, &image_of_v));
+            let asymmetry = discretization.dot(&u, &image_of_v) - discretization.dot(&v, &image_of_u);
+            assert!(
+                asymmetry.abs() < 1e-10 * least,
+                "{dimension}D, degree {degree}, {entry:?}: {asymmetry} of {least}"
+            );
+        }
     }
 }

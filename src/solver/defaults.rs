@@ -2,8 +2,9 @@
 
 use super::masking::{self, Masking, Rates};
 use super::{Method, SolverOptions};
+use crate::forest::MAX_LEVEL;
 use crate::operator::Form;
-use crate::precond::{CoarseSolve, LocalSolve, Precision, Smoothing};
+use crate::precond::{CoarseSolve, EntryLevel, LocalSolve, Precision, Smoothing};
 use crate::{Communicator, Error, KrylovMethod, Result};
 use octoform_kernels::{Element, Simd};
 use rayon::prelude::*;
@@ -31,6 +32,8 @@ pub struct Decomposition {
     pub pieces: usize,
     /// The ranks that hold the pieces.
     pub fine_ranks: usize,
+    /// Where BDDC works; `Fine` for the other methods.
+    pub entry: EntryLevel,
     pub coarser_pieces: Vec<usize>,
     pub coarser_ranks: Vec<usize>,
 }
@@ -40,25 +43,69 @@ pub struct Decomposition {
 pub struct Scale {
     pub element: Element,
     pub is_discontinuous: bool,
-    pub cells: f64,
-    pub trees: usize,
+    /// The level of the finest leaves.
+    pub finest: usize,
+    /// For each level, the leaves of the forest that ends there.
+    leaves: [f64; MAX_LEVEL + 1],
     pub ranks: usize,
     /// On each rank.
     pub threads: usize,
 }
 
 impl Scale {
+    /// `leaves` has an entry for each level up to the finest.
+    pub fn new(element: Element, is_discontinuous: bool, leaves: &[f64], [ranks, threads]: [usize; 2]) -> Self {
+        let finest = (leaves.len() - 1).min(MAX_LEVEL);
+        let leaves = std::array::from_fn(|level| if level < finest { leaves[level] } else { leaves[leaves.len() - 1] });
+        Self { element, is_discontinuous, finest, leaves, ranks, threads }
+    }
+
+    pub fn cells(self) -> f64 {
+        self.leaves[self.finest]
+    }
+
+    pub fn trees(self) -> f64 {
+        self.leaves[0]
+    }
+
     /// Without the boundary's share.
     pub fn unknowns(self) -> f64 {
-        self.cells * (self.element.degree.pow(self.element.dimension as u32) * self.element.components) as f64
+        self.cells() * (self.element.degree.pow(self.element.dimension as u32) * self.element.components) as f64
+    }
+
+    /// The problem on a level of its hierarchy.
+    pub fn at(self, entry: EntryLevel) -> Self {
+        let element = Element { degree: entry.degree(self.element.degree), ..self.element };
+        Self { element, finest: entry.depth(self.finest), ..self }
+    }
+
+    /// The same problem on another machine.
+    pub fn on(self, ranks: usize, threads: usize) -> Self {
+        Self { ranks, threads, ..self }
+    }
+
+    /// So many copies of the problem.
+    pub fn times(self, copies: f64) -> Self {
+        Self { leaves: self.leaves.map(|leaves| copies * leaves), ..self }
+    }
+
+    /// The entry that the options name, or else the fastest. `largest` gives the leaves of the largest piece, for a
+    /// depth of the entry's forest and a number of pieces.
+    pub fn entry(self, options: &SolverOptions, largest: impl Fn(usize, usize) -> f64) -> EntryLevel {
+        let named = if options.method == Method::Bddc { options.bddc.named_entry() } else { Some(EntryLevel::Fine) };
+        named.unwrap_or_else(|| {
+            let pieces = options.subdomains.unwrap_or_else(|| self.pieces(options, EntryLevel::Linear, self.ranks));
+            masking::best_entry(self, options, pieces.min(self.cells() as usize), largest)
+        })
     }
 
     /// Subdomains that stay in cache, or whose factors stay small, and enough of them for all workers.
-    fn pieces(self, options: &SolverOptions, fine_ranks: usize) -> usize {
+    fn pieces(self, options: &SolverOptions, entry: EntryLevel, fine_ranks: usize) -> usize {
         let is_factorized = matches!(options.method, Method::Schwarz | Method::Feti)
             || options.method == Method::Bddc && options.bddc.local_solves().contains(&LocalSolve::Exact);
-        let largest = if is_factorized { [40_000.0, 8_000.0][self.element.dimension - 2] } else { 300_000.0 };
-        let for_size = (self.unknowns() / largest).max(self.trees as f64 / 2000.0).ceil() as usize;
+        let factorized = f64::from(is_factorized) * self.at(entry).unknowns();
+        let for_factors = factorized / [40_000.0, 8_000.0][self.element.dimension - 2];
+        let for_size = (self.unknowns() / 300_000.0).max(for_factors).max(self.trees() / 2000.0).ceil() as usize;
         // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and
         // threads.
         let for_workers = (fine_ranks * self.threads).max(8).min((self.unknowns() / 2000.0) as usize).max(fine_ranks);
@@ -75,11 +122,13 @@ impl Scale {
     /// The levels depend on the number of pieces alone, and the ranks on the masking model too.
     pub fn decomposition_at(self, options: &SolverOptions, rates: Rates) -> Result<Decomposition> {
         let bddc = &options.bddc;
-        let pieces = |fine_ranks: usize| options.subdomains.unwrap_or_else(|| self.pieces(options, fine_ranks));
+        let entry = self.entry(options, |_, pieces| self.cells() / pieces as f64);
+        let pieces = |fine_ranks: usize| options.subdomains.unwrap_or_else(|| self.pieces(options, entry, fine_ranks));
         if options.method != Method::Bddc {
             return Ok(Decomposition {
                 pieces: pieces(self.ranks),
                 fine_ranks: self.ranks,
+                entry,
                 coarser_pieces: Vec::new(),
                 coarser_ranks: Vec::new(),
             });
@@ -89,11 +138,10 @@ impl Scale {
             .as_ref()
             .and_then(|ranks| ranks.len().checked_sub(1))
             .or((bddc.coarse == CoarseSolve::Exact).then_some(0));
-        let coarser_pieces = bddc
-            .coarse_subdomains
-            .clone()
-            .unwrap_or_else(|| masking::coarser_pieces(pieces(self.ranks).min(self.cells as usize), levels));
-        let model = Masking { scale: self, rates, rtol: options.rtol, coarser_pieces: &coarser_pieces };
+        let coarser_pieces = bddc.coarse_subdomains.clone().unwrap_or_else(|| {
+            masking::coarser_pieces(pieces(self.ranks).min(self.at(entry).cells() as usize), levels)
+        });
+        let model = Masking { scale: self, entry, rates, rtol: options.rtol, coarser_pieces: &coarser_pieces };
         let coarser_ranks = bddc.coarse_ranks.clone().unwrap_or_else(|| model.best_ranks(pieces));
         let dedicated = coarser_ranks.iter().fold(0, |sum: usize, &ranks| sum.saturating_add(ranks));
         if dedicated >= self.ranks {
@@ -103,7 +151,7 @@ impl Scale {
             )));
         }
         let fine_ranks = self.ranks - dedicated;
-        Ok(Decomposition { pieces: pieces(fine_ranks), fine_ranks, coarser_pieces, coarser_ranks })
+        Ok(Decomposition { pieces: pieces(fine_ranks), fine_ranks, entry, coarser_pieces, coarser_ranks })
     }
 }
 

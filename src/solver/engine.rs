@@ -14,28 +14,40 @@ pub enum Engine {
     Feti(Box<Feti>),
 }
 
+/// The unknowns of a decomposition method's levels.
+pub struct LevelSizes {
+    /// Of the level that BDDC works on.
+    pub entry: Option<u64>,
+    /// As far as this rank knows them.
+    pub coarser: Vec<u64>,
+}
+
 impl Engine {
-    /// Also returns the sizes of the coarser levels, as far as this rank knows them. Collective.
+    /// Collective.
     pub fn new(
         ingredients: Ingredients<'_>,
         options: &SolverOptions,
         decomposition: &Decomposition,
-    ) -> Result<(Self, Vec<u64>)> {
-        let preconditioned = |(preconditioner, sizes): Built| (Self::Preconditioned(preconditioner), sizes);
+    ) -> Result<(Self, LevelSizes)> {
+        let preconditioned = |(preconditioner, sizes): Built| {
+            (Self::Preconditioned(preconditioner), LevelSizes { entry: None, coarser: sizes })
+        };
         // Discontinuous elements smooth around the preconditioner, and keep the iteration's sums to themselves.
         let is_outermost = ingredients.discretization.model.penalty.is_none();
         let is_pipelined = options.krylov_method() == KrylovMethod::PipelinedGmres;
         let sums = (is_outermost && is_pipelined).then_some(options.restart + 1);
         match options.method {
-            Method::Bddc => ingredients
-                .bddc(&options.bddc, &decomposition.coarser_pieces, &decomposition.coarser_ranks)
-                .map(preconditioned),
-            Method::Multigrid => ingredients.multigrid(options.multigrid.coarse).map(preconditioned),
+            Method::Bddc => {
+                let ((preconditioner, coarser), unknowns) =
+                    ingredients.bddc(&options.bddc, &decomposition.coarser_pieces, &decomposition.coarser_ranks)?;
+                Ok((Self::Preconditioned(preconditioner), LevelSizes { entry: Some(unknowns), coarser }))
+            }
+            Method::Multigrid => ingredients.multigrid(&options.multigrid).map(preconditioned),
             Method::Schwarz => ingredients.schwarz(&options.schwarz, sums).map(preconditioned),
             Method::Direct => ingredients.direct().map(preconditioned),
             Method::Feti => {
                 let feti = ingredients.feti(&options.feti)?;
-                let sizes = feti.coarse_unknowns();
+                let sizes = LevelSizes { entry: None, coarser: feti.coarse_unknowns() };
                 Ok((Self::Feti(Box::new(feti)), sizes))
             }
         }

@@ -3,7 +3,7 @@
 use super::defaults::{Decomposition, Scale};
 use super::{Guess, Method, SolverOptions};
 use crate::operator::{Discretization, Form};
-use crate::precond::{BddcOptions, FetiPreconditioner, LocalSolve, Precision, Scaling};
+use crate::precond::{BddcOptions, EntryLevel, FetiPreconditioner, LocalSolve, Precision, Scaling};
 use crate::{Communicator, Error, ErrorKind, Result, memory, text};
 use octoform_kernels::{Coefficient, Element};
 
@@ -33,7 +33,7 @@ impl Sizes {
     pub fn ideal(scale: Scale, decomposition: &Decomposition) -> Self {
         let dimension = scale.element.dimension as i32;
         let components = scale.element.components as f64;
-        let pieces = (decomposition.pieces as f64).min(scale.cells);
+        let pieces = (decomposition.pieces as f64).min(scale.cells());
         let side = (scale.unknowns() / components / pieces).powf(1.0 / f64::from(dimension));
         let across = pieces.powf(1.0 / f64::from(dimension));
         let entries = components * (side + 1.0).powi(dimension);
@@ -44,6 +44,17 @@ impl Sizes {
             interface: (entries - components * (side - 1.0).max(0.0).powi(dimension)) * (1.0 - 1.0 / across),
             neighbors: (3.0 - 2.0 / across).powi(dimension) - 1.0,
             pointwise: 0.0,
+        }
+    }
+
+    /// The same subdomains on a level with this `share` of the unknowns.
+    fn coarsened(self, share: f64, dimension: usize) -> Self {
+        Self {
+            entries: share * self.entries,
+            lattices: share * self.lattices,
+            interface: share.powf(1.0 - 1.0 / dimension as f64) * self.interface,
+            pointwise: share * self.pointwise,
+            ..self
         }
     }
 
@@ -89,6 +100,19 @@ pub struct Footprint<'a> {
 impl Footprint<'_> {
     /// The bytes that a subdomain keeps, and those that a thread needs only while it works on it.
     fn subdomain(self, sizes: Sizes) -> (f64, f64) {
+        let entry = self.scale.entry(self.options, |_, pieces| self.scale.cells() / pieces as f64);
+        if entry == EntryLevel::Fine {
+            return self.on_one_level(self.options.method, sizes);
+        }
+        let (global, passing) = self.on_one_level(Method::Multigrid, sizes);
+        let scale = self.scale.at(entry);
+        let sizes = sizes.coarsened(scale.unknowns() / self.scale.unknowns(), scale.element.dimension);
+        let (local, passing_locally) = Self { scale, ..self }.on_one_level(Method::Bddc, sizes);
+        (global + local, passing.max(passing_locally))
+    }
+
+    /// The same for a method that works on this scale's own space.
+    fn on_one_level(self, method: Method, sizes: Sizes) -> (f64, f64) {
         let Sizes { entries, lattices, interface, neighbors, pointwise, .. } = sizes;
         let options = self.options;
         let element = self.scale.element;
@@ -101,7 +125,7 @@ impl Footprint<'_> {
         let hierarchy = 5.5 * levels * lattices + 0.5 * number * pointwise + number * levels * entries;
         let cycle_vectors = 3.0 * number * levels * entries;
         let factor = 8.0 * factor_entries(element, entries);
-        let (kept, passing) = match options.method {
+        let (kept, passing) = match method {
             Method::Multigrid => (hierarchy + cycle_vectors, 4.0 * entries),
             Method::Direct => (0.0, 0.0),
             Method::Bddc => {
@@ -148,11 +172,11 @@ impl Footprint<'_> {
 
     /// What discontinuous elements add on a rank: their vectors and indices, and the records of their faces.
     fn discontinuous(self) -> f64 {
-        let Scale { element, is_discontinuous, cells, ranks, .. } = self.scale;
+        let Scale { element, is_discontinuous, ranks, .. } = self.scale;
         let vectors = 6 + self.options.krylov_method().vectors(self.options.restart.min(USUAL_ITERATIONS));
         let each_cell =
             (8 * vectors + 14) * element.lattice(1).values() + element.dimension * (16 * element.trace_length() + 150);
-        f64::from(is_discontinuous) * cells / ranks as f64 * each_cell as f64
+        f64::from(is_discontinuous) * self.scale.cells() / ranks as f64 * each_cell as f64
     }
 
     /// The peak of a rank with these subdomains. The first rank also holds what is solved directly.
@@ -167,7 +191,7 @@ impl Footprint<'_> {
         };
         PROCESS
             + self.discontinuous()
-            + 1200.0 * self.scale.trees as f64
+            + 1200.0 * self.scale.trees()
             + whole
             + workers * passing
             + each().map(|(count, (kept, _))| count * kept).sum::<f64>()
@@ -193,16 +217,16 @@ impl Footprint<'_> {
         let hybrid =
             SolverOptions { method: Method::Bddc, krylov: None, bddc: BddcOptions::default(), ..self.options.clone() };
         let pieces = self.scale.decomposition(self.options).map_or(1, |decomposition| decomposition.pieces);
-        let more_pieces = doublings(pieces).take_while(|&count| count as f64 <= self.scale.cells / 8.0);
+        let more_pieces = doublings(pieces).take_while(|&count| count as f64 <= self.scale.cells() / 8.0);
         let remedies = [
             fits(self.scale, &hybrid)
-                .then(|| "the hybrid (`solver.method = \"bddc\"` with `solver.bddc.local = \"multigrid\"`)".to_owned()),
+                .then(|| "the hybrid (`solver.method = \"bddc\"` without keys under `solver.bddc`)".to_owned()),
             more_pieces
                 .into_iter()
                 .find(|&count| fits(self.scale, &SolverOptions { subdomains: Some(count), ..self.options.clone() }))
                 .map(|count| format!("{count} subdomains")),
             doublings(self.scale.ranks)
-                .find(|&ranks| fits(Scale { ranks, ..self.scale }, self.options))
+                .find(|&ranks| fits(self.scale.on(ranks, self.scale.threads), self.options))
                 .map(|ranks| format!("{ranks} ranks with that much each")),
         ];
         let remedies: Vec<String> = remedies.into_iter().flatten().collect();

@@ -4,12 +4,24 @@
 //! In each iteration a level does its Dirichlet solves, sends its coarse residual, and does its Neumann solves while
 //! the next level does all of this in turn. The coarse work is hidden as long as it takes no longer than those Neumann
 //! solves.
+//!
+//! The levels above BDDC's entry are smoothed globally, which costs less for each unknown and more in messages. So a
+//! lower entry is faster until the subdomains are too small to spread evenly, or their work is less than the latency.
 
+use super::SolverOptions;
 use super::defaults::Scale;
 use super::footprint::factor_entries;
-use crate::precond::{BddcOptions, LocalSolve};
+use crate::precond::{BddcOptions, EntryLevel, LocalSolve};
 use octoform_kernels::Element;
 use serde::Serialize;
+
+/// What the hybrid takes to 1e-8 on well-shaped cells.
+const USUAL_ITERATIONS: f64 = 8.0;
+/// A piece with fewer cells on the entry level is nearly all interface, and the coarse problem no smaller than that level.
+const LEAST_CELLS: f64 = 256.0;
+/// The messages that a globally smoothed level waits for in each cycle: eight sums over sharers, in each of which about
+/// as many neighbours answer one after the other.
+const MESSAGES_OF_A_LEVEL: f64 = 64.0;
 
 /// The costs that the model rests on, in seconds of one core.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -21,6 +33,11 @@ pub struct Rates {
     pub iteration: f64,
     /// The fine level's set-up, for each unknown.
     pub setup: f64,
+    /// An iteration's work on the levels above BDDC's entry, for each unknown of the problem. The three rates before
+    /// are for each unknown of the entry level.
+    pub smoothing: f64,
+    /// The set-up of those levels, for each unknown of the problem.
+    pub smoothing_setup: f64,
     /// A solve with a Cholesky factor, for each of its entries.
     pub factor_solve: f64,
     /// A factorisation with its assembly, for each entry of the factor.
@@ -37,6 +54,8 @@ impl Rates {
             neumann: 1.5e-8 * cost,
             iteration: 4e-8 * cost,
             setup: 6e-7 * cost,
+            smoothing: 3e-8 * element.components as f64,
+            smoothing_setup: 2e-7,
             factor_solve: 2e-9,
             factorization: 6e-8,
             latency: 3e-6,
@@ -51,6 +70,31 @@ pub fn coarser_pieces(pieces: usize, levels: Option<usize>) -> Vec<usize> {
     let levels = levels.unwrap_or(needed);
     let ratio = (pieces as f64).powf(1.0 / (levels + 1) as f64).log2().ceil().exp2().clamp(1.0, 512.0) as usize;
     (1..=levels as u32).map(|level| pieces.div_ceil(ratio.saturating_pow(level))).collect()
+}
+
+/// The entry with the least time on a machine that has a core for every subdomain of every level, so that the real
+/// ranks do not change the result. `largest` is as for [`Scale::entry`].
+pub fn best_entry(
+    scale: Scale,
+    options: &SolverOptions,
+    pieces: usize,
+    largest: impl Fn(usize, usize) -> f64,
+) -> EntryLevel {
+    let coarser_pieces = &coarser_pieces(pieces, None);
+    let coarser_ranks: Vec<usize> = coarser_pieces.iter().copied().chain([1]).collect();
+    let scale = scale.on(pieces + coarser_ranks.iter().sum::<usize>(), 1);
+    let rates = Rates::typical(scale.element, &options.bddc);
+    let time = |entry: EntryLevel| {
+        let excess = largest(entry.depth(scale.finest), pieces) * pieces as f64 / scale.cells();
+        let model = Masking { scale: scale.times(excess), entry, rates, rtol: options.rtol, coarser_pieces };
+        let times = model.times(pieces, &coarser_ranks);
+        // Whole iterations would hide small differences, and their number hardly depends on the entry.
+        times.setup + USUAL_ITERATIONS * times.iteration
+    };
+    let has_cells = |entry: &EntryLevel| scale.at(*entry).cells() >= LEAST_CELLS * pieces as f64;
+    let lower = (1..=scale.finest).map(EntryLevel::BelowLinear).take_while(has_cells);
+    let timed = [EntryLevel::Linear].into_iter().chain(lower).map(|entry| (time(entry), entry));
+    timed.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(EntryLevel::Linear, |best| best.1)
 }
 
 /// The predicted times of one arrangement of levels and ranks.
@@ -72,6 +116,7 @@ impl Times {
 #[derive(Clone, Copy)]
 pub struct Masking<'a> {
     pub scale: Scale,
+    pub entry: EntryLevel,
     pub rates: Rates,
     pub rtol: f64,
     pub coarser_pieces: &'a [usize],
@@ -98,21 +143,38 @@ impl Masking<'_> {
 
     fn iterations(self, pieces: usize) -> usize {
         let Element { dimension, components, .. } = self.scale.element;
-        let side = (self.scale.unknowns() / (components * pieces) as f64).powf(1.0 / dimension as f64).max(2.0);
+        let side =
+            (self.scale.at(self.entry).unknowns() / (components * pieces) as f64).powf(1.0 / dimension as f64).max(2.0);
         // Fitted to cubic subdomains of the unit cube.
         let condition =
             (0.16 * (1.0 + side.ln()).powi(2) * components as f64 * 1.6f64.powi(self.coarser_pieces.len() as i32))
                 .max(1.1);
+        // BDDC's large eigenvalues belong to rough functions on the interfaces, which the global smoother damps.
+        let condition = if self.entry == EntryLevel::Fine { condition } else { 1.15 * condition.powf(0.4) };
         ((2.0 / self.rtol).ln() / ((condition.sqrt() + 1.0) / (condition.sqrt() - 1.0)).ln()).ceil() as usize
+    }
+
+    /// The set-up and an iteration of the globally smoothed levels, for a core that has this `share` of them.
+    fn global_levels(self, share: f64) -> [f64; 2] {
+        if self.entry == EntryLevel::Fine {
+            return [0.0; 2];
+        }
+        let load = share * self.scale.unknowns();
+        let levels = 1.0
+            + (self.scale.unknowns() / self.scale.at(self.entry).unknowns()).log2()
+                / self.scale.element.dimension as f64;
+        let messages = if self.scale.ranks > 1 { levels * MESSAGES_OF_A_LEVEL } else { 0.0 };
+        [load * self.rates.smoothing_setup, load * self.rates.smoothing + messages * self.rates.latency]
     }
 
     /// With `coarser_ranks` empty, the coarser levels run on the fine ranks.
     pub fn times(self, pieces: usize, coarser_ranks: &[usize]) -> Times {
-        let Rates { neumann, iteration, setup, factor_solve, factorization, latency } = self.rates;
+        let Rates { neumann, iteration, setup, factor_solve, factorization, latency, .. } = self.rates;
         let threads = self.scale.threads;
         let rounds = |count: usize, ranks: usize| count.div_ceil(ranks * threads) as f64;
-        let load = rounds(pieces, self.scale.ranks - coarser_ranks.iter().sum::<usize>()) * self.scale.unknowns()
-            / pieces as f64;
+        let share = rounds(pieces, self.scale.ranks - coarser_ranks.iter().sum::<usize>()) / pieces as f64;
+        let load = share * self.scale.at(self.entry).unknowns();
+        let [global_setup, global_iteration] = self.global_levels(share);
         let factors: Vec<(usize, f64)> = self.factors(pieces).collect();
         // From the last level up: the time of one application, and of the set-up.
         let (mut chain, mut chain_setup) = (0.0f64, 0.0f64);
@@ -133,8 +195,8 @@ impl Masking<'_> {
         let wait = if coarser_ranks.is_empty() { chain } else { (chain - load * neumann).max(0.0) };
         let reductions = 3.0 * latency * (self.scale.ranks as f64).log2();
         Times {
-            setup: load * setup + chain_setup,
-            iteration: load * (neumann + iteration) + wait + reductions,
+            setup: global_setup + load * setup + chain_setup,
+            iteration: global_iteration + load * (neumann + iteration) + wait + reductions,
             wait,
             iterations: self.iterations(pieces),
         }

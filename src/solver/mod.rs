@@ -36,7 +36,7 @@ use rayon::prelude::*;
 pub use solution::{ErrorNorms, Solution};
 use std::sync::Arc;
 use std::time::Instant;
-pub use summary::{Probe, Reaction, Summary};
+pub use summary::{EntrySummary, LocalKind, Probe, Reaction, Summary};
 pub(crate) use transfer::{CellValues, Guess};
 
 /// A problem that is discretised and preconditioned, and so ready for any number of right-hand sides.
@@ -68,14 +68,9 @@ fn discretize(
         ));
     }
     let threads = comm.max_integer(rayon::current_num_threads() as i64) as usize;
-    let scale = Scale {
-        element: model.element,
-        is_discontinuous: problem.is_discontinuous(),
-        cells: forest.cells() as f64,
-        trees: forest.mesh().trees(),
-        ranks: comm.size(),
-        threads,
-    };
+    let leaves: Vec<f64> = forest.leaves_by_depth().into_iter().map(|count| count as f64).collect();
+    let scale = Scale::new(model.element, problem.is_discontinuous(), &leaves, [comm.size(), threads]);
+    let options = &options.with_entry(scale.entry(options, |depth, pieces| forest.largest_piece(depth, pieces) as f64));
     let decomposition = scale.decomposition(options)?;
     // Only a problem that is clearly too large is refused before its true sizes are known.
     let footprint = Footprint { scale, options, precision: Precision::Single };
@@ -85,7 +80,9 @@ fn discretize(
     } else {
         Grouping::ConnectedParts
     };
-    let forest = forest.partitioned(decomposition.pieces, decomposition.fine_ranks);
+    let bottom =
+        options.multigrid.coarsest.filter(|_| options.method == Method::Multigrid).unwrap_or(decomposition.entry);
+    let forest = forest.partitioned_above(bottom.depth(scale.finest), decomposition.pieces, decomposition.fine_ranks);
     let (discretization, forms) = Discretization::new(model, forest, grouping, defaults::simd(comm)?)?;
     Ok((discretization, forms, scale, decomposition))
 }
@@ -107,6 +104,7 @@ impl Solver {
         let (start, comm) = (Instant::now(), forest.communicator());
         let (discretization, forms, scale, decomposition) =
             timeline.span(Phase::Discretization, 1, || discretize(forest, problem, options))?;
+        let options = &options.with_entry(decomposition.entry);
         let footprint = Footprint { scale, options, precision: defaults::precision(options, comm, &forms) };
         let predicted_bytes = footprint.bytes(&Sizes::of(&discretization, &forms), comm.rank() == 0)
             + earlier.map_or(0.0, footprint::of_guess);
@@ -120,7 +118,7 @@ impl Solver {
             may_float: !free_bodies.is_empty(),
             timeline: &timeline,
         };
-        let (engine, coarse_unknowns) = Engine::new(ingredients, options, &decomposition)?;
+        let (engine, sizes) = Engine::new(ingredients, options, &decomposition)?;
         let has_jumps = comm.any(forms.par_iter().any(|form| form.contrast() > 1e3));
         drop(forms);
         let (discretization, engine) = match (problem.penalty, engine) {
@@ -130,8 +128,7 @@ impl Solver {
             (_, engine) => (Arc::new(discretization), engine),
         };
         let free_modes = FreeModes::new(&discretization, &free_bodies)?;
-        // The last rank takes part in every level.
-        let mut summary = Summary::of_setup(&discretization, options, comm.broadcast(comm.size() - 1, coarse_unknowns));
+        let mut summary = Summary::of_setup(&discretization, options, sizes);
         summary.predicted_bytes = comm.max(predicted_bytes) as u64;
         summary.notes.extend(free_modes.notes());
         summary.setup_seconds = start.elapsed().as_secs_f64();

@@ -1,7 +1,9 @@
 //! How a problem is solved.
 
 use crate::linalg::KrylovMethod;
-use crate::precond::{BddcOptions, CoarseSolve, FetiOptions, LocalSolve, MultigridOptions, Scaling, SchwarzOptions};
+use crate::precond::{
+    BddcOptions, CoarseSolve, EntryLevel, FetiOptions, LocalSolve, MultigridOptions, Scaling, SchwarzOptions,
+};
 use crate::{Error, Result};
 use serde::Serialize;
 
@@ -81,6 +83,10 @@ impl SolverOptions {
         Self { method, ..Self::default() }
     }
 
+    pub(crate) fn with_entry(&self, entry: EntryLevel) -> Self {
+        Self { bddc: BddcOptions { entry: Some(entry), ..self.bddc.clone() }, ..self.clone() }
+    }
+
     /// The first option that is wrong, by its key in a case file, with what it must be.
     pub(crate) fn fault(&self) -> Option<(&'static str, String)> {
         let BddcOptions { dirichlet, neumann, basis, coarse, coarse_subdomains, coarse_ranks, .. } = &self.bddc;
@@ -97,6 +103,11 @@ impl SolverOptions {
                 "solver.multigrid.steps",
                 self.multigrid.steps.is_none_or(|n| (1..=MOST_STEPS).contains(&n)),
                 format!("from 1 to {MOST_STEPS}"),
+            ),
+            (
+                "solver.multigrid.coarsest",
+                self.multigrid.coarsest != Some(EntryLevel::Fine),
+                "a level below \"fine\", which would be `method = \"direct\"`".into(),
             ),
             ("solver.restart", (1..=LONGEST_RESTART).contains(&self.restart), format!("from 1 to {LONGEST_RESTART}")),
             ("solver.schwarz.overlap", self.schwarz.overlap <= WIDEST_OVERLAP, format!("at most {WIDEST_OVERLAP}")),

@@ -4,7 +4,7 @@ use super::defaults::Scale;
 use super::footprint::{Footprint, factor_entries};
 use super::masking::{Masking, Rates};
 use super::{Method, Solver, SolverOptions};
-use crate::precond::{LocalSolve, Precision};
+use crate::precond::{EntryLevel, LocalSolve, Precision};
 use crate::timeline::{Phase, Timeline};
 use crate::{Communicator, Condition, Equation, Error, Forest, Material, Mesh, Problem, Result};
 use octoform_kernels::Element;
@@ -22,7 +22,9 @@ pub struct Plan {
     pub cores: usize,
     /// The problem's size, without the boundary's share.
     pub unknowns: f64,
-    /// The levels, from the finest to the one that is solved directly.
+    /// The value for `solver.bddc.entry`.
+    pub entry: EntryLevel,
+    /// BDDC's levels, from the entry to the one that is solved directly.
     pub levels: Vec<PlannedLevel>,
     /// The value for `solver.bddc.coarse_subdomains`.
     pub coarse_subdomains: Vec<usize>,
@@ -67,9 +69,12 @@ impl Plan {
                 "a plan needs `solver.method = \"bddc\"`, continuous elements, and from 1 to {MOST_CORES} cores"
             )));
         }
-        let rates = measure(scale, options)?;
+        let entry = scale.decomposition(options)?.entry;
+        let options = &options.with_entry(entry);
+        let rates = measure(scale, entry, options)?;
         let decomposition = scale.decomposition_at(options, rates)?;
-        let masking = Masking { scale, rates, rtol: options.rtol, coarser_pieces: &decomposition.coarser_pieces };
+        let masking =
+            Masking { scale, entry, rates, rtol: options.rtol, coarser_pieces: &decomposition.coarser_pieces };
         let times = masking.times(decomposition.pieces, &decomposition.coarser_ranks);
         let counts: Vec<usize> =
             [decomposition.pieces].into_iter().chain(decomposition.coarser_pieces.iter().copied()).chain([1]).collect();
@@ -83,12 +88,13 @@ impl Plan {
             subdomains: counts[0],
             coarsening_ratio: 1.0,
             ranks: decomposition.fine_ranks,
-            unknowns: scale.unknowns(),
+            unknowns: scale.at(entry).unknowns(),
         };
         let fixed = SolverOptions { subdomains: Some(counts[0]), ..options.clone() };
         Ok(Self {
             cores: scale.ranks,
             unknowns: scale.unknowns(),
+            entry,
             levels: [finest].into_iter().chain(coarser).collect(),
             predicted_iterations: times.iterations,
             predicted_setup_seconds: times.setup,
@@ -111,8 +117,8 @@ fn overlap_limit(masking: Masking<'_>, pieces_on_each: f64) -> usize {
         let pieces = (fine as f64 * pieces_on_each).ceil() as usize;
         let coarser_pieces = &super::masking::coarser_pieces(pieces, Some(masking.coarser_pieces.len()));
         let ranks: Vec<usize> = coarser_pieces.iter().copied().chain([1]).collect();
-        let cells = masking.scale.cells * fine as f64 / masking.scale.ranks as f64;
-        let scale = Scale { cells, ranks: fine + ranks.iter().sum::<usize>(), ..masking.scale };
+        let scale =
+            masking.scale.times(fine as f64 / masking.scale.ranks as f64).on(fine + ranks.iter().sum::<usize>(), 1);
         Masking { scale, coarser_pieces, ..masking }.times(pieces, &ranks).wait == 0.0
     };
     (0..=30).map(|power| 1 << power).rfind(is_hidden).unwrap_or(0)
@@ -160,23 +166,28 @@ impl Timing {
 }
 
 /// Times small problems of the same kind on one core.
-fn measure(scale: Scale, options: &SolverOptions) -> Result<Rates> {
+fn measure(scale: Scale, entry: EntryLevel, options: &SolverOptions) -> Result<Rates> {
     let subdomains = Some(3usize.pow(scale.element.dimension as u32));
-    let mut two_levels = SolverOptions { subdomains, max_iterations: 4, memory_limit: None, ..options.clone() };
+    let mut two_levels =
+        SolverOptions { subdomains, max_iterations: 4, memory_limit: None, ..options.with_entry(EntryLevel::Fine) };
     two_levels.bddc.coarse_subdomains = Some(Vec::new());
     two_levels.bddc.coarse_ranks = Some(Vec::new());
     let largest = if options.bddc.local_solves().contains(&LocalSolve::Exact) { 4000.0 } else { 30_000.0 };
-    let load = (scale.unknowns() / scale.decomposition(options)?.pieces as f64).min(largest);
+    let load = (scale.at(entry).unknowns() / scale.decomposition(options)?.pieces as f64).min(largest);
+    let cycle = SolverOptions { method: Method::Multigrid, subdomains: None, ..two_levels.clone() };
     let quadratic = Element { degree: 2, ..scale.element };
     let one_core = rayon::ThreadPoolBuilder::new().num_threads(1).build();
     one_core.map_err(|cause| Error::input(cause.to_string()))?.install(|| {
-        let fine = Timing::measure(scale.element, 3, load, &two_levels)?;
+        let fine = Timing::measure(scale.at(entry).element, 3, load, &two_levels)?;
+        let global = Timing::measure(scale.element, 1, scale.unknowns().min(300_000.0), &cycle)?;
         let direct = Timing::measure(quadratic, 1, 8000.0, &SolverOptions::with_method(Method::Direct))?;
         let for_each_entry = direct.unknowns / factor_entries(quadratic, direct.unknowns);
         Ok(Rates {
             neumann: fine.neumann,
             iteration: fine.iteration - fine.neumann,
             setup: fine.setup,
+            smoothing: global.iteration,
+            smoothing_setup: global.setup,
             factor_solve: direct.iteration * for_each_entry,
             factorization: direct.setup * for_each_entry,
             ..Rates::typical(scale.element, &options.bddc)

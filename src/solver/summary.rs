@@ -1,10 +1,11 @@
 //! What a solve reports.
 
+use super::engine::LevelSizes;
 use super::{Method, SolverOptions};
 use crate::comm::Tally;
 use crate::linalg::{KrylovMethod, LinearOperator};
 use crate::operator::{Data, Discretization, Model, SAFE_PENALTY};
-use crate::precond::{CoarseSpace, LocalSolve};
+use crate::precond::{CoarseSpace, EntryLevel, LocalSolve};
 use crate::space::Vector;
 use crate::{Equation, Result, Status};
 use rayon::prelude::*;
@@ -56,6 +57,9 @@ pub struct Summary {
     /// The solution at the points that a case names.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub probes: Vec<Probe>,
+    /// The level on which BDDC ran, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub entry: Option<EntrySummary>,
     /// The size of each coarser level of a decomposition method.
     pub coarse_unknowns: Vec<u64>,
     /// The time before the first iteration.
@@ -70,6 +74,31 @@ pub struct Summary {
     pub predicted_bytes: u64,
     /// What the caller should know, in words.
     pub notes: Vec<String>,
+}
+
+/// The level on which BDDC ran.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct EntrySummary {
+    /// The value of `solver.bddc.entry` that names it.
+    pub level: EntryLevel,
+    /// The degree of its elements.
+    pub degree: usize,
+    /// Its size, counted like the problem's.
+    pub unknowns: u64,
+    /// What solved its subdomains.
+    pub local: LocalKind,
+}
+
+/// What solves BDDC's subdomains.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum LocalKind {
+    /// V-cycles, in some of the solves or all.
+    Multigrid,
+    /// Only factorisations.
+    Exact,
 }
 
 /// The total that one boundary entry with Dirichlet values exerts on the body.
@@ -96,11 +125,18 @@ pub struct Probe {
 
 impl Summary {
     /// Collective.
-    pub(super) fn of_setup(
-        discretization: &Discretization,
-        options: &SolverOptions,
-        coarse_unknowns: Vec<u64>,
-    ) -> Self {
+    pub(super) fn of_setup(discretization: &Discretization, options: &SolverOptions, sizes: LevelSizes) -> Self {
+        let comm = discretization.comm();
+        let entry = sizes.entry.zip(options.bddc.entry).map(|(unknowns, level)| EntrySummary {
+            level,
+            degree: level.degree(discretization.model.element.degree),
+            unknowns,
+            local: if options.bddc.local_solves() == [LocalSolve::Exact; 3] {
+                LocalKind::Exact
+            } else {
+                LocalKind::Multigrid
+            },
+        });
         Self {
             status: Status::IterationLimit,
             method: options.method,
@@ -121,7 +157,9 @@ impl Summary {
             h1_error: None,
             estimate: None,
             reactions: Vec::new(),
-            coarse_unknowns,
+            entry,
+            // The last rank takes part in every level.
+            coarse_unknowns: comm.broadcast(comm.size() - 1, sizes.coarser),
             setup_seconds: 0.0,
             solve_seconds: 0.0,
             coarse_wait_seconds: 0.0,

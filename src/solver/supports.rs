@@ -4,6 +4,7 @@ use crate::disjoint_sets::DisjointSets;
 use crate::linalg::{column, symmetric_eigen};
 use crate::mesh::{Entity, Site, TREE_LENGTH};
 use crate::operator::{Form, Model, Motions};
+use crate::space::DirichletSites;
 use crate::vec3::{self, Vec3};
 use crate::{Communicator, Error, ErrorKind, Result, text};
 use faer::Mat;

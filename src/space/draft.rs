@@ -223,7 +223,7 @@ impl Discovery<'_> {
                 continue;
             }
             if site.entity(dimension) != Entity::INTERIOR {
-                let held = (self.setting.held)(site);
+                let held = self.setting.held.held(site);
                 (0..components).filter(|c| held >> c & 1 == 1).for_each(|c| roles[c] = Role::Held);
             }
             if self.setting.cuts.is_some() && (filled as usize) < connectivity.orthants(site) {

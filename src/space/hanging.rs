@@ -39,9 +39,9 @@ impl HangingList {
         self.entities.iter().zip(self.masters()).filter(|(entity, _)| entity.2).map(|(e, masters)| (e.0, e.1, masters))
     }
 
-    /// Whether each entity has orphans.
-    pub fn orphan_flags(&self) -> impl Iterator<Item = bool> {
-        self.entities.iter().map(|entity| entity.2)
+    /// Each entity's parent, and whether it has orphans.
+    pub fn parents(&self) -> impl Iterator<Item = (Cell, bool)> {
+        self.entities.iter().map(|entity| (entity.0, entity.2))
     }
 }
 

@@ -38,8 +38,13 @@ pub struct Setting<'a> {
     /// `None` for a subdomain that is treated as a world of its own.
     pub cuts: Option<&'a Cuts>,
     pub simd: Simd,
-    /// One bit for each component that has a Dirichlet value at a site on a tree's boundary.
-    pub held: &'a (dyn Fn(Site) -> u8 + Sync),
+    pub held: &'a dyn DirichletSites,
+}
+
+/// Where a problem has Dirichlet values.
+pub trait DirichletSites: Sync {
+    /// One bit for each component that has one at a site on a tree's boundary.
+    fn held(&self, site: Site) -> u8;
 }
 
 /// The cells of one subdomain, with the places where nodes hang.

@@ -88,7 +88,7 @@ fn the_coarse_residual_leaves_before_the_neumann_solves_and_returns_after_they_s
                 &ingredients.settings(BddcOptions::default(), Vec::new()),
                 &ingredients.group(&[1]),
                 sharing,
-                &ingredients.subproblems::<f64>(),
+                &ingredients.subproblems::<f64>(ingredients.top(), &discretization.operators),
                 &Attending(meeting.clone(), Factorization { pieces: 1, may_float: false }),
             )
             .unwrap();

@@ -4,7 +4,7 @@ use super::hierarchy::Hierarchy;
 use super::smoother::Relaxation;
 use super::stage::{History, Stage, Vectors};
 use crate::pool::Pool;
-use crate::space::Vector;
+use crate::space::{Layout, Vector};
 use octoform_kernels::Real;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// Solves on the coarsest level.
 pub trait CoarsestSolver: Send + Sync {
-    /// Takes a right-hand side that only the owners of its entries hold, and gives at least them the solution.
+    /// Takes each subdomain's part of a right-hand side, and gives at least the owners of its entries the solution.
     /// `spare` is scratch. Collective.
     fn solve(&self, vector: &mut Vector, spare: &mut Vec<f64>);
 }
@@ -48,28 +48,48 @@ impl<T: Real> Cycle<T> {
 
     /// Sets `z` to one cycle on `r`, and to zero beyond its free entries. Collective.
     pub fn apply(&self, r: &[impl AsRef<[f64]> + Sync], z: &mut [impl AsMut<[f64]> + Send]) {
+        self.apply_in_halves(r, z, |half| half());
+    }
+
+    /// The same, which has `run` call the way down and then the way up. The coarsest solve lies between the two.
+    pub fn apply_in_halves(
+        &self,
+        r: &[impl AsRef<[f64]> + Sync],
+        z: &mut [impl AsMut<[f64]> + Send],
+        run: impl Fn(&mut dyn FnMut()),
+    ) {
         self.workspaces.with(|work| {
-            work.blocks.resize_with(r.len(), Vec::new);
-            (&mut work.blocks, r).into_par_iter().enumerate().for_each(|(i, (levels, r))| {
-                let top = self.stage(0, i);
-                self.load(i, levels, &r.as_ref()[..top.layout.free]);
-                top.start(&mut levels[0]);
-            });
-            for level in 0..self.last_level() {
-                self.smooth(level, 1, work);
-                self.restrict_residual(level, work);
-                self.gather_rhs(level + 1, work);
-            }
+            run(&mut || self.descend(r, work));
             self.solve_coarsest(work);
-            for level in (0..self.last_level()).rev() {
-                self.add_correction(level, work);
-                self.smooth(level, 0, work);
-            }
-            (&work.blocks, z).into_par_iter().enumerate().for_each(|(i, (levels, z))| {
-                let (free, rest) = z.as_mut().split_at_mut(self.stage(0, i).layout.free);
-                self.store(&levels[0].x, free);
-                rest.fill(0.0);
-            });
+            run(&mut || self.ascend(z, work));
+        });
+    }
+
+    fn descend(&self, r: &[impl AsRef<[f64]> + Sync], work: &mut Workspace<T>) {
+        work.blocks.resize_with(r.len(), Vec::new);
+        (&mut work.blocks, r).into_par_iter().enumerate().for_each(|(i, (levels, r))| {
+            let top = self.stage(0, i);
+            self.load(i, levels, &r.as_ref()[..top.layout.free]);
+            top.start(&mut levels[0]);
+        });
+        for level in 0..self.last_level() {
+            self.smooth(level, 1, work);
+            self.restrict_residual(level, work);
+            self.gather_rhs(level + 1, work);
+        }
+        self.smooth(self.last_level(), 1, work);
+    }
+
+    fn ascend(&self, z: &mut [impl AsMut<[f64]> + Send], work: &mut Workspace<T>) {
+        self.smooth(self.last_level(), 0, work);
+        for level in (0..self.last_level()).rev() {
+            self.add_correction(level, work);
+            self.smooth(level, 0, work);
+        }
+        (&work.blocks, z).into_par_iter().enumerate().for_each(|(i, (levels, z))| {
+            let (free, rest) = z.as_mut().split_at_mut(self.stage(0, i).layout.free);
+            self.store(&levels[0].x, free);
+            rest.fill(0.0);
         });
     }
 
@@ -160,13 +180,7 @@ impl<T: Real> Cycle<T> {
         blocks.par_iter_mut().enumerate().with_max_len(1).for_each(|(i, levels)| {
             let stage = self.stage(level, i);
             stage.with_scratch(scratch, |residual| {
-                // On a level that does not smooth, the iterate is zero.
-                if stage.steps.is_empty() {
-                    residual.fill(T::ZERO);
-                } else {
-                    stage.multiply(&mut levels[level], residual);
-                }
-                stage.subtract_from_rhs(&levels[level], residual);
+                stage.smoothed_residual(&mut levels[level], residual);
                 stage.restrict(residual, levels);
             });
         });
@@ -194,21 +208,26 @@ impl<T: Real> Cycle<T> {
         });
     }
 
-    pub(super) fn solve_coarsest(&self, work: &mut Workspace<T>) {
+    /// Corrects the last level's iterate.
+    pub(super) fn solve_coarsest(&self, Workspace { blocks, scratch, coarsest, spare }: &mut Workspace<T>) {
         let level = self.last_level();
-        let sharing = &self.hierarchy.levels[level].sharing;
-        work.coarsest.resize_with(work.blocks.len(), Vec::new);
-        for ((array, levels), layout) in work.coarsest.iter_mut().zip(&work.blocks).zip(sharing.layouts()) {
-            array.clear();
-            array.extend(levels[level].b[..layout.owned].iter().map(|b| b.to_f64()));
-            array.resize(layout.free, 0.0);
-        }
-        self.coarsest.solve(&mut work.coarsest, &mut work.spare);
-        let take = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            for (x, value) in levels[level].x.iter_mut().zip(&work.coarsest[i][..sharing.layouts()[i].owned]) {
-                *x = T::from_f64(value / self.hierarchy.scale);
-            }
+        coarsest.resize_with(blocks.len(), Vec::new);
+        (&mut *coarsest, &mut *blocks).into_par_iter().enumerate().for_each(|(i, (array, levels))| {
+            let stage = self.stage(level, i);
+            stage.with_scratch(scratch, |residual| {
+                stage.smoothed_residual(&mut levels[level], residual);
+                array.clear();
+                array.extend(residual[..stage.layout.free].iter().map(|r| r.to_f64()));
+            });
+        });
+        self.coarsest.solve(coarsest, spare);
+        let add = |i: usize, levels: &mut Vec<Vectors<T>>| {
+            let Layout { owned, free, .. } = self.stage(level, i).layout;
+            let x = &mut levels[level].x;
+            x.iter_mut().zip(&coarsest[i][..owned]).for_each(|(x, z)| *x += T::from_f64(z / self.hierarchy.scale));
+            x[owned..free].fill(T::ZERO);
         };
-        sharing.sum_between(&mut work.blocks, take, |levels, shared| &mut levels[level].x[shared], |_, _| {});
+        let sharing = &self.hierarchy.levels[level].sharing;
+        sharing.sum_between(blocks, add, |levels, shared| &mut levels[level].x[shared], |_, _| {});
     }
 }

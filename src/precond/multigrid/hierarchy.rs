@@ -2,13 +2,11 @@
 
 use super::levels::{Kind, LevelPlan, Top};
 use super::smoother::{Relaxation, Smoothing};
-use super::transfer;
-use crate::Result;
+use super::transfer::{self, Source};
 use crate::forest::{Block, Subdomain};
-use crate::linalg::ElementMatrix;
 use crate::mesh::Entity;
 use crate::operator::{Fidelity, Form, LocalOperator};
-use crate::space::{Numbering, Sharing, Space, Vector};
+use crate::space::{Numbering, Sharing, Vector};
 use octoform_kernels::{Interpolation, Real, Simd};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -35,30 +33,22 @@ pub(super) struct LevelBlock<T: Real> {
     pub transfers: Vec<(usize, Interpolation<T>)>,
 }
 
-/// The coarsest level, assembled and not scaled.
-pub struct Coarsest {
-    pub space: Space,
-    pub elements: Vec<Vec<ElementMatrix>>,
-}
-
 impl<T: Real> Hierarchy<T> {
-    /// Also returns each level's smoother, and the coarsest level, which has at most `few` unknowns unless the trees
-    /// have more. `diagonals` are the subdomains' parts of the top level's diagonal. Collective.
+    /// Also returns each level's smoother. The last level has one if its solver `is_inexact`. `diagonals` are the
+    /// subdomains' parts of the top level's diagonal. Collective.
     pub fn new(
         top: Top<'_>,
+        plans: &[LevelPlan],
         diagonals: Vector,
         smoothing: Smoothing,
-        few: u64,
-    ) -> Result<(Self, Vec<Relaxation<T>>, Coarsest)> {
-        let (simd, plans) = (top.setting.simd, top.plan_levels(few)?);
+        is_inexact: bool,
+    ) -> (Self, Vec<Relaxation<T>>) {
+        let simd = top.setting.simd;
         let largest = diagonals
             .par_iter()
             .map(|diagonal| diagonal.iter().fold(0.0, |a: f64, &b| a.max(b)))
             .reduce(|| 0.0, f64::max);
         let scale = 1.0 / top.setting.comm.max(largest);
-        let coarsest = &plans[plans.len() - 1];
-        let elements = coarsest.forms(top).par_iter().map(Form::elements).collect();
-        let coarsest = Coarsest { space: coarsest.space.clone(), elements };
 
         let mut hierarchy = Self { simd, scale, levels: Vec::new() };
         let mut relaxations = Vec::new();
@@ -66,14 +56,15 @@ impl<T: Real> Hierarchy<T> {
         let is_alone = top.setting.cuts.is_none();
         for (index, plan) in plans.iter().enumerate() {
             let (forms, given) = (plan.forms(top), top_diagonals.take());
+            let is_last = index + 1 == plans.len();
             // Leaves of degree one have no functions that their levels of ancestors lack, until a Dirichlet cycle drops
             // some.
-            let is_spare = plan.kind == Kind::Leaves && plan.degree == 1;
-            let smooths = index + 1 < plans.len() && (!is_spare || is_alone);
+            let is_spare = plan.is_leaves() && plan.degree == 1 && !is_last;
+            let smooths = if is_last { is_inexact } else { !is_spare || is_alone };
             let block = |(i, form): (usize, &Form)| LevelBlock {
-                operator: (smooths || is_alone || index > 0 && plan.kind == Kind::Leaves)
+                operator: (smooths || is_alone || index > 0 && plan.is_leaves())
                     .then(|| LocalOperator::new(simd, form, scale, Fidelity::Approximate)),
-                transfers: transfers(simd, &plans, index, i),
+                transfers: transfers(simd, plans, index, i),
             };
             let level = Level {
                 sharing: plan.space.sharing.clone(),
@@ -92,7 +83,7 @@ impl<T: Real> Hierarchy<T> {
             });
             hierarchy.levels.push(level);
         }
-        Ok((hierarchy, relaxations, coarsest))
+        (hierarchy, relaxations)
     }
 
     /// For a hierarchy of one subdomain: makes the smoothers leave the given entries of the top level alone, and all
@@ -132,25 +123,25 @@ impl<T: Real> Hierarchy<T> {
     }
 }
 
-/// Subdomain `i`'s transfers to a level. The last level of leaves takes each leaf's values from that leaf's level of
-/// ancestors, and every other level from the next.
+/// Subdomain `i`'s transfers to a level. The last level of leaves takes each leaf's values from the level below that has
+/// that leaf as a cell, and every other level from the next.
 fn transfers<T: Real>(simd: Simd, plans: &[LevelPlan], index: usize, i: usize) -> Vec<(usize, Interpolation<T>)> {
     let plan = &plans[index];
     let nodes = |level: usize| &*plans[level].space.numberings[i];
-    let Some(next) = plans.get(index + 1) else { return Vec::new() };
-    match (plan.kind, next.kind) {
-        (Kind::Ancestors(_), _) => {
+    let from_cells_of = |from: usize| {
+        let source = match plans[from].kind {
+            Kind::Leaves(finest) => Source::Leaves(finest),
+            Kind::Ancestors(level) => Source::Ancestors(level),
+        };
+        (from, transfer::to_leaves(simd, nodes(from), source, nodes(index)))
+    };
+    match plans.get(index + 1) {
+        None => Vec::new(),
+        Some(_) if !plan.is_leaves() => {
             vec![(index + 1, transfer::to_children(simd, nodes(index + 1), &plan.cells[i], nodes(index)))]
         }
-        (Kind::Leaves, Kind::Leaves) => {
-            vec![(index + 1, transfer::to_leaves(simd, nodes(index + 1), None, nodes(index)))]
-        }
-        (Kind::Leaves, Kind::Ancestors(finest)) => {
-            let levels = (index + 1..plans.len()).zip((0..=finest).rev());
-            let transfers =
-                levels.map(|(from, level)| (from, transfer::to_leaves(simd, nodes(from), Some(level), nodes(index))));
-            transfers.filter(|(_, transfer)| !transfer.is_empty()).collect()
-        }
+        Some(next) if next.is_leaves() => vec![from_cells_of(index + 1)],
+        Some(_) => (index + 1..plans.len()).map(from_cells_of).filter(|(_, transfer)| !transfer.is_empty()).collect(),
     }
 }
 

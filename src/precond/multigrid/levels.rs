@@ -3,7 +3,7 @@
 use super::coarsening::{self, LevelCells};
 use crate::Result;
 use crate::error::first_error;
-use crate::forest::Subdomain;
+use crate::forest::{MAX_LEVEL, Subdomain};
 use crate::operator::{Form, Model};
 use crate::space::{Cells, Setting, Space};
 use octoform_kernels::Element;
@@ -14,15 +14,27 @@ use rayon::prelude::*;
 pub struct Top<'a> {
     pub setting: Setting<'a>,
     pub model: &'a Model,
+    pub element: Element,
     pub subdomains: &'a [Subdomain],
     pub space: &'a Space,
     pub forms: &'a [Form],
 }
 
+/// Where a hierarchy ends.
+#[derive(Clone, Copy)]
+pub enum Bottom {
+    /// On the first level that covers the whole domain and has at most so many unknowns, or else on the trees.
+    Few(u64),
+    /// On the leaves, at no more than this degree.
+    Degree(usize),
+    /// At degree one, on the forest that ends at this level. The cuts must not part that level's siblings.
+    Level(usize),
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
-    /// All leaves, with hanging nodes.
-    Leaves,
+    /// All leaves, with hanging nodes, of the forest that ends at this level.
+    Leaves(usize),
     /// The cells of one level of the trees, at degree one.
     Ancestors(usize),
 }
@@ -33,6 +45,8 @@ pub struct LevelPlan {
     pub space: Space,
     /// `None` on the top level, whose forms the caller has.
     forms: Option<Vec<Form>>,
+    /// `None` unless the forest is truncated.
+    subdomains: Option<Vec<Subdomain>>,
     /// Each subdomain's cells, on a level of ancestors.
     pub cells: Vec<LevelCells>,
 }
@@ -41,53 +55,76 @@ impl LevelPlan {
     pub fn forms<'a>(&'a self, top: Top<'a>) -> &'a [Form] {
         self.forms.as_deref().unwrap_or(top.forms)
     }
+
+    /// A level of leaves as the top of other hierarchies.
+    pub fn as_top<'a>(&'a self, top: Top<'a>) -> Top<'a> {
+        Top {
+            element: Element { degree: self.degree, ..top.element },
+            subdomains: self.subdomains.as_deref().unwrap_or(top.subdomains),
+            space: &self.space,
+            forms: self.forms(top),
+            ..top
+        }
+    }
+
+    pub fn is_leaves(&self) -> bool {
+        matches!(self.kind, Kind::Leaves(_))
+    }
+
+    fn of_leaves(degree: usize, space: Space, forms: Option<Vec<Form>>) -> Self {
+        Self { kind: Kind::Leaves(MAX_LEVEL), degree, space, forms, subdomains: None, cells: Vec::new() }
+    }
 }
 
 impl Top<'_> {
-    /// All levels, down to the first that covers the whole domain and has at most `few` unknowns, or to the trees.
-    /// Collective.
-    pub fn plan_levels(self, few: u64) -> Result<Vec<LevelPlan>> {
-        let mut element = self.model.element;
-        let mut plans = vec![LevelPlan {
-            kind: Kind::Leaves,
-            degree: element.degree,
-            space: self.space.clone(),
-            forms: None,
-            cells: Vec::new(),
-        }];
+    /// All levels, from this one down. Collective.
+    pub fn plan_levels(self, bottom: Bottom) -> Result<Vec<LevelPlan>> {
+        let is_few = |plan: &LevelPlan| matches!(bottom, Bottom::Few(few) if plan.space.sharing.free_unknowns() <= few);
+        let least_degree = if let Bottom::Degree(degree) = bottom { degree } else { 1 };
+        let mut plans = vec![LevelPlan::of_leaves(self.element.degree, self.space.clone(), None)];
         loop {
             let last = &plans[plans.len() - 1];
-            if last.space.sharing.free_unknowns() <= few {
+            if is_few(last) {
                 return Ok(plans);
-            } else if element.degree < 4 {
+            } else if last.degree / 2 <= least_degree {
                 break;
             }
-            element.degree /= 2;
-            plans.push(self.lower_degree(element, last)?);
+            plans.push(self.lower_degree(last.degree / 2, last)?);
         }
 
         let [complete, finest] = self.level_range();
+        let (ends_on_leaves, lowest) = match bottom {
+            Bottom::Few(_) => (false, 0),
+            Bottom::Degree(_) => (true, 0),
+            Bottom::Level(level) => (level >= finest, level + 1),
+        };
         // A Dirichlet cycle drops the ancestors' functions that reach the interface, and needs the leaves' in their
         // place.
-        if self.setting.cuts.is_none() && complete < finest && element.degree > 1 {
-            element.degree = 1;
-            plans.push(self.lower_degree(element, &plans[plans.len() - 1])?);
+        let needs_linear_leaves = self.setting.cuts.is_none() && complete < finest;
+        if (ends_on_leaves || needs_linear_leaves) && plans[plans.len() - 1].degree > least_degree {
+            plans.push(self.lower_degree(least_degree, &plans[plans.len() - 1])?);
         }
+        if ends_on_leaves {
+            return Ok(plans);
+        }
+
         let leaves = plans.len() - 1;
         let mut next = finest + 1;
-        if complete == finest && element.degree == 1 {
+        if complete == finest && plans[leaves].degree == 1 {
             // The leaves are one level of ancestors themselves.
             plans[leaves].kind = Kind::Ancestors(finest);
             plans[leaves].cells = self.subdomains.iter().map(LevelCells::of_leaves).collect();
             next = finest;
         }
-        element.degree = 1;
-        for level in (0..next).rev() {
-            let finer = plans.last().filter(|plan| plan.kind != Kind::Leaves);
-            plans.push(self.ancestors(element, level, &plans[leaves], finer)?);
-            if level <= complete && plans[plans.len() - 1].space.sharing.free_unknowns() <= few {
+        for level in (lowest..next).rev() {
+            let finer = plans.last().filter(|plan| !plan.is_leaves());
+            plans.push(self.ancestors(level, &plans[leaves], finer)?);
+            if level <= complete && is_few(&plans[plans.len() - 1]) {
                 break;
             }
+        }
+        if let Bottom::Level(level) = bottom {
+            plans.push(self.truncated(level, &plans[leaves], &plans[plans.len() - 1])?);
         }
         Ok(plans)
     }
@@ -104,22 +141,17 @@ impl Top<'_> {
         extremes.map(|level| level.unsigned_abs() as usize)
     }
 
-    fn lower_degree(self, element: Element, finer: &LevelPlan) -> Result<LevelPlan> {
+    fn lower_degree(self, degree: usize, finer: &LevelPlan) -> Result<LevelPlan> {
         let cells: Vec<Cells<'_>> = self.subdomains.iter().map(Cells::from).collect();
-        let space = Space::new(self.setting, element, &cells);
+        let space = Space::new(self.setting, Element { degree, ..self.element }, &cells);
         let forms = (finer.forms(self), &space.numberings).into_par_iter();
         let forms = forms.map(|(form, numbering)| coarsening::lower_degree(self.model, form, numbering));
         let forms = self.setting.comm.agree(first_error(forms))?;
-        Ok(LevelPlan { kind: Kind::Leaves, degree: element.degree, space, forms: Some(forms), cells: Vec::new() })
+        Ok(LevelPlan::of_leaves(degree, space, Some(forms)))
     }
 
-    fn ancestors(
-        self,
-        element: Element,
-        level: usize,
-        leaves: &LevelPlan,
-        finer: Option<&LevelPlan>,
-    ) -> Result<LevelPlan> {
+    fn ancestors(self, level: usize, leaves: &LevelPlan, finer: Option<&LevelPlan>) -> Result<LevelPlan> {
+        let element = Element { degree: 1, ..self.element };
         let finer_of = |i: usize| finer.map(|plan| (&plan.cells[i], &plan.forms(self)[i]));
         let subdomains = self.subdomains.par_iter().enumerate();
         let mut cells: Vec<LevelCells> =
@@ -130,10 +162,32 @@ impl Top<'_> {
         let lists: Vec<_> = cells.iter().map(LevelCells::blocks_and_partial_cells).collect();
         let lists: Vec<_> = lists.iter().map(|(blocks, common)| Cells { blocks, exposures: &[], common }).collect();
         let space = Space::new(self.setting, element, &lists);
-        let forms = (&cells, &space.numberings, leaves.forms(self)).into_par_iter().enumerate();
-        let forms = forms
-            .map(|(i, (cells, numbering, leaves))| cells.form(self.model, numbering, leaves, finer_of(i).map(|f| f.1)));
-        let forms = self.setting.comm.agree(first_error(forms))?;
-        Ok(LevelPlan { kind: Kind::Ancestors(level), degree: element.degree, space, forms: Some(forms), cells })
+        let forms = self.averaged_forms(&cells, &space, leaves, finer)?;
+        Ok(LevelPlan { kind: Kind::Ancestors(level), degree: 1, space, forms: Some(forms), subdomains: None, cells })
+    }
+
+    /// The leaves of the forest that ends at `level`, below the ancestors of the next level, which are `finer`.
+    fn truncated(self, level: usize, leaves: &LevelPlan, finer: &LevelPlan) -> Result<LevelPlan> {
+        let subdomains: Vec<Subdomain> = self.subdomains.par_iter().map(|whole| whole.truncated(level)).collect();
+        let lists: Vec<Cells<'_>> = subdomains.iter().map(Cells::from).collect();
+        let space = Space::new(self.setting, Element { degree: 1, ..self.element }, &lists);
+        let cells: Vec<LevelCells> = subdomains.iter().map(LevelCells::of_leaves).collect();
+        let forms = self.averaged_forms(&cells, &space, leaves, Some(finer))?;
+        let plan = LevelPlan::of_leaves(1, space, Some(forms));
+        Ok(LevelPlan { kind: Kind::Leaves(level), subdomains: Some(subdomains), ..plan })
+    }
+
+    fn averaged_forms(
+        self,
+        cells: &[LevelCells],
+        space: &Space,
+        leaves: &LevelPlan,
+        finer: Option<&LevelPlan>,
+    ) -> Result<Vec<Form>> {
+        let each = (cells, &space.numberings, leaves.forms(self)).into_par_iter().enumerate();
+        let forms = each.map(|(i, (cells, numbering, leaves))| {
+            cells.form(self.model, numbering, leaves, finer.map(|plan| &plan.forms(self)[i]))
+        });
+        self.setting.comm.agree(first_error(forms))
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! The levels first halve the degree on the leaves, down to one, and then descend through the leaves' ancestors with
 //! local smoothing. A subdomain's own cycle is the same code on a space that has one subdomain and no neighbours.
+//! The last level is solved, or smoothed and corrected by a preconditioner such as BDDC.
 
 mod coarsening;
 mod cycle;
@@ -14,6 +15,6 @@ mod transfer;
 
 pub use cycle::{CoarsestSolver, Cycle, Workspace};
 pub use extending::ExtendingCycle;
-pub use hierarchy::{Coarsest, Hierarchy};
-pub use levels::Top;
+pub use hierarchy::Hierarchy;
+pub use levels::{Bottom, Top};
 pub use smoother::{Purpose, Relaxation, SAFETY, Smoother, Smoothing};

@@ -99,6 +99,16 @@ impl<T: Real> Stage<'_, T> {
         );
     }
 
+    /// This subdomain's part of the residual after the way down. A level that does not smooth has no iterate yet.
+    pub fn smoothed_residual(self, vectors: &mut Vectors<T>, residual: &mut [T]) {
+        if self.steps.is_empty() {
+            residual.fill(T::ZERO);
+        } else {
+            self.multiply(vectors, residual);
+        }
+        self.subtract_from_rhs(vectors, residual);
+    }
+
     /// Turns a product into this subdomain's part of the residual.
     pub fn subtract_from_rhs(self, vectors: &Vectors<T>, product: &mut [T]) {
         let Layout { owned, free, .. } = self.layout;

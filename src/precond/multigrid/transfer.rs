@@ -27,24 +27,36 @@ impl Lattices {
     }
 }
 
-/// To the leaves from a space of no higher degree: the leaves again, or with a `level`, that level's cells.
-pub fn to_leaves<T: Real>(simd: Simd, coarse: &Numbering, level: Option<usize>, fine: &Numbering) -> Interpolation<T> {
+/// The cells of a coarser level that leaves take their values from.
+#[derive(Clone, Copy)]
+pub enum Source {
+    /// The cells of one level of the trees.
+    Ancestors(usize),
+    /// The leaves of the forest that ends at this level.
+    Leaves(usize),
+}
+
+/// To those leaves that a space of no higher degree has among its cells.
+pub fn to_leaves<T: Real>(simd: Simd, coarse: &Numbering, source: Source, fine: &Numbering) -> Interpolation<T> {
+    let levels = match source {
+        Source::Ancestors(level) => level..=level,
+        Source::Leaves(finest) => 0..=finest,
+    };
     let mut lattices = Lattices::default();
-    for (patch, indices) in fine.lattices().filter(|(patch, _)| level.is_none_or(|level| patch.level() == level)) {
+    for (patch, indices) in fine.lattices().filter(|(patch, _)| levels.contains(&patch.level())) {
         lattices.add(fine.element.dimension, patch.depth, coarse.indices_of(patch), indices.to_vec());
     }
     // Orphans are in no patch, and get their values from the hanging face or edge itself.
     for (dimension, (list, coarse_list)) in (1..).zip(fine.hanging.iter().zip(&coarse.hanging)) {
-        if let Some(level) = level {
-            for (parent, entity, masters) in list.with_orphans().filter(|(parent, ..)| parent.level() == level) {
-                let corners = slice_of(&coarse.indices_of(parent.into()), coarse.element.lattice(1), entity);
-                lattices.add(dimension, 0, corners, masters.to_vec());
-            }
-        } else {
-            for ((coarse, fine), _) in
-                coarse_list.masters().zip(list.masters()).zip(list.orphan_flags()).filter(|pair| pair.1)
-            {
-                lattices.add(dimension, 0, coarse.to_vec(), fine.to_vec());
+        for (parent, entity, masters) in list.with_orphans().filter(|(parent, ..)| parent.level() == *levels.end()) {
+            let corners = slice_of(&coarse.indices_of(parent.into()), coarse.element.lattice(1), entity);
+            lattices.add(dimension, 0, corners, masters.to_vec());
+        }
+        // Above its finest level, the coarse space has the same hanging entities, in the same order.
+        let common = list.parents().zip(list.masters()).filter(|((parent, _), _)| parent.level() < *levels.end());
+        for (((_, has_orphans), masters), coarse_masters) in common.zip(coarse_list.masters()) {
+            if has_orphans {
+                lattices.add(dimension, 0, coarse_masters.to_vec(), masters.to_vec());
             }
         }
     }

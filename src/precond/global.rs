@@ -1,0 +1,176 @@
+//! The V-cycle over the whole forest, with each of the solvers that it can end in.
+
+use super::coarse::{self, CoarseSolver, Contribution, RankGroup, Unknown};
+use super::multigrid::{Bottom, CoarsestSolver, Cycle, Hierarchy, Top};
+use super::{BddcOptions, Built, CoarseMethod, EntryLevel, Ingredients, MultigridOptions, Precision};
+use crate::Result;
+use crate::linalg::Preconditioner;
+use crate::operator::{Discretization, Fidelity, Form, LocalOperator, Motions};
+use crate::pool::lock;
+use crate::space::{Sharing, Space, Vector};
+use crate::timeline::Phase;
+use octoform_kernels::Real;
+use rayon::prelude::*;
+use std::sync::{Arc, Mutex};
+
+/// The global cycle ends on a level of at most this many nodes, unless the trees have more.
+const FEW_NODES: u64 = 500;
+/// Beyond this many unknowns, a 3D factorisation on one thread takes longer than BDDC on all.
+const MOST_DIRECT_UNKNOWNS: [u64; 2] = [100_000, 8_000];
+
+impl Ingredients<'_> {
+    /// Collective.
+    fn bottom(self, entry: EntryLevel) -> Bottom {
+        let Discretization { forest, model, .. } = self.discretization;
+        match entry {
+            EntryLevel::BelowLinear(_) => Bottom::Level(entry.depth(forest.level_range()[1])),
+            _ => Bottom::Degree(entry.degree(model.element.degree)),
+        }
+    }
+
+    fn diagonals(self) -> Vector {
+        self.forms.par_iter().map(|form| form.diagonal(self.discretization.simd)).collect()
+    }
+
+    /// The cycle whose last level is `entry`, and is corrected by what `on_level` makes for it. Collective.
+    pub(super) fn smoothed_above<T: Real>(
+        self,
+        entry: EntryLevel,
+        group: &RankGroup,
+        on_level: impl FnOnce(Top<'_>, &[Arc<LocalOperator<f64>>]) -> Result<(Built, u64)>,
+    ) -> Result<(Built, u64)> {
+        let top = self.top();
+        let (mut plans, (hierarchy, relaxations)) = group.span(Phase::MultigridSetup, || {
+            let plans = top.plan_levels(self.bottom(entry))?;
+            let levels = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, true);
+            Ok((plans, levels))
+        })?;
+        plans.drain(..plans.len() - 1);
+        let level = plans[0].as_top(top);
+        let operator = |form: &Form| Arc::new(LocalOperator::new(top.setting.simd, form, 1.0, Fidelity::Exact));
+        let ((preconditioner, sizes), unknowns) =
+            on_level(level, &level.forms.par_iter().map(operator).collect::<Vec<_>>())?;
+        let sharing = level.space.sharing.clone();
+        let correction = Correction { residual: Mutex::new(sharing.zeros()), sharing, preconditioner };
+        let cycle = Cycle::new(Arc::new(hierarchy), relaxations, Box::new(correction), Arc::default());
+        Ok(((Box::new(TracedCycle { cycle, group: group.clone() }), sizes), unknowns))
+    }
+
+    /// Collective.
+    pub fn multigrid(self, options: &MultigridOptions) -> Result<Built> {
+        let build = || match self.precision {
+            Precision::Single => self.multigrid_in::<f32>(options),
+            Precision::Double => self.multigrid_in::<f64>(options),
+        };
+        Ok((self.timeline.span(Phase::MultigridSetup, 1, build)?, Vec::new()))
+    }
+
+    fn multigrid_in<T: Real>(self, options: &MultigridOptions) -> Result<Box<dyn Preconditioner>> {
+        let top = self.top();
+        let few = Bottom::Few(FEW_NODES * top.element.components as u64);
+        let mut plans = top.plan_levels(options.coarsest.map_or(few, |level| self.bottom(level)))?;
+        let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, false);
+        plans.drain(..plans.len() - 1);
+        let Top { space, forms, .. } = plans[0].as_top(top);
+        let unknowns = space.sharing.free_unknowns();
+        let is_large = unknowns > MOST_DIRECT_UNKNOWNS[top.element.dimension - 2];
+        let coarser_pieces =
+            match options.coarse.unwrap_or(if is_large { CoarseMethod::Bddc } else { CoarseMethod::Direct }) {
+                CoarseMethod::Direct => Vec::new(),
+                CoarseMethod::Bddc => vec![(unknowns / 1000).max(4) as usize],
+            };
+        let coarsest = Box::new(self.assembled(space, forms, coarser_pieces)?);
+        Ok(Box::new(Cycle::new(Arc::new(hierarchy), relaxations, coarsest, Arc::default())))
+    }
+
+    /// Collective.
+    pub fn direct(self) -> Result<Built> {
+        let space = &self.discretization.space;
+        let solver = self.assembled(space, self.forms, Vec::new())?;
+        Ok((Box::new(Direct { space: space.clone(), solver }), Vec::new()))
+    }
+
+    /// A solver for the sum of the forms' cell matrices: a factorisation, or BDDC on the given number of pieces.
+    fn assembled(self, space: &Space, forms: &[Form], coarser_pieces: Vec<usize>) -> Result<CoarseSolver> {
+        let Discretization { model, subdomains, .. } = self.discretization;
+        let names = coarse::names(&space.sharing, |i| subdomains[i].piece);
+        let contribution = |(i, form): (usize, &Form)| {
+            let numbering = &form.numbering;
+            let free = 0..numbering.layout.free;
+            let motions = Motions::of_mesh(&model.mesh, model.element).at_shared(&model.mesh, numbering, free.clone());
+            let unknown = |(entry, seam): (usize, u8)| Unknown {
+                key: names(i, entry),
+                seam,
+                measure: None,
+                motions: motions.row(entry).iter().copied().collect(),
+            };
+            let unknowns = numbering.seams(&model.mesh, free).into_iter().enumerate().map(unknown).collect();
+            Contribution { piece: subdomains[i].piece, unknowns, elements: form.elements() }
+        };
+        let contributions = forms.par_iter().enumerate().map(contribution);
+        let comm = space.sharing.comm();
+        let scheme = self.settings(BddcOptions::default(), coarser_pieces).coarse_scheme();
+        CoarseSolver::new(&self.group(&[]), comm, contributions.collect(), &*scheme)
+    }
+}
+
+impl CoarsestSolver for CoarseSolver {
+    fn solve(&self, vector: &mut Vector, _: &mut Vec<f64>) {
+        CoarseSolver::solve(self, vector);
+    }
+}
+
+impl<T: Real> Preconditioner for Cycle<T> {
+    fn apply(&self, r: &Vector, z: &mut Vector) {
+        Cycle::apply(self, r, z);
+    }
+}
+
+/// The whole matrix, factorised on one rank.
+struct Direct {
+    space: Space,
+    solver: CoarseSolver,
+}
+
+impl Preconditioner for Direct {
+    fn apply(&self, r: &Vector, z: &mut Vector) {
+        let layouts = self.space.sharing.layouts();
+        for ((z, r), layout) in z.iter_mut().zip(r).zip(layouts) {
+            r[..layout.owned].clone_into(z);
+            z.resize(layout.free, 0.0);
+        }
+        self.solver.solve(z);
+        z.iter_mut().zip(layouts).for_each(|(z, layout)| z.resize(layout.length, 0.0));
+    }
+}
+
+/// A preconditioner in the place of the coarsest solver.
+struct Correction {
+    sharing: Arc<Sharing>,
+    preconditioner: Box<dyn Preconditioner>,
+    residual: Mutex<Vector>,
+}
+
+impl CoarsestSolver for Correction {
+    fn solve(&self, vector: &mut Vector, _: &mut Vec<f64>) {
+        let residual = &mut *lock(&self.residual);
+        let take = |_, residual: &mut Vec<f64>, array: &mut Vec<f64>| {
+            residual[..array.len()].copy_from_slice(array);
+            array.resize(residual.len(), 0.0);
+        };
+        self.sharing.sum_with(residual, vector, take, |residual, shared| &mut residual[shared], |_, _, _| {});
+        self.preconditioner.apply(residual, vector);
+    }
+}
+
+/// A cycle whose halves show in the trace, on either side of BDDC's work.
+struct TracedCycle<T: Real> {
+    cycle: Cycle<T>,
+    group: RankGroup,
+}
+
+impl<T: Real> Preconditioner for TracedCycle<T> {
+    fn apply(&self, r: &Vector, z: &mut Vector) {
+        self.cycle.apply_in_halves(r, z, |half| self.group.span(Phase::Smoothing, half));
+    }
+}
