@@ -90,7 +90,7 @@ impl<'a> Assembler<'a> {
         let at = |q: usize| {
             coefficients.each_ref().map(|c: &Coefficient| c.at(in_patch(&[0, 1, 2][..element.dimension], q)))
         };
-        let integrate = |matrix: &mut Option<_>| *matrix = Some(Arc::new(self.basis.integrate(&map, at)));
+        let integrate = |matrix: &mut Option<_>| *matrix = Some(Arc::new(mirrored(self.basis.integrate(&map, at))));
         let mut matrix = self.last.get(0, &map, uniform_values(coefficients.each_ref()), integrate).clone()?;
         for RobinFace { face, weights, .. } in form.robin_faces(index).iter().filter(|robin| cell.touches(robin.face)) {
             let axes: Vec<usize> = Entity::face(*face).axes(element.dimension).collect();
@@ -154,6 +154,14 @@ impl Basis {
             nodes.iter().enumerate().for_each(|(i, &row)| matrix[(row, column)] += mass[(i, j)]);
         }
     }
+}
+
+/// Copies the upper triangle to the lower, so that equal cells can share one matrix whichever half is read.
+fn mirrored(mut matrix: Mat<f64>) -> Mat<f64> {
+    for j in 0..matrix.ncols() {
+        (0..j).for_each(|i| matrix[(j, i)] = matrix[(i, j)]);
+    }
+    matrix
 }
 
 /// Bᵀ W B for a diagonal W.

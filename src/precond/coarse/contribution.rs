@@ -44,6 +44,20 @@ impl Contribution {
         contributions.iter().map(|contribution| vec![0.0; contribution.unknowns.len()]).collect()
     }
 
+    /// What [`encode`](Self::encode) and [`decode`](Self::decode) would make of it, without copying the matrices that
+    /// would not change.
+    pub fn without_held(mut self) -> Self {
+        for ElementMatrix { indices, matrix } in &mut self.elements {
+            let kept = free_places(indices, self.unknowns.len());
+            if kept.len() < indices.len() || **matrix != matrix.transpose() {
+                *matrix =
+                    Arc::new(Mat::from_fn(kept.len(), kept.len(), |i, j| matrix[(kept[i.min(j)], kept[i.max(j)])]));
+                *indices = kept.iter().map(|&i| indices[i]).collect();
+            }
+        }
+        self
+    }
+
     /// Appends the contribution as numbers. Every integer in it is exact as a double.
     pub fn encode(&self, words: &mut Vec<f64>) {
         let motions = self.unknowns.first().map_or(0, |unknown| unknown.motions.len());
@@ -54,8 +68,7 @@ impl Contribution {
             words.extend(motions);
         }
         for ElementMatrix { indices, matrix } in &self.elements {
-            let kept: Vec<usize> =
-                (0..indices.len()).filter(|&i| (indices[i] as usize) < self.unknowns.len()).collect();
+            let kept = free_places(indices, self.unknowns.len());
             words.push(kept.len() as f64);
             words.extend(kept.iter().map(|&i| f64::from(indices[i])));
             for (count, &j) in kept.iter().enumerate() {
@@ -84,6 +97,11 @@ impl Contribution {
         };
         Self { piece, unknowns, elements: (0..elements).map(element).collect() }
     }
+}
+
+/// Where an element has one of so many `unknowns`.
+fn free_places(indices: &[u32], unknowns: usize) -> Vec<usize> {
+    (0..indices.len()).filter(|&i| (indices[i] as usize) < unknowns).collect()
 }
 
 /// Names each free entry of each subdomain after its owner: the owner's piece and index, and the entry there.

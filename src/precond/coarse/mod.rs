@@ -79,18 +79,25 @@ impl CoarseSolver {
         let parentage = group.parentage(scheme.pieces(), comm.size());
         let next = comm.tail(parentage.first_rank);
         let mut to_parents = Vec::new();
+        let mut staying = Vec::new();
         let mut outgoing = BTreeMap::<usize, Vec<f64>>::new();
         for contribution in contributions {
             let rank = parentage.first_rank + parentage.rank(contribution.piece);
             extend_segments(&mut to_parents, rank, contribution.unknowns.len());
-            contribution.encode(outgoing.entry(rank).or_default());
+            if rank == comm.rank() {
+                outgoing.entry(rank).or_default();
+                staying.push(contribution.without_held());
+            } else {
+                contribution.encode(outgoing.entry(rank).or_default());
+            }
         }
         let mut from_children = Vec::new();
         let mut contributions = Vec::new();
         for (rank, words) in comm.route_lists(outgoing) {
             let mut rest = &words[..];
-            while !rest.is_empty() {
-                let contribution = Contribution::decode(&mut rest);
+            let decoded = std::iter::from_fn(|| (!rest.is_empty()).then(|| Contribution::decode(&mut rest)));
+            let own = if rank == comm.rank() { std::mem::take(&mut staying) } else { Vec::new() };
+            for contribution in own.into_iter().chain(decoded) {
                 extend_segments(&mut from_children, rank, contribution.unknowns.len());
                 contributions.push(contribution);
             }
