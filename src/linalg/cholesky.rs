@@ -40,13 +40,36 @@ impl Cholesky {
         let (diagonal, springs) = springs.unwrap_or_default();
         let scales: Vec<f64> = order.iter().filter_map(|&i| diagonal.get(i as usize)).map(|&x| unit_scale(x)).collect();
         let matrix = assemble_upper(size, elements, &order, &scales);
-        let symbolic = factorize_symbolic_cholesky(
-            matrix.symbolic(),
-            Side::Upper,
-            SymmetricOrdering::Identity,
-            Default::default(),
-        )
-        .map_err(|_| out_of_memory(order.len()))?;
+        let symbolic = analyze(&matrix, SymmetricOrdering::Identity)?;
+        Self::factorize(&matrix, symbolic, order, scales, springs)
+    }
+
+    /// Factorises a matrix without a mesh, from each column's diagonal entry and its other rows and values, which may
+    /// repeat. Refuses a factor of more than `most_entries`.
+    pub(super) fn of_columns(
+        columns: impl ExactSizeIterator<Item = (f64, impl Iterator<Item = (usize, f64)>)>,
+        most_entries: f64,
+    ) -> Result<Self> {
+        let size = columns.len();
+        let mut upper = UpperTriangle::new(size);
+        for (diagonal, others) in columns {
+            upper.push_column(others.chain([(upper.columns(), diagonal)]), &[]);
+        }
+        let matrix = upper.finish();
+        let symbolic = analyze(&matrix, SymmetricOrdering::Amd)?;
+        if symbolic.len_val() as f64 > most_entries {
+            return Err(out_of_memory(size));
+        }
+        Self::factorize(&matrix, symbolic, (0..size as u32).collect(), Vec::new(), Default::default())
+    }
+
+    fn factorize(
+        matrix: &SparseColMat<u64, f64>,
+        symbolic: SymbolicCholesky<u64>,
+        order: Vec<u32>,
+        scales: Vec<f64>,
+        springs: LltRegularization<f64>,
+    ) -> Result<Self> {
         if !crate::memory::is_available(8.0 * symbolic.len_val() as f64) {
             return Err(out_of_memory(order.len()));
         }
@@ -146,6 +169,11 @@ pub(super) fn unit_scale(diagonal: f64) -> f64 {
     if diagonal > 0.0 { (-0.5 * diagonal.log2()).round().exp2() } else { 1.0 }
 }
 
+fn analyze(matrix: &SparseColMat<u64, f64>, ordering: SymmetricOrdering<'_, u64>) -> Result<SymbolicCholesky<u64>> {
+    factorize_symbolic_cholesky(matrix.symbolic(), Side::Upper, ordering, Default::default())
+        .map_err(|_| out_of_memory(matrix.nrows()))
+}
+
 fn out_of_memory(unknowns: usize) -> Error {
     let remedy = "use multigrid solves, or more subdomains";
     Error::new(
@@ -166,28 +194,54 @@ fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], scales
         uses.extend(columns.map(|(column, local)| (column as u32, number, local)));
     }
     uses.sort_unstable();
-    let mut starts = vec![0];
-    let mut rows = Vec::new();
-    let mut values = Vec::new();
-    let mut sums = vec![0.0; order.len()];
-    let mut seen_in = vec![usize::MAX; order.len()];
-    for (column, uses) in uses.chunk_by(|a, b| a.0 == b.0).enumerate() {
-        let first = rows.len();
-        for &(_, number, local) in uses {
+    let mut upper = UpperTriangle::new(order.len());
+    for uses in uses.chunk_by(|a, b| a.0 == b.0) {
+        let terms = uses.iter().flat_map(|&(_, number, local)| {
             let ElementMatrix { indices, matrix } = &elements[number as usize];
-            for (row, entry) in
-                indices.iter().map(place).zip(matrix.col_as_slice(local as usize)).filter(|&(row, _)| row <= column)
-            {
-                if std::mem::replace(&mut seen_in[row], column) != column {
-                    rows.push(row as u64);
-                }
-                sums[row] += entry;
-            }
-        }
-        rows[first..].sort_unstable();
-        let scale = |row: usize| if scales.is_empty() { 1.0 } else { scales[row] * scales[column] };
-        values.extend(rows[first..].iter().map(|&row| scale(row as usize) * std::mem::take(&mut sums[row as usize])));
-        starts.push(rows.len() as u64);
+            indices.iter().map(place).zip(matrix.col_as_slice(local as usize).iter().copied())
+        });
+        upper.push_column(terms, scales);
     }
-    SparseColMat::new(SymbolicSparseColMat::new_checked(order.len(), order.len(), starts, None, rows), values)
+    upper.finish()
+}
+
+/// A sparse matrix that is summed up one column after the other.
+struct UpperTriangle {
+    starts: Vec<u64>,
+    rows: Vec<u64>,
+    values: Vec<f64>,
+    /// For each row: its sum in the open column, and the last column that had it.
+    sums: Vec<(f64, usize)>,
+}
+
+impl UpperTriangle {
+    fn new(size: usize) -> Self {
+        Self { starts: vec![0], rows: Vec::new(), values: Vec::new(), sums: vec![(0.0, usize::MAX); size] }
+    }
+
+    fn columns(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Adds up the next column's terms, but for those below the diagonal.
+    fn push_column(&mut self, terms: impl Iterator<Item = (usize, f64)>, scales: &[f64]) {
+        let (column, first) = (self.columns(), self.rows.len());
+        terms.filter(|&(row, _)| row <= column).for_each(|(row, term)| {
+            let (sum, seen_in) = &mut self.sums[row];
+            if std::mem::replace(seen_in, column) != column {
+                self.rows.push(row as u64);
+            }
+            *sum += term;
+        });
+        self.rows[first..].sort_unstable();
+        let scale = |row: usize| if scales.is_empty() { 1.0 } else { scales[row] * scales[column] };
+        let take = |&row: &u64| scale(row as usize) * std::mem::take(&mut self.sums[row as usize].0);
+        self.values.extend(self.rows[first..].iter().map(take));
+        self.starts.push(self.rows.len() as u64);
+    }
+
+    fn finish(self) -> SparseColMat<u64, f64> {
+        let size = self.columns();
+        SparseColMat::new(SymbolicSparseColMat::new_checked(size, size, self.starts, None, self.rows), self.values)
+    }
 }

@@ -30,23 +30,10 @@ pub fn order(size: usize, elements: &[ElementMatrix], keep: impl Fn(usize) -> bo
 
 /// Sorts unknowns, all of whose elements lie in `start..end`, into two halves and their separator.
 fn dissect(spans: &mut [Span], start: u32, end: u32) {
-    let count = end - start;
-    if count < 2 || spans.len() < 2 {
+    if end - start < 2 || spans.len() < 2 {
         return;
     }
-    // The running sum of `changes` is the size of the separator for a cut before each element.
-    let mut changes = vec![0i32; count as usize + 1];
-    for span in spans.iter() {
-        changes[(span.first - start) as usize + 1] += 1;
-        changes[(span.last - start) as usize + 1] -= 1;
-    }
-    let sizes = changes.iter().scan(0, |size, change| {
-        *size += change;
-        Some(*size)
-    });
-    let cost = |&(cut, size): &(u32, i32)| f64::from(size + 1) / (f64::from(cut) * f64::from(count - cut));
-    let balanced = (0..).zip(sizes).filter(|&(cut, _)| count.div_ceil(5) <= cut && cut <= count - count.div_ceil(5));
-    let cut = start + balanced.min_by(|a, b| cost(a).total_cmp(&cost(b))).map_or(count / 2, |(cut, _)| cut);
+    let cut = cheapest_cut(spans.iter().map(|span| [span.first, span.last]), start, end);
     let side = |span: &Span| {
         if span.last < cut {
             0
@@ -60,4 +47,22 @@ fn dissect(spans: &mut [Span], start: u32, end: u32) {
     let [left, right] = [1, 2].map(|next| spans.partition_point(|span| side(span) < next));
     dissect(&mut spans[..left], start, cut);
     dissect(&mut spans[left..right], cut, end);
+}
+
+/// The element near the middle of `start..end` before which the fewest spans, each a first and a last element, are cut.
+pub fn cheapest_cut(spans: impl Iterator<Item = [u32; 2]>, start: u32, end: u32) -> u32 {
+    let count = end - start;
+    // The running sum of `changes` is the size of the separator for a cut before each element.
+    let mut changes = vec![0i32; count as usize + 1];
+    for [first, last] in spans {
+        changes[(first - start) as usize + 1] += 1;
+        changes[(last - start) as usize + 1] -= 1;
+    }
+    let sizes = changes.iter().scan(0, |size, change| {
+        *size += change;
+        Some(*size)
+    });
+    let cost = |&(cut, size): &(u32, i32)| f64::from(size + 1) / (f64::from(cut) * f64::from(count - cut));
+    let balanced = (0..).zip(sizes).filter(|&(cut, _)| count.div_ceil(5) <= cut && cut <= count - count.div_ceil(5));
+    start + balanced.min_by(|a, b| cost(a).total_cmp(&cost(b))).map_or(count / 2, |(cut, _)| cut)
 }

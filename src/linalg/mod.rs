@@ -1,11 +1,13 @@
 //! Krylov methods, sparse Cholesky factorisation and small dense algebra.
 
+mod blocks;
 mod cg;
 mod cholesky;
 mod dense;
 mod dissection;
 mod eigen;
 mod gmres;
+mod graph;
 mod krylov;
 mod null_space;
 mod tridiagonal;
@@ -13,12 +15,15 @@ mod tridiagonal;
 use crate::Communicator;
 use crate::comm::{Sums, Tally};
 use crate::space::{Sharing, Vector};
+pub use blocks::BlockFactor;
 pub use cholesky::{Cholesky, SymmetricMatrix};
 pub use dense::{
     column, column_mut, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse, symmetric_eigen,
 };
+pub use dissection::cheapest_cut;
 pub use eigen::Pencil;
 use faer::Mat;
+pub use graph::Coupling;
 pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Outcome, Status, Target};
 pub use null_space::{Cutoff, NullSpace};
 use octoform_kernels::{Real, Simd};
