@@ -15,10 +15,11 @@ impl Form {
     /// This subdomain's part of the approximate operator's diagonal. At the masters of hanging nodes it leaves out the
     /// couplings among those, which is close enough for smoothing and scaling.
     pub fn diagonal(&self, simd: Simd) -> Vec<f64> {
-        self.diagonal_to(Fidelity::Approximate, simd)
+        self.diagonal_of_cells(Fidelity::Approximate, simd, |_| true)
     }
 
-    pub(super) fn diagonal_to(&self, fidelity: Fidelity, simd: Simd) -> Vec<f64> {
+    /// The same with the cells of the `chosen` patches only, and all Robin terms.
+    pub(super) fn diagonal_of_cells(&self, fidelity: Fidelity, simd: Simd, chosen: impl Fn(usize) -> bool) -> Vec<f64> {
         let numbering = &*self.numbering;
         let element = self.numbering.element;
         let mut diagonal = vec![0.0; numbering.layout.length];
@@ -31,11 +32,13 @@ impl Form {
             let coefficients = integral.coefficients();
             let rule = Rule::of(element.degree, patch.depth, 0);
             let compute = |values: &mut Vec<f64>| work.patch_diagonal(element, rule, map, coefficients, values);
-            add_at(
-                &mut diagonal,
-                numbering.indices(index),
-                last.get(patch.depth, map, uniform_values(coefficients), compute),
-            );
+            if chosen(index) {
+                add_at(
+                    &mut diagonal,
+                    numbering.indices(index),
+                    last.get(patch.depth, map, uniform_values(coefficients), compute),
+                );
+            }
             for robin in self.robin_faces(index) {
                 let indices =
                     slice_of(numbering.indices(index), element.lattice(patch.side()), Entity::face(robin.face));
@@ -46,8 +49,12 @@ impl Form {
                 );
             }
         }
-        for (indices, matrix) in self.matrices() {
-            indices.iter().enumerate().for_each(|(i, &index)| diagonal[index as usize] += matrix[(i, i)]);
+        for (patch, matrix) in self.matrices().filter(|&(patch, _)| chosen(patch)) {
+            numbering
+                .indices(patch)
+                .iter()
+                .enumerate()
+                .for_each(|(i, &index)| diagonal[index as usize] += matrix[(i, i)]);
         }
         Constraints::squared(simd, numbering).condense(&mut diagonal);
         diagonal

@@ -136,10 +136,10 @@ impl Form {
         })
     }
 
-    /// The cells that have a matrix of their own, with their indices.
-    pub fn matrices(&self) -> impl Iterator<Item = (&[u32], &Mat<f64>)> {
+    /// The cells that have a matrix of their own, by their patch.
+    pub fn matrices(&self) -> impl Iterator<Item = (usize, &Mat<f64>)> {
         self.terms.iter().enumerate().filter_map(|(index, term)| match term {
-            Term::Matrix(matrix) => Some((self.numbering.indices(index), matrix)),
+            Term::Matrix(matrix) => Some((index, matrix)),
             _ => None,
         })
     }

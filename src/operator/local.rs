@@ -40,7 +40,10 @@ impl<T: Real> LocalOperator<T> {
         Self {
             cells: CellOperator::new(simd, element, patches, scale, numbering.layout.inner),
             robin: FaceMass::new(simd, element, faces, scale),
-            matrices: form.matrices().map(|(indices, matrix)| (indices.to_vec(), entries(matrix))).collect(),
+            matrices: form
+                .matrices()
+                .map(|(patch, matrix)| (numbering.indices(patch).to_vec(), entries(matrix)))
+                .collect(),
             constraints: Constraints::new(simd, numbering),
         }
     }

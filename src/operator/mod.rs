@@ -11,6 +11,7 @@ mod motions;
 mod penalty;
 mod problem;
 mod rule;
+mod stretch;
 
 use crate::comm::Tally;
 use crate::error::first_error;
@@ -32,6 +33,7 @@ pub use problem::{Condition, Equation, Material, Problem};
 use rayon::prelude::*;
 pub use rule::{Grid, Rule, Samples};
 use std::sync::Arc;
+pub use stretch::{StrongPart, stretch_left};
 
 /// A problem on a partitioned forest, with its double-precision operator.
 pub struct Discretization {

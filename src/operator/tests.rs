@@ -107,7 +107,9 @@ fn the_diagonal_matches_the_assembled_matrix() {
         for problem in problems(dimension, degree) {
             let form = &discretize(&forest, &problem, 1).1[0];
             let expected = crate::linalg::diagonal_of(form.numbering.layout.length, &form.elements());
-            for (got, expected) in form.diagonal_to(Fidelity::Exact, Simd::best()).into_iter().zip(expected) {
+            for (got, expected) in
+                form.diagonal_of_cells(Fidelity::Exact, Simd::best(), |_| true).into_iter().zip(expected)
+            {
                 assert!((got - expected).abs() <= 1e-12 * expected, "{got} against {expected}");
             }
         }
