@@ -34,7 +34,7 @@ pub use mesh::{Group, Mesh, Quality, Selection};
 pub use operator::{Condition, Equation, Material, Problem};
 pub use precond::{
     BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, EntryLevel, FetiOptions, FetiPreconditioner,
-    LocalSolve, MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother,
+    LocalSolve, MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother, SmootherBlocks,
 };
 pub use solver::{
     Benchmark, EntrySummary, ErrorNorms, Load, LocalKind, Method, Plan, PlannedLevel, Probe, Rates, Reaction, Solution,

@@ -6,7 +6,7 @@ use super::section::{Entry, Section};
 use crate::{
     BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, EntryLevel, Error, FetiOptions,
     FetiPreconditioner, KrylovMethod, LocalSolve, Method, MultigridOptions, Precision, Result, Scaling, SchwarzOptions,
-    Smoother, SolverOptions,
+    Smoother, SmootherBlocks, SolverOptions,
 };
 
 pub fn options(document: &Item) -> Result<SolverOptions> {
@@ -85,11 +85,14 @@ fn feti(solver: &Section<'_>) -> Result<FetiOptions> {
 }
 
 fn multigrid(solver: &Section<'_>) -> Result<MultigridOptions> {
-    let section = solver.section("multigrid", &["smoother", "steps", "precision", "coarse", "coarsest"])?;
+    let section = solver.section("multigrid", &["smoother", "blocks", "steps", "precision", "coarse", "coarsest"])?;
     let mut options = MultigridOptions::default();
     section.update("smoother", &mut options.smoother, |entry| {
         entry.choice(&[("chebyshev", Smoother::Chebyshev), ("jacobi", Smoother::Jacobi)])
     })?;
+    let blocks =
+        [("points", SmootherBlocks::Points), ("lines", SmootherBlocks::Lines), ("planes", SmootherBlocks::Planes)];
+    section.update("blocks", &mut options.blocks, |entry| entry.choice(&blocks))?;
     section.update("steps", &mut options.steps, Entry::positive_count)?;
     section.update("precision", &mut options.precision, |entry| {
         entry.choice(&[("single", Precision::Single), ("double", Precision::Double)])

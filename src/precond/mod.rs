@@ -21,9 +21,9 @@ use coarse::RankGroup;
 pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
 use mesh_subproblem::MeshSubproblem;
-pub use multigrid::Smoother;
 pub(crate) use multigrid::Smoothing;
 use multigrid::Top;
+pub use multigrid::{Smoother, SmootherBlocks};
 use octoform_kernels::Real;
 pub use options::{
     BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, EntryLevel, FetiOptions, FetiPreconditioner,

@@ -1,6 +1,6 @@
 //! The choices that each preconditioner offers.
 
-use super::multigrid::Smoother;
+use super::multigrid::{Smoother, SmootherBlocks};
 use serde::{Serialize, Serializer};
 
 /// Options of the V-cycles, for the global method and inside subdomains.
@@ -9,6 +9,8 @@ use serde::{Serialize, Serializer};
 pub struct MultigridOptions {
     /// The smoother; Chebyshev by default.
     pub smoother: Smoother,
+    /// What the smoother solves for together; by default chosen from the cells' shape.
+    pub blocks: Option<SmootherBlocks>,
     /// The smoother's steps before and again after the coarse correction; by default chosen from the problem.
     pub steps: Option<usize>,
     /// By default single, unless the contrast of the material or pipelined CG asks for more digits.
@@ -21,7 +23,7 @@ pub struct MultigridOptions {
 
 impl Default for MultigridOptions {
     fn default() -> Self {
-        Self { smoother: Smoother::Chebyshev, steps: None, precision: None, coarse: None, coarsest: None }
+        Self { smoother: Smoother::Chebyshev, blocks: None, steps: None, precision: None, coarse: None, coarsest: None }
     }
 }
 

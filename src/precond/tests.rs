@@ -38,7 +38,7 @@ fn the_hybrid_is_symmetric_and_positive_at_any_entry_on_ragged_pieces_with_hangi
             let ingredients = Ingredients {
                 discretization: &discretization,
                 forms: &forms,
-                smoothing: Smoothing { smoother: Smoother::Chebyshev, steps: None },
+                smoothing: Smoothing { smoother: Smoother::Chebyshev, blocks: SmootherBlocks::Planes, steps: None },
                 precision: Precision::Double,
                 may_float: false,
                 timeline: &Arc::new(Timeline::start(&comm)),

@@ -4,7 +4,7 @@ use super::masking::{self, Masking, Rates};
 use super::{Method, SolverOptions};
 use crate::forest::MAX_LEVEL;
 use crate::operator::Form;
-use crate::precond::{CoarseSolve, EntryLevel, LocalSolve, Precision, Smoothing};
+use crate::precond::{CoarseSolve, EntryLevel, LocalSolve, Precision, SmootherBlocks, Smoothing};
 use crate::{Communicator, Error, KrylovMethod, Result};
 use octoform_kernels::{Element, Simd};
 use rayon::prelude::*;
@@ -156,7 +156,11 @@ impl Scale {
 }
 
 pub fn smoothing(options: &SolverOptions) -> Smoothing {
-    Smoothing { smoother: options.multigrid.smoother, steps: options.multigrid.steps }
+    Smoothing {
+        smoother: options.multigrid.smoother,
+        blocks: options.multigrid.blocks.unwrap_or(SmootherBlocks::Points),
+        steps: options.multigrid.steps,
+    }
 }
 
 /// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Pipelined CG

@@ -19,7 +19,7 @@ pub use numbering::{Numbering, Slot, patches_of, slice_of};
 use octoform_kernels::{Element, Simd};
 pub use placement::{Key, Layout, Role, Unplaced, place};
 use rayon::prelude::*;
-pub use sharing::{Link, Sharing, Vector};
+pub use sharing::{Link, Neighbor, Sharing, Vector};
 pub use skeleton::{Skeleton, quarters};
 use std::sync::Arc;
 

@@ -109,6 +109,19 @@ impl Sharing {
         Self::new(comm, 0, layouts, links)
     }
 
+    /// Other arrays of the same subdomains, each with its length and its links by ascending neighbour. A sum adds to a
+    /// value those that it is linked to.
+    pub fn linked(&self, arrays: Vec<(usize, Vec<Link>)>) -> Self {
+        let layout = |n: usize| Layout { inner: 0, owned: n, free: n, held: n, length: n + 1, held_first: 0 };
+        let (layouts, links) = arrays.into_iter().map(|(length, links)| (layout(length), links)).unzip();
+        Self::new(&self.comm, self.first, layouts, links)
+    }
+
+    /// One of this rank's subdomains, as others know it.
+    pub fn address(&self, subdomain: usize) -> Neighbor {
+        Neighbor { index: self.index(subdomain), rank: self.comm.rank() as u32 }
+    }
+
     pub fn comm(&self) -> &Communicator {
         &self.comm
     }

@@ -6,7 +6,7 @@ use crate::operator::{Discretization, Model};
 use crate::pool::lock;
 use crate::precond::coarse::{AssembledSubproblem, CoarseScheme, Factorization, RankGroup};
 use crate::precond::subproblem::LocalSolver;
-use crate::precond::{BddcOptions, Ingredients, Precision, Smoother, Smoothing};
+use crate::precond::{BddcOptions, Ingredients, Precision, Smoother, SmootherBlocks, Smoothing};
 use crate::space::Sharing;
 use crate::timeline::Timeline;
 use crate::{Communicator, Condition, Equation, Forest, Material, Mesh, Problem, Result};
@@ -78,7 +78,7 @@ fn the_coarse_residual_leaves_before_the_neumann_solves_and_returns_after_they_s
             let ingredients = Ingredients {
                 discretization: &discretization,
                 forms: &forms,
-                smoothing: Smoothing { smoother: Smoother::Chebyshev, steps: None },
+                smoothing: Smoothing { smoother: Smoother::Chebyshev, blocks: SmootherBlocks::Planes, steps: None },
                 precision: Precision::Double,
                 may_float: false,
                 timeline: &Arc::new(Timeline::start(comm)),

@@ -1,5 +1,6 @@
 //! The V-cycle.
 
+use super::blocks::Port;
 use super::hierarchy::Hierarchy;
 use super::smoother::Relaxation;
 use super::stage::{History, Stage, Vectors};
@@ -39,10 +40,11 @@ pub struct Workspace<T> {
 impl<T: Real> Cycle<T> {
     pub fn new(
         hierarchy: Arc<Hierarchy<T>>,
-        relaxations: Vec<Relaxation<T>>,
+        mut relaxations: Vec<Relaxation<T>>,
         coarsest: Box<dyn CoarsestSolver>,
         workspaces: Arc<Pool<Workspace<T>>>,
     ) -> Self {
+        relaxations.iter_mut().for_each(|relaxation| relaxation.strong_parts = None);
         Self { hierarchy, relaxations, coarsest, workspaces }
     }
 
@@ -73,11 +75,11 @@ impl<T: Real> Cycle<T> {
             top.start(&mut levels[0]);
         });
         for level in 0..self.last_level() {
-            self.smooth(level, 1, work);
+            self.presmooth(level, work);
             self.restrict_residual(level, work);
             self.gather_rhs(level + 1, work);
         }
-        self.smooth(self.last_level(), 1, work);
+        self.presmooth(self.last_level(), work);
     }
 
     fn ascend(&self, z: &mut [impl AsMut<[f64]> + Send], work: &mut Workspace<T>) {
@@ -98,12 +100,13 @@ impl<T: Real> Cycle<T> {
     }
 
     pub(super) fn stage(&self, level: usize, subdomain: usize) -> Stage<'_, T> {
+        let Relaxation { inverse_diagonals, blocks, steps, .. } = &self.relaxations[level];
         Stage {
             simd: self.hierarchy.simd,
             layout: self.hierarchy.levels[level].sharing.layouts()[subdomain],
             block: &self.hierarchy.levels[level].blocks[subdomain],
-            inverse_diagonal: &self.relaxations[level].inverse_diagonals[subdomain],
-            steps: &self.relaxations[level].steps,
+            inverse_diagonal: blocks.is_none().then(|| &inverse_diagonals[subdomain][..]),
+            steps,
         }
     }
 
@@ -158,16 +161,39 @@ impl<T: Real> Cycle<T> {
         sharing.sum_between(blocks, inside, |levels, _| &mut levels[level].interface, on_interface);
     }
 
+    /// Smooths on the way down, where [`Stage::start`] has taken the first step if that needs no communication.
+    pub(super) fn presmooth(&self, level: usize, work: &mut Workspace<T>) {
+        if let Relaxation { blocks: Some(blocks), steps, .. } = &self.relaxations[level] {
+            let put = |i: usize, levels: &mut Vec<Vectors<T>>, port: &mut Port<'_, T>| {
+                port.put(&levels[level].b[..self.stage(level, i).layout.owned]);
+            };
+            blocks.solve_between(&mut work.blocks, put, |_, levels, port| {
+                port.take(&mut levels[level].x);
+                levels[level].x.iter_mut().for_each(|x| *x = steps[0][1] * *x);
+            });
+        }
+        self.smooth(level, 1, work);
+    }
+
     /// Takes the smoother's steps from `first` on.
     pub(super) fn smooth(&self, level: usize, first: usize, work: &mut Workspace<T>) {
         for (number, &step) in self.relaxations[level].steps.iter().enumerate().skip(first) {
             let history = if number == first { History::None } else { History::Stored };
-            self.produce_and_consume(
-                level,
-                work,
-                |i, levels, product| self.stage(level, i).multiply(&mut levels[level], product),
-                |stage, range, product, vectors| stage.update(step, history, range, product, vectors),
-            );
+            match &self.relaxations[level].blocks {
+                None => self.produce_and_consume(
+                    level,
+                    work,
+                    |i, levels, product| self.stage(level, i).multiply(&mut levels[level], product),
+                    |stage, range, product, vectors| stage.update(step, history, range, product, vectors),
+                ),
+                Some(blocks) => blocks.solve_between(
+                    &mut work.blocks,
+                    |i, levels, port| self.stage(level, i).put_residual(&mut levels[level], port, &work.scratch),
+                    |i, levels, port| {
+                        self.stage(level, i).take_step(step, history, &mut levels[level], port, &work.scratch)
+                    },
+                ),
+            }
             for levels in &mut work.blocks {
                 let Vectors { x, other, .. } = &mut levels[level];
                 std::mem::swap(x, other);

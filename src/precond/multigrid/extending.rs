@@ -62,7 +62,7 @@ impl<T: Real> ExtendingCycle<T> {
             cycle.load(0, &mut work.blocks[0], &r[..self.interface.start]);
             cycle.stage(0, 0).start(&mut work.blocks[0][0]);
             for level in 0..cycle.last_level() {
-                cycle.smooth(level, 1, work);
+                cycle.presmooth(level, work);
                 self.split_residual(level, work, &mut halfway[level]);
                 cycle.gather_rhs(level + 1, work);
             }

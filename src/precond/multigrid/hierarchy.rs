@@ -77,7 +77,10 @@ impl<T: Real> Hierarchy<T> {
                 let inverses = blocks.map(|(diagonal, subdomain, numbering)| {
                     inverse_diagonal(diagonal, scale, plan.kind, subdomain, numbering)
                 });
-                Relaxation::new(simd, &level, inverses.collect(), smoothing, is_spare)
+                let mut relaxation =
+                    Relaxation::new(simd, &level, (forms, scale), inverses.collect(), smoothing, is_spare);
+                relaxation.strong_parts.take_if(|_| !is_alone);
+                relaxation
             } else {
                 Relaxation::none(level.blocks.len())
             });
@@ -98,6 +101,7 @@ impl<T: Real> Hierarchy<T> {
                     held.push(entry as u32);
                 }
             }
+            relaxation.factorize_blocks(self.simd, level, self.scale);
             held
         };
         self.levels.iter().zip(relaxations).zip(self.reaching(entries)).map(hold).collect()

@@ -4,12 +4,14 @@
 //! local smoothing. A subdomain's own cycle is the same code on a space that has one subdomain and no neighbours.
 //! The last level is solved, or smoothed and corrected by a preconditioner such as BDDC.
 
+mod blocks;
 mod coarsening;
 mod cycle;
 mod extending;
 mod hierarchy;
 mod levels;
 mod smoother;
+mod spectrum;
 mod stage;
 mod transfer;
 
@@ -17,4 +19,4 @@ pub use cycle::{CoarsestSolver, Cycle, Workspace};
 pub use extending::ExtendingCycle;
 pub use hierarchy::Hierarchy;
 pub use levels::{Bottom, Top};
-pub use smoother::{Purpose, Relaxation, SAFETY, Smoother, Smoothing};
+pub use smoother::{Purpose, Relaxation, SAFETY, Smoother, SmootherBlocks, Smoothing};

@@ -1,11 +1,13 @@
-//! Polynomial smoothers in the inverse diagonal.
+//! Polynomial smoothers in the inverse of the diagonal, or of the blocks of stretched cells.
 
+use super::blocks::Blocks;
 use super::hierarchy::Level;
-use crate::comm::Tally;
-use crate::linalg::{Tridiagonal, dot, noise};
+use super::spectrum::Lanczos;
+use crate::operator::{Form, StrongPart};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
 use serde::Serialize;
+use std::sync::Arc;
 
 /// The polynomial that a V-cycle smooths with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -18,9 +20,23 @@ pub enum Smoother {
     Jacobi,
 }
 
+/// The sets of nodes that a smoother solves for together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SmootherBlocks {
+    /// Each unknown by itself.
+    Points,
+    /// The lines of nodes along the shortest side of stretched cells.
+    Lines,
+    /// Those, and the planes of nodes across cells that are short along two sides.
+    Planes,
+}
+
 #[derive(Clone, Copy)]
 pub struct Smoothing {
     pub smoother: Smoother,
+    pub blocks: SmootherBlocks,
     /// Before and again after the coarse correction.
     pub steps: Option<usize>,
 }
@@ -40,9 +56,13 @@ pub enum Purpose {
 
 /// One level's smoother. A step is `x + momentum (x - previous x) + weight D⁻¹ (b - A x)`.
 #[derive(Clone)]
-pub struct Relaxation<T> {
+pub struct Relaxation<T: Real> {
     /// For each subdomain's free entries; zero where nothing is smoothed.
     pub(super) inverse_diagonals: Vec<Vec<T>>,
+    /// Where there are any, these take the diagonal's place.
+    pub(super) blocks: Option<Arc<Blocks<T>>>,
+    /// What they were made from, while a subdomain's cycles may still need them on fewer entries.
+    pub(super) strong_parts: Option<Arc<Vec<StrongPart>>>,
     /// Above the largest eigenvalue of D⁻¹ A.
     upper: f64,
     /// Whether only a Dirichlet cycle needs it.
@@ -51,27 +71,53 @@ pub struct Relaxation<T> {
     pub(super) steps: Vec<[T; 2]>,
 }
 
-/// Lanczos takes at least twice this many steps, and more as its estimate grows. Large eigenvalues are outliers,
-/// which take longer to show, and bring long polynomials, which punish an estimate that is too low.
-const LANCZOS_STEPS: f64 = 4.0;
 /// Lanczos approaches the largest eigenvalue from below.
 pub const SAFETY: f64 = 1.1;
 
 impl<T: Real> Relaxation<T> {
     pub(super) fn none(subdomains: usize) -> Self {
-        Self { inverse_diagonals: vec![Vec::new(); subdomains], upper: 0.0, is_spare: false, steps: Vec::new() }
+        Self {
+            inverse_diagonals: vec![Vec::new(); subdomains],
+            blocks: None,
+            strong_parts: None,
+            upper: 0.0,
+            is_spare: false,
+            steps: Vec::new(),
+        }
     }
 
-    /// Collective.
+    /// The level's matrix is `scale` times that of the `forms`. Collective.
     pub(super) fn new(
         simd: Simd,
         level: &Level<T>,
+        (forms, scale): (&[Form], f64),
         inverse_diagonals: Vec<Vec<T>>,
         smoothing: Smoothing,
         is_spare: bool,
     ) -> Self {
-        let upper = SAFETY * largest_eigenvalue(simd, level, &inverse_diagonals);
-        Self { inverse_diagonals, upper, is_spare, steps: smoothing.polynomial(upper, Purpose::Whole) }
+        let mut relaxation = Self { inverse_diagonals, is_spare, ..Self::none(0) };
+        let is_stretched = smoothing.blocks != SmootherBlocks::Points
+            && level.sharing.comm().any(forms.par_iter().any(Form::has_strong_axes));
+        // Planes that grow too large give way to lines, and those to points.
+        for axes in (1..=smoothing.blocks as usize).rev().filter(|_| is_stretched) {
+            if relaxation.blocks.is_none() {
+                relaxation.strong_parts =
+                    Some(Arc::new(forms.par_iter().map(|form| form.strong_part(axes, simd)).collect()));
+                relaxation.factorize_blocks(simd, level, scale);
+            }
+        }
+        let Self { inverse_diagonals, blocks, .. } = &relaxation;
+        let upper = SAFETY * Lanczos { simd, level, inverse_diagonals, blocks: blocks.as_deref() }.largest_eigenvalue();
+        Self { upper, steps: smoothing.polynomial(upper, Purpose::Whole), ..relaxation }
+    }
+
+    /// Makes the blocks on the entries that are smoothed. Collective.
+    pub(super) fn factorize_blocks(&mut self, simd: Simd, level: &Level<T>, scale: f64) {
+        let Some(parts) = &self.strong_parts else { return };
+        let is_smoothed = |inverses: &Vec<T>| inverses.iter().map(|&inverse| inverse != T::ZERO).collect();
+        let is_smoothed: Vec<Vec<bool>> = self.inverse_diagonals.par_iter().map(is_smoothed).collect();
+        self.blocks = Blocks::new(simd, &level.sharing, parts, &is_smoothed, scale).map(Arc::new);
+        self.strong_parts.take_if(|_| self.blocks.is_none());
     }
 
     /// The same level's smoother for another purpose.
@@ -115,66 +161,4 @@ fn chebyshev(lower: f64, upper: f64, steps: usize) -> Vec<[f64; 2]> {
         [ratio * previous, 2.0 * ratio / radius]
     });
     [[0.0, 1.0 / center]].into_iter().chain(later).collect()
-}
-
-/// A subdomain's vectors in the Lanczos process: two residuals, the later one times D⁻¹, and that times A.
-struct Lanczos<T> {
-    previous: Vec<T>,
-    current: Vec<T>,
-    scaled: Vec<T>,
-    product: Vec<T>,
-}
-
-/// An estimate from below of the largest eigenvalue of D⁻¹ A.
-fn largest_eigenvalue<T: Real>(simd: Simd, level: &Level<T>, inverse_diagonals: &[Vec<T>]) -> f64 {
-    let sharing = &level.sharing;
-    let layouts = level.sharing.layouts();
-    let zeros = |i: usize| vec![T::ZERO; layouts[i].length];
-    let vectors = |i: usize| Lanczos { previous: zeros(i), current: zeros(i), scaled: zeros(i), product: zeros(i) };
-    let mut blocks: Vec<Lanczos<T>> = (0..layouts.len()).map(vectors).collect();
-    let start = |i: usize, block: &mut Lanczos<T>| {
-        for (index, (x, inverse)) in block.product.iter_mut().zip(&inverse_diagonals[i]).enumerate() {
-            *x = T::from_f64(noise(sharing.index(i), index) / inverse.to_f64().max(1e-6).sqrt());
-        }
-    };
-    sharing.sum_between(&mut blocks, start, |block, shared| &mut block.product[shared], |_, _| {});
-
-    let mut matrix = Tridiagonal::default();
-    let mut last_rho = f64::INFINITY;
-    let mut weights = [T::ZERO; 2];
-    let (mut estimate, mut steps) = (1.0f64, 0.0);
-    while steps < LANCZOS_STEPS * (1.5 * estimate - 0.7).clamp(2.0, 10.0) {
-        let [rho] =
-            sharing.total((&mut blocks, inverse_diagonals, layouts).into_par_iter().map(|(block, inverse, layout)| {
-                let Lanczos { previous, current, scaled, product } = block;
-                simd.vectorize(|| {
-                    for ((((next, &current), scaled), &product), &inverse) in
-                        previous.iter_mut().zip(&*current).zip(&mut *scaled).zip(&*product).zip(inverse)
-                    {
-                        *next = product - weights[0] * current - weights[1] * *next;
-                        *scaled = inverse * *next;
-                    }
-                });
-                std::mem::swap(previous, current);
-                [dot(simd, &current[..layout.owned], scaled)]
-            }));
-        // A level with few free nodes is exhausted early.
-        if rho <= 0.0 || last_rho.is_finite() && rho < 1e-8 * last_rho {
-            break;
-        }
-        let energy = Tally::default();
-        let multiply = |i: usize, block: &mut Lanczos<T>| {
-            if let Some(operator) = &level.blocks[i].operator {
-                operator.apply(&mut block.scaled, &mut block.product);
-            }
-            energy.add([dot(simd, &block.scaled[..layouts[i].free], &block.product)]);
-        };
-        sharing.sum_between(&mut blocks, multiply, |block, shared| &mut block.product[shared], |_, _| {});
-        let alpha = energy.total(sharing.comm())[0] / rho;
-        let beta = rho / last_rho;
-        matrix.push(alpha, beta);
-        (last_rho, weights) = (rho, [alpha, beta].map(T::from_f64));
-        (estimate, steps) = (matrix.eigenvalue(steps as usize), steps + 1.0);
-    }
-    estimate
 }

@@ -1,5 +1,6 @@
 //! One subdomain's part of one level, with all that a cycle does to it.
 
+use super::blocks::Port;
 use super::hierarchy::LevelBlock;
 use crate::pool::Pool;
 use crate::space::Layout;
@@ -21,7 +22,8 @@ pub struct Stage<'a, T: Real> {
     pub simd: Simd,
     pub layout: Layout,
     pub block: &'a LevelBlock<T>,
-    pub inverse_diagonal: &'a [T],
+    /// `None` where blocks take its place.
+    pub inverse_diagonal: Option<&'a [T]>,
     pub steps: &'a [[T; 2]],
 }
 
@@ -56,12 +58,13 @@ impl<T: Real> Stage<'_, T> {
         }
     }
 
-    /// The first step of the smoother, from zero.
+    /// The first step of the smoother, from zero. Blocks take theirs later.
     pub fn start(self, Vectors { b, x, .. }: &mut Vectors<T>) {
-        let Some(&[_, weight]) = self.steps.first() else { return x.fill(T::ZERO) };
-        self.simd.vectorize(|| {
-            x.iter_mut().zip(&*b).zip(self.inverse_diagonal).for_each(|((x, &b), &inverse)| *x = weight * inverse * b)
-        });
+        let Some((&[_, weight], inverse)) = self.steps.first().zip(self.inverse_diagonal) else {
+            return x.fill(T::ZERO);
+        };
+        self.simd
+            .vectorize(|| x.iter_mut().zip(&*b).zip(inverse).for_each(|((x, &b), &inverse)| *x = weight * inverse * b));
     }
 
     pub fn multiply(self, vectors: &mut Vectors<T>, product: &mut [T]) {
@@ -71,32 +74,43 @@ impl<T: Real> Stage<'_, T> {
         }
     }
 
-    /// Writes the next iterate over the previous one.
-    pub fn update(
-        self,
-        [momentum, weight]: [T; 2],
-        history: History,
-        range: Range<usize>,
-        product: &[T],
-        vectors: &mut Vectors<T>,
-    ) {
+    /// Writes the next iterate over the previous one, from the summed `product` on a `range` of the entries.
+    pub fn update(self, step: [T; 2], history: History, range: Range<usize>, product: &[T], vectors: &mut Vectors<T>) {
         let next = &mut vectors.other[range.clone()];
         let x = &vectors.x[range.clone()];
         let b = &vectors.b[range.clone()];
-        let inverse = &self.inverse_diagonal[range];
+        let inverse = &self.inverse_diagonal.unwrap_or_default()[range];
         self.simd.vectorize(
             #[inline(always)]
             || {
-                let steps = b.iter().zip(product).zip(inverse).map(|((&b, &ax), &inverse)| inverse * (b - ax));
-                let operands = next.iter_mut().zip(x).zip(steps);
-                match history {
-                    History::None => operands.for_each(|((next, &x), step)| *next = x + momentum * x + weight * step),
-                    History::Stored => {
-                        operands.for_each(|((next, &x), step)| *next = x + momentum * (x - *next) + weight * step)
-                    }
-                }
+                let corrections = b.iter().zip(product).zip(inverse).map(|((&b, &ax), &inverse)| inverse * (b - ax));
+                advance(step, history, next, x, corrections);
             },
         );
+    }
+
+    /// Hands this subdomain's part of the residual to the blocks.
+    pub fn put_residual(self, vectors: &mut Vectors<T>, port: &mut Port<'_, T>, scratch: &Pool<Vec<T>>) {
+        self.with_scratch(scratch, |residual| {
+            self.smoothed_residual(vectors, residual);
+            port.put(residual);
+        });
+    }
+
+    /// Writes the next iterate over the previous one, from the blocks' solution.
+    pub fn take_step(
+        self,
+        step: [T; 2],
+        history: History,
+        vectors: &mut Vectors<T>,
+        port: &Port<'_, T>,
+        scratch: &Pool<Vec<T>>,
+    ) {
+        self.with_scratch(scratch, |corrections| {
+            port.take(corrections);
+            let next = &mut vectors.other[..self.layout.free];
+            self.simd.vectorize(|| advance(step, history, next, &vectors.x, corrections.iter().copied()));
+        });
     }
 
     /// This subdomain's part of the residual after the way down. A level that does not smooth has no iterate yet.
@@ -136,5 +150,21 @@ impl<T: Real> Stage<'_, T> {
         if let Some(operator) = &self.block.operator {
             operator.constraints.expand(&mut vectors.x);
         }
+    }
+}
+
+/// `next` holds the previous iterate on entry, if the `history` says so.
+#[inline(always)]
+fn advance<T: Real>(
+    [momentum, weight]: [T; 2],
+    history: History,
+    next: &mut [T],
+    x: &[T],
+    corrections: impl Iterator<Item = T>,
+) {
+    let operands = next.iter_mut().zip(x).zip(corrections);
+    match history {
+        History::None => operands.for_each(|((next, &x), step)| *next = x + momentum * x + weight * step),
+        History::Stored => operands.for_each(|((next, &x), step)| *next = x + momentum * (x - *next) + weight * step),
     }
 }

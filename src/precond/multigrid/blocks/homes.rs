@@ -1,0 +1,84 @@
+//! Which block each entry belongs to, and which subdomain solves it.
+
+use crate::disjoint_sets::DisjointSets;
+use crate::linalg::{Coupling, noise};
+use crate::space::{Neighbor, Sharing};
+use faer::Mat;
+use rayon::prelude::*;
+
+/// So many segments that follow each other share their luck, which keeps neighbouring lines at one home.
+const RUN: usize = 64;
+
+/// A block's name. Each of its segments proposes its own subdomain as the home, and the least proposal wins.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Label {
+    /// Spreads the blocks evenly over the subdomains that they pass through.
+    luck: u32,
+    pub home: Neighbor,
+    segment: u32,
+}
+
+impl Label {
+    fn to_words(self) -> [f64; 4] {
+        [self.luck, self.home.index, self.home.rank, self.segment].map(f64::from)
+    }
+
+    fn from_words(words: [f64; 4]) -> Self {
+        let [luck, index, rank, segment] = words.map(|word| word as u32);
+        Self { luck, home: Neighbor { index, rank }, segment }
+    }
+}
+
+/// One subdomain's segments: the sets of its free entries that its own couplings connect.
+pub struct Segments {
+    of_entry: Vec<usize>,
+    labels: Vec<Label>,
+}
+
+impl Segments {
+    /// `is_smoothed` has an entry for each free one, and no coupling of any other counts.
+    pub fn new(address: Neighbor, couplings: &[Coupling], is_smoothed: &[bool]) -> Self {
+        let mut sets = DisjointSets::new(is_smoothed.len());
+        for Coupling { ends, .. } in couplings {
+            if ends.iter().all(|&end| is_smoothed.get(end as usize) == Some(&true)) {
+                sets.join(ends[0] as usize, ends[1] as usize);
+            }
+        }
+        let (of_entry, count) = sets.labels();
+        let label = |segment: usize| {
+            let luck = (noise(address.index, segment / RUN).abs() * f64::from(i32::MAX)) as u32;
+            Label { luck, home: address, segment: segment as u32 }
+        };
+        Self { of_entry, labels: (0..count).map(label).collect() }
+    }
+
+    pub fn label(&self, entry: usize) -> Label {
+        self.labels[self.of_entry[entry]]
+    }
+}
+
+/// Passes labels on until all segments of a block have the same. Collective.
+pub fn agree_on_labels(sharing: &Sharing, segments: &mut [Segments]) {
+    let inner = |i: usize| sharing.layouts()[i].inner;
+    loop {
+        let arrived = sharing.swap_matrices(|i, link| {
+            let words = |column: usize| segments[i].label(inner(i) + link.places[column] as usize).to_words();
+            ([0; 2], Mat::from_fn(4, link.places.len(), |row, column| words(column)[row]))
+        });
+        let changes = (&mut *segments, arrived).into_par_iter().enumerate().map(|(i, (own, arrived))| {
+            let mut changes = 0;
+            for (link, (_, words)) in sharing.links(i).iter().zip(arrived) {
+                for (&place, words) in link.places.iter().zip(words.col_iter()) {
+                    let theirs = Label::from_words(std::array::from_fn(|row| words[row]));
+                    let label = &mut own.labels[own.of_entry[inner(i) + place as usize]];
+                    changes += usize::from(theirs < *label);
+                    *label = theirs.min(*label);
+                }
+            }
+            changes
+        });
+        if !sharing.comm().any(changes.sum::<usize>() > 0) {
+            return;
+        }
+    }
+}
