@@ -115,3 +115,40 @@ fn the_diagonal_matches_the_assembled_matrix() {
         }
     }
 }
+
+#[test]
+fn the_strong_part_has_the_cell_matrices_entries_along_the_short_sides() {
+    for (dimension, degree, upper, axes) in
+        [(2, 3, [1.0, 0.1, 1.0], 0b010), (3, 2, [1.0, 0.9, 0.1], 0b100), (3, 2, [0.1, 1.0, 0.05], 0b101)]
+    {
+        let mesh = Mesh::grid(&[0.0; 3][..dimension], &upper[..dimension], &[1; 3][..dimension]).unwrap();
+        let mut forest = Forest::new(&mesh, &Communicator::serial());
+        forest.refine_uniformly(2).unwrap();
+        // The second and the fourth have materials that the approximate operator would replace by their means.
+        for problem in problems(dimension, degree).iter().step_by(2) {
+            let form = &discretize(&forest, problem, 1).1[0];
+            let (length, element) = (form.numbering.layout.length, form.numbering.element);
+            let mut difference = faer::Mat::<f64>::zeros(length, length);
+            let at = |place: usize| element.lattice(1).coordinates(place / element.components);
+            let is_kept = |i: usize, j: usize| (0..3).all(|axis| axes >> axis & 1 == 1 || at(i)[axis] == at(j)[axis]);
+            for crate::linalg::ElementMatrix { indices, matrix } in form.elements() {
+                for (i, j) in (0..indices.len()).flat_map(|i| (0..indices.len()).map(move |j| (i, j))) {
+                    difference[(indices[i] as usize, indices[j] as usize)] += f64::from(is_kept(i, j)) * matrix[(i, j)];
+                }
+            }
+            let size = difference.norm_max();
+            let StrongPart { diagonal, couplings, .. } = form.strong_part(2, Simd::best());
+            diagonal.iter().enumerate().for_each(|(i, value)| difference[(i, i)] -= value);
+            for coupling in couplings {
+                let [a, b] = coupling.ends.map(|end| end as usize);
+                difference[(a, b)] -= coupling.value;
+                difference[(b, a)] -= coupling.value;
+            }
+            assert!(
+                difference.norm_max() < 1e-12 * size,
+                "{dimension}D, axes {axes:b}: {}",
+                difference.norm_max() / size
+            );
+        }
+    }
+}

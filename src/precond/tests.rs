@@ -6,17 +6,30 @@ use crate::forest::tests::random_forest;
 use crate::linalg::LinearOperator;
 use crate::mesh::samples;
 use crate::operator::Model;
-use crate::{Communicator, Condition, Equation, Material, Problem};
+use crate::{Communicator, Condition, Equation, Material, Mesh, Problem};
 use octoform_kernels::Simd;
 
 #[test]
 fn the_hybrid_is_symmetric_and_positive_at_any_entry_on_ragged_pieces_with_hanging_nodes() {
     let mut random = fastrand::Rng::with_seed(4);
     let comm = Communicator::serial();
-    for (dimension, degree, uniform, is_elastic) in
-        [(2, 1, 4, false), (2, 4, 2, false), (2, 3, 2, true), (3, 2, 1, false), (3, 1, 2, true), (2, 1, 0, false)]
+    for (number, (dimension, degree, uniform, is_elastic)) in [
+        (2, 1, 4, false),
+        (2, 4, 2, false),
+        (2, 3, 2, true),
+        (3, 2, 1, false),
+        (3, 1, 2, true),
+        (2, 1, 0, false),
+        (2, 3, 2, true),
+        (3, 2, 1, false),
+    ]
+    .into_iter()
+    .enumerate()
     {
-        let mesh = samples::scrambled(dimension, 2, &mut random);
+        // The last two are smoothed by lines and by planes.
+        let stretched =
+            Mesh::grid(&[0.0; 3][..dimension], &[1.0, 0.1, 0.1][..dimension], &[2; 3][..dimension]).unwrap();
+        let mesh = if number < 6 { samples::scrambled(dimension, 2, &mut random) } else { stretched };
         let problem = if is_elastic {
             let clamped = Condition::displacement(vec![Some(0.0); dimension]);
             Problem::new(Equation::Elasticity, degree, Material::new().mu(1.0).lambda(2.0)).boundary("xmin", clamped)

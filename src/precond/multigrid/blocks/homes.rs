@@ -6,8 +6,8 @@ use crate::space::{Neighbor, Sharing};
 use faer::Mat;
 use rayon::prelude::*;
 
-/// So many segments that follow each other share their luck, which keeps neighbouring lines at one home.
-const RUN: usize = 64;
+/// Segments that follow each other share their luck up to so many entries, which keeps neighbouring lines at one home.
+const RUN: usize = 1024;
 
 /// A block's name. Each of its segments proposes its own subdomain as the home, and the least proposal wins.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,8 +45,11 @@ impl Segments {
             }
         }
         let (of_entry, count) = sets.labels();
+        let mut before = vec![0; count + 1];
+        of_entry.iter().for_each(|&segment| before[segment + 1] += 1);
+        (0..count).for_each(|segment| before[segment + 1] += before[segment]);
         let label = |segment: usize| {
-            let luck = (noise(address.index, segment / RUN).abs() * f64::from(i32::MAX)) as u32;
+            let luck = (noise(address.index, before[segment] / RUN).abs() * f64::from(i32::MAX)) as u32;
             Label { luck, home: address, segment: segment as u32 }
         };
         Self { of_entry, labels: (0..count).map(label).collect() }
