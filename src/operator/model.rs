@@ -189,6 +189,24 @@ impl Model {
         self.material_of[tree] as usize
     }
 
+    fn is_uniform(&self, material: usize) -> bool {
+        self.laws[material].as_ref().is_none_or(Law::is_uniform)
+    }
+
+    /// Whether no material varies in space.
+    pub fn has_uniform_materials(&self) -> bool {
+        (0..self.laws.len()).all(|material| self.is_uniform(material))
+    }
+
+    /// One tree for each material that is in use and does not vary in space.
+    pub fn trees_of_uniform_materials(&self) -> impl Iterator<Item = usize> {
+        let mut is_seen = vec![false; self.laws.len()];
+        (0..self.mesh.trees()).filter(move |&tree| {
+            let material = self.material_of(tree);
+            !std::mem::replace(&mut is_seen[material], true) && self.is_uniform(material)
+        })
+    }
+
     /// The coefficients on a patch, at all combinations of the reference coordinates. `points` is scratch.
     pub fn coefficients(
         &self,

@@ -1,0 +1,161 @@
+//! What makes a problem hard, as far as that is known before it is discretised.
+
+use crate::field::Points;
+use crate::forest::Cell;
+use crate::mesh::{Entity, Map};
+use crate::operator::{Model, Rule, stretch_left};
+use crate::precond::SmootherBlocks;
+use crate::{Forest, Mesh, vec3};
+use rayon::prelude::*;
+
+/// The materials are sampled in about this many leaves. What they miss shows in the first iterations.
+const SAMPLES: u64 = 4096;
+/// Lines, and again planes, each double the cost of a step or more. They pay if they take away this much of the stretch,
+/// with which the iterations grow.
+const GAIN_OF_LINES: f64 = 4.0;
+const GAIN_OF_PLANES: f64 = 8.0;
+
+/// Above these, the hybrid takes clearly more iterations than global multigrid: a stretch, a contrast, and a λ/μ, which
+/// is a Poisson's ratio of 0.45.
+pub const STRETCHED: f64 = 3.0;
+pub const HIGH_CONTRAST: f64 = 200.0;
+pub const RUBBERY: f64 = 10.0;
+
+/// All ranks get the same bits.
+#[derive(Clone, Copy, Debug)]
+pub struct Survey {
+    /// The worst that is left to a smoother on points, on lines and on planes. One for cubes.
+    stretch: [f64; 3],
+    /// The longest side of a tree over the body's mean thickness, twice its volume over its surface. Zero
+    /// for diffusion, which does not bend.
+    pub slenderness: f64,
+    /// Whether all trees are parallelepipeds of uniform material, which have the fast kernels.
+    pub is_plain: bool,
+    /// The largest conductivity or shear modulus over the least.
+    pub contrast: f64,
+    /// The same within one cell.
+    pub contrast_in_cells: f64,
+    /// The largest λ/μ; zero for diffusion.
+    pub incompressibility: f64,
+}
+
+impl Survey {
+    /// Collective.
+    pub fn new(model: &Model, forest: &Forest) -> Self {
+        let mesh = forest.mesh();
+        let shapes: Vec<Shape> =
+            (0..mesh.trees().div_ceil(Shape::TREES)).into_par_iter().map(|run| Shape::of(mesh, run)).collect();
+        let shape = shapes.into_iter().fold(Shape::default(), Shape::join);
+        let [largest, compliance, contrast_in_cells, incompressibility] = sample_materials(model, forest);
+        Self {
+            stretch: shape.stretch,
+            slenderness: f64::from(model.element.components > 1) * shape.longest * shape.surface / (2.0 * shape.volume),
+            is_plain: !shape.is_distorted && model.has_uniform_materials(),
+            contrast: (largest * compliance).max(1.0),
+            contrast_in_cells,
+            incompressibility,
+        }
+    }
+
+    pub fn stretch(&self, blocks: SmootherBlocks) -> f64 {
+        self.stretch[blocks as usize]
+    }
+
+    /// The smoother's blocks that suit the cells' shape.
+    pub fn blocks(&self) -> SmootherBlocks {
+        let [points, lines, planes] = self.stretch;
+        if lines >= GAIN_OF_PLANES * planes {
+            SmootherBlocks::Planes
+        } else if points >= GAIN_OF_LINES * lines {
+            SmootherBlocks::Lines
+        } else {
+            SmootherBlocks::Points
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Shape {
+    stretch: [f64; 3],
+    longest: f64,
+    volume: f64,
+    surface: f64,
+    is_distorted: bool,
+}
+
+impl Shape {
+    /// Runs of a fixed length are added up in their order, so that threads change no bit.
+    const TREES: usize = 1024;
+
+    fn of(mesh: &Mesh, run: usize) -> Self {
+        let trees = run * Self::TREES..mesh.trees().min((run + 1) * Self::TREES);
+        trees.map(|tree| Self::of_tree(mesh, tree)).fold(Self::default(), Self::join)
+    }
+
+    fn of_tree(mesh: &Mesh, tree: usize) -> Self {
+        let (dimension, map): (usize, &Map) = (mesh.dimension(), mesh.map(tree));
+        let center = map.at([0.5; 3]).1;
+        let mut shape = Self {
+            stretch: stretch_left(dimension, &center),
+            longest: center.0[..dimension].iter().map(|&side| vec3::norm(side)).fold(0.0, f64::max),
+            volume: center.determinant(),
+            surface: 0.0,
+            is_distorted: map.as_affine().is_none(),
+        };
+        for face in (0..2 * dimension).filter(|&face| mesh.is_boundary(tree, face)) {
+            let middle = Entity::face(face).0.map(|end| 0.5 * f64::from(end));
+            shape.surface += vec3::norm(map.at(middle).1.normal(face / 2));
+        }
+        if shape.is_distorted {
+            map.sample([&[0.25, 0.75]; 3], |_, jacobian| {
+                shape = shape.join(Self { stretch: stretch_left(dimension, &jacobian), ..Self::default() });
+            });
+        }
+        shape
+    }
+
+    fn join(self, other: Self) -> Self {
+        Self {
+            stretch: [0, 1, 2].map(|blocks| self.stretch[blocks].max(other.stretch[blocks])),
+            longest: self.longest.max(other.longest),
+            volume: self.volume + other.volume,
+            surface: self.surface + other.surface,
+            is_distorted: self.is_distorted || other.is_distorted,
+        }
+    }
+}
+
+/// The largest of each: the stiffness, its inverse, its contrast in a cell, and λ/μ. Collective.
+fn sample_materials(model: &Model, forest: &Forest) -> [f64; 4] {
+    let comm = forest.communicator();
+    let mut cells: Vec<Cell> =
+        model.trees_of_uniform_materials().map(|tree| Cell::stump(model.element.dimension, tree).child(0)).collect();
+    if !model.has_uniform_materials() {
+        // An odd stride visits all places among siblings.
+        let stride = (forest.cells() / SAMPLES) | 1;
+        let first = comm.offset_and_total(forest.leaf_cells().count()).0;
+        cells.extend(forest.leaf_cells().zip(first..).filter(|(_, number)| number % stride == 0).map(|(cell, _)| cell));
+    }
+    let gauss = &Rule::of(model.element.degree, 0, 0).points;
+    let outermost = [gauss[0], gauss[gauss.len() - 1]];
+    let sample = |points: &mut Points, cell: Cell| {
+        let mut extremes = [0.0f64; 4];
+        // A value that is not allowed is reported when the problem is discretised.
+        if let Ok([stiffness, second]) =
+            model.coefficients(cell.into(), &cell.map(&model.mesh), [&outermost; 3], points)
+        {
+            for (stiffness, second) in (0..1 << model.element.dimension).map(|q| (stiffness.at(q), second.at(q))) {
+                let bulk = if model.element.components > 1 { second / stiffness } else { 0.0 };
+                extremes = largest_of_each(extremes, [stiffness, 1.0 / stiffness, 0.0, bulk]);
+            }
+            extremes[2] = extremes[0] * extremes[1];
+        }
+        extremes
+    };
+    let extremes = cells.into_par_iter().map_init(Points::default, sample).reduce(|| [0.0; 4], largest_of_each);
+    extremes.map(|value| comm.max(value))
+}
+
+fn largest_of_each(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {
+    std::array::from_fn(|i| a[i].max(b[i]))
+}
