@@ -1,0 +1,166 @@
+//! What a strategy is expected to cost.
+//!
+//! The rates are fixed, and typical of a current server core, since a choice must not depend on a clock. They and the
+//! conditions are fits to plates, rods, shells and cubes, good to about a factor of two. That is enough, because the
+//! strategies' costs mostly lie further apart, and the iterations correct a wrong guess.
+
+use super::{Kind, Prospects};
+use crate::forest::MAX_LEVEL;
+use crate::linalg::iterations_for;
+use crate::precond::{EntryLevel, SmootherBlocks};
+use crate::solver::Scale;
+use crate::solver::fill::Factor;
+use crate::solver::survey::RUBBERY;
+
+/// Seconds for one multiply-add in a factorisation or a solve with many right-hand sides.
+const MULTIPLY_ADD: f64 = 6e-11;
+/// Seconds to analyse and to get fresh memory for one entry of a factor or a cell matrix.
+const FACTOR_ENTRY: f64 = 2e-8;
+/// Seconds to sum, sort and permute one entry of a sparse matrix.
+const SPARSE_ENTRY: f64 = 8e-8;
+/// Seconds to name, place and order one unknown of an assembled problem.
+const ASSEMBLED_UNKNOWN: f64 = 2e-6;
+/// Seconds for one entry of a factor in a solve, which memory bounds.
+const SOLVE_ENTRY: f64 = 2e-9;
+/// Seconds of set-up for each unknown of a V-cycle, without blocks, with lines and with planes.
+const CYCLE_SETUP: [f64; 3] = [5e-7, 1.5e-6, 6e-6];
+/// How much dearer those blocks make an iteration.
+const BLOCK_STEP: [f64; 3] = [1.0, 2.5, 6.0];
+
+/// In seconds of wall time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cost {
+    pub setup: f64,
+    pub iteration: f64,
+    pub iterations: f64,
+}
+
+impl Cost {
+    fn total(self) -> f64 {
+        self.setup + self.iterations * self.iteration
+    }
+
+    /// How a first strategy is picked. Iterations can be given up if they disappoint, while a set-up is spent for good.
+    pub fn at_risk(self) -> f64 {
+        self.total() + 0.5 * self.setup
+    }
+}
+
+impl Prospects<'_> {
+    /// For so many `pieces`.
+    pub(super) fn cost(&self, kind: Kind, blocks: SmootherBlocks, pieces: f64) -> Cost {
+        let level = kind.level();
+        let scale = self.scale.at(level);
+        let [mut setup, mut iteration] =
+            if level == EntryLevel::Fine { [0.0; 2] } else { self.cycle(self.scale, blocks) };
+        let [own_setup, own_iteration] = match kind {
+            Kind::Multigrid => self.coarse_of_multigrid(pieces),
+            Kind::Hybrid(_) => {
+                let [setup, iteration] = self.cycle(scale, blocks);
+                // The basis takes a cycle for each of a subdomain's constraints, and an iteration two and a half.
+                [setup + 12.0 * scale.element.components as f64 * iteration, 2.5 * iteration]
+            }
+            Kind::Exact(_) => self.exact_bddc(scale, pieces, false),
+            Kind::Adaptive(_) => self.exact_bddc(scale, pieces, true),
+            Kind::Factor(_) => {
+                let factor = self.fill.factor(scale);
+                let on_one_rank = factorization(factor) + summation(scale) + ASSEMBLED_UNKNOWN * scale.unknowns();
+                [on_one_rank + self.integration(scale) / self.workers, SOLVE_ENTRY * factor.entries]
+            }
+        };
+        setup += own_setup;
+        iteration += own_iteration;
+        Cost { setup, iteration, iterations: iterations_for(self.condition(kind, blocks), self.options.rtol) }
+    }
+
+    /// The set-up and an iteration of a V-cycle.
+    fn cycle(&self, scale: Scale, blocks: SmootherBlocks) -> [f64; 2] {
+        let survey = self.survey;
+        let product =
+            if scale.element.components == 1 { 4e-8 } else { 1.3e-7 } * if survey.is_plain { 1.0 } else { 2.2 };
+        // The smoother takes more steps where its spectrum is wide.
+        let is_wide = survey.incompressibility > RUBBERY || survey.stretch(blocks) > 10.0;
+        let iteration = product * BLOCK_STEP[blocks as usize] * if is_wide { 2.5 } else { 1.0 };
+        [CYCLE_SETUP[blocks as usize], iteration].map(|rate| rate * scale.unknowns() / self.workers)
+    }
+
+    /// The trees are solved by BDDC if they are many, and else cost next to nothing.
+    fn coarse_of_multigrid(&self, pieces: f64) -> [f64; 2] {
+        self.exact_bddc(self.scale.at(EntryLevel::BelowLinear(MAX_LEVEL)), pieces, false)
+    }
+
+    /// Of the cell matrices, on one core.
+    fn integration(&self, scale: Scale) -> f64 {
+        let size = scale.element.lattice(1).values() as f64;
+        f64::from(!self.survey.is_plain) * scale.cells() * size * size * (FACTOR_ENTRY + MULTIPLY_ADD * size)
+    }
+
+    fn exact_bddc(&self, scale: Scale, pieces: f64, is_adaptive: bool) -> [f64; 2] {
+        let dimension = scale.element.dimension as f64;
+        let factor = self.fill.of_piece(scale, pieces);
+        let unknowns = scale.unknowns() / pieces;
+        let components = scale.element.components as f64;
+        let interface =
+            (dimension * components * (unknowns / components).powf(1.0 - 1.0 / dimension) * 1.5).min(unknowns);
+        let columns = if is_adaptive { interface } else { 0.0 } + 3f64.powf(dimension) * components;
+        let complements =
+            if is_adaptive { interface * (3e-8 * unknowns + 4.0 * MULTIPLY_ADD * interface * interface) } else { 0.0 };
+        let each = 2.0 * factorization(factor) + columns * 4.0 * MULTIPLY_ADD * factor.entries + complements;
+        [
+            2.0 * (self.integration(scale) + summation(scale)) + pieces * each,
+            pieces * 3.0 * SOLVE_ENTRY * factor.entries,
+        ]
+        .map(|time| time / self.workers)
+    }
+
+    /// The condition of the preconditioned matrix, but for the contrast, whose effect depends on its pattern.
+    pub(super) fn condition(&self, kind: Kind, blocks: SmootherBlocks) -> f64 {
+        let survey = self.survey;
+        let components = self.scale.element.components as f64;
+        let stretch = survey.stretch(SmootherBlocks::Points);
+        // Pieces that are cut across strong couplings or hold their volume trouble BDDC, and deluxe weights cure that.
+        let of_bddc = 2.0 * components * (1.0 + stretch.min(30.0) / 10.0) + survey.incompressibility / 8.0;
+        match kind {
+            Kind::Factor(EntryLevel::Fine) => 1.0,
+            Kind::Adaptive(EntryLevel::Fine) => 5.0,
+            Kind::Exact(EntryLevel::Fine) => of_bddc,
+            Kind::Hybrid(EntryLevel::Fine) => of_bddc * self.condition(Kind::Multigrid, blocks),
+            Kind::Factor(level) => self.condition_above(level, blocks),
+            Kind::Adaptive(level) => 1.5 * self.condition_above(level, blocks),
+            Kind::Exact(level) => of_bddc.powf(0.6) * self.condition_above(level, blocks),
+            Kind::Hybrid(_) => of_bddc.powf(0.4) * self.condition(Kind::Multigrid, blocks),
+            Kind::Multigrid => {
+                let trees = EntryLevel::BelowLinear(MAX_LEVEL);
+                let is_split =
+                    self.scale.at(trees).unknowns() > crate::precond::most_direct_unknowns(self.scale.element);
+                self.condition(if is_split { Kind::Exact(trees) } else { Kind::Factor(trees) }, blocks)
+            }
+        }
+    }
+
+    /// That of a cycle whose coarsest level is solved exactly.
+    fn condition_above(&self, level: EntryLevel, blocks: SmootherBlocks) -> f64 {
+        let survey = self.survey;
+        let smoothing = (survey.stretch(blocks) / 3.5).powi(2) + survey.incompressibility / 30.0;
+        let usual = if self.scale.element.components == 1 { 1.1 } else { 1.4 };
+        usual * (1.0 + smoothing + self.locking(level))
+    }
+
+    /// How much too stiff a level's cells are in bending, where they are longer than the body is thick.
+    pub(super) fn locking(&self, level: EntryLevel) -> f64 {
+        let scale = self.scale.at(level);
+        let cells_across = (scale.cells() / scale.trees()).powf(1.0 / scale.element.dimension as f64);
+        let share = if scale.element.degree == 1 { 0.2 } else { 0.04 };
+        share * (self.survey.slenderness / cells_across).powi(2)
+    }
+}
+
+/// Of the cell matrices into a sparse one, on one core.
+fn summation(scale: Scale) -> f64 {
+    SPARSE_ENTRY * scale.upper_triangle()
+}
+
+/// On one core.
+fn factorization(factor: Factor) -> f64 {
+    MULTIPLY_ADD * factor.work + FACTOR_ENTRY * factor.entries
+}

@@ -1,0 +1,146 @@
+//! Changing one's mind: what the iterations so far say about those to come.
+
+use super::{Kind, Ladder, Strategy};
+use crate::linalg::{Tridiagonal, iterations_for};
+use crate::precond::EntryLevel;
+use crate::solver::survey::HIGH_CONTRAST;
+use std::ops::ControlFlow;
+
+/// Fewer iterations than this say too little.
+const LEAST_ITERATIONS: usize = 8;
+/// k iterations cannot show a condition above about k², which is one that needs some ten times as many.
+const MOST_FORESIGHT: f64 = 12.0;
+/// A change must promise to be this much faster, since its own cost is only a guess.
+const LEAST_GAIN: f64 = 1.3;
+/// To stay within the limit on the iterations, a strategy may cost this much more than going on past it would.
+const MOST_LOSS: f64 = 30.0;
+/// An attempt is hopeless, and given up even without anything stronger, once it is expected to need this many times the iterations left.
+const HOPELESS: f64 = 3.0;
+/// It is never given up sooner than this, since a residual can stand still for a long time and then fall fast.
+const PATIENCE: usize = 100;
+
+/// Follows one attempt. It sees only numbers that all ranks have alike.
+pub struct Watch<'a> {
+    ladder: &'a Ladder,
+    current: &'a Strategy,
+    /// The strategies that could not be set up.
+    failed: &'a [usize],
+    /// The iterations that this attempt may take.
+    budget: usize,
+    /// The first and the least relative residual.
+    residuals: [f64; 2],
+    shortfall: Shortfall,
+}
+
+/// What an attempt's iterations have shown.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Shortfall {
+    /// The iterations that it was still expected to need.
+    pub remaining: f64,
+    /// All that it would need, over those that were predicted for it.
+    pub(super) excess: f64,
+}
+
+impl Ladder {
+    /// `budget` is what is left of the limit on the iterations.
+    pub fn watch<'a>(&'a self, strategy: usize, failed: &'a [usize], budget: usize) -> Watch<'a> {
+        Watch {
+            ladder: self,
+            current: &self.strategies[strategy],
+            failed,
+            budget,
+            residuals: [1.0; 2],
+            shortfall: Shortfall::default(),
+        }
+    }
+
+    /// The stronger strategy that fits and is expected to be fastest.
+    pub fn next(&self, strategy: usize, failed: &[usize], shortfall: Shortfall) -> Option<usize> {
+        let is_open = |number: usize, strategy: &Strategy| self.fits(strategy) && !failed.contains(&number);
+        self.fastest_above(&self.strategies[strategy], shortfall, is_open).map(|(number, _)| number)
+    }
+
+    /// Also returns its expected time.
+    pub(super) fn fastest_above(
+        &self,
+        current: &Strategy,
+        shortfall: Shortfall,
+        is_open: impl Fn(usize, &Strategy) -> bool,
+    ) -> Option<(usize, f64)> {
+        let stronger = self
+            .strategies
+            .iter()
+            .enumerate()
+            .filter(|&(number, strategy)| strategy.rung > current.rung && is_open(number, strategy));
+        let timed = stronger.filter_map(|(number, strategy)| {
+            let iterations = strategy.cost.iterations
+                * shortfall.excess.max(1.0).powf(self.inherited(current.kind?, strategy.kind?));
+            (iterations <= self.named.max_iterations as f64)
+                .then_some((number, strategy.cost.setup + iterations * strategy.cost.iteration))
+        });
+        timed.min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The power of one strategy's excess of iterations that a stronger one is expected to keep.
+    fn inherited(&self, from: Kind, to: Kind) -> f64 {
+        let has_jumps = self.survey.contrast > HIGH_CONTRAST;
+        // No level of lower degree follows a jump inside a cell, and the leaves follow any other.
+        let of_level = match to.level() {
+            EntryLevel::Fine => 0.0,
+            _ if self.survey.contrast_in_cells > HIGH_CONTRAST || from == to => 1.0,
+            EntryLevel::Linear | EntryLevel::Quadratic if has_jumps => 0.0,
+            EntryLevel::Quadratic => 0.5,
+            _ if matches!(from, Kind::Hybrid(_) | Kind::Exact(_)) => 0.6,
+            EntryLevel::Linear => 0.7,
+            _ => 0.9,
+        };
+        let of_solver = match to {
+            Kind::Exact(_) if has_jumps => 0.8,
+            Kind::Exact(_) => 0.5,
+            _ => 0.0,
+        };
+        f64::max(of_level, of_solver)
+    }
+}
+
+impl Watch<'_> {
+    /// Takes an iteration's number and relative residual, and says whether to give the attempt up.
+    pub fn judge(&mut self, iterations: usize, residual: f64, lanczos: &Tridiagonal) -> ControlFlow<()> {
+        self.residuals =
+            if iterations == 0 { [residual; 2] } else { [self.residuals[0], residual.min(self.residuals[1])] };
+        if iterations < LEAST_ITERATIONS || self.current.kind.is_none() {
+            return ControlFlow::Continue(());
+        }
+        let remaining = self.remaining(iterations as f64, residual, lanczos);
+        self.shortfall =
+            Shortfall { remaining, excess: (iterations as f64 + remaining) / self.current.cost.iterations };
+        let left = (self.budget - iterations) as f64;
+        let is_hopeless = iterations >= PATIENCE && remaining > HOPELESS * left;
+        let to_finish = remaining * self.current.cost.iteration;
+        let is_open = |number: usize, strategy: &Strategy| self.ladder.fits(strategy) && !self.failed.contains(&number);
+        let gives_up = match self.ladder.fastest_above(self.current, self.shortfall, is_open) {
+            Some((_, time)) if LEAST_GAIN * time < to_finish => true,
+            // At the latest, half the iterations are kept for the stronger strategy.
+            Some((_, time)) => {
+                (is_hopeless || remaining > left && iterations as f64 >= left) && time < MOST_LOSS * to_finish
+            }
+            None => is_hopeless,
+        };
+        if gives_up && left > 0.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    /// The lesser of two forecasts. The condition overstates the effect of a few outlying eigenvalues, and the mean rate
+    /// so far that of a residual which rises before it falls, as in bending.
+    fn remaining(&self, iterations: f64, residual: f64, lanczos: &Tridiagonal) -> f64 {
+        let ([first, least], rtol) = (self.residuals, self.ladder.named.rtol.max(f64::EPSILON));
+        let by_rate =
+            if least < first { iterations * (least / rtol).ln() / (first / least).ln() } else { f64::INFINITY };
+        let by_condition =
+            lanczos.condition().map_or(f64::INFINITY, |condition| iterations_for(condition, rtol / residual));
+        by_rate.min(by_condition).clamp(0.0, MOST_FORESIGHT * iterations)
+    }
+
+    pub fn shortfall(&self) -> Shortfall {
+        self.shortfall
+    }
+}
