@@ -37,8 +37,8 @@ pub use precond::{
     LocalSolve, MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother, SmootherBlocks,
 };
 pub use solver::{
-    Benchmark, EntrySummary, ErrorNorms, Load, LocalKind, Method, Plan, PlannedLevel, Probe, Rates, Reaction, Solution,
-    Solver, SolverOptions, Summary, benchmark,
+    Attempt, Benchmark, Choice, EntrySummary, ErrorNorms, Load, LocalKind, Method, Plan, PlannedLevel, Probe, Rates,
+    Reaction, Solution, Solver, SolverOptions, Summary, benchmark,
 };
 
 /// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.

@@ -13,13 +13,18 @@ pub fn peak() -> u64 {
     kibibytes("/proc/self/status", "VmHWM:").unwrap_or(0)
 }
 
-/// Gives freed memory back to the system and starts a new [`peak`] from what is left, which is returned.
-pub fn reset_peak() -> u64 {
+/// Gives freed memory back to the system.
+pub fn release() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: `malloc_trim` only releases pages that hold no allocation.
     unsafe {
         libc::malloc_trim(0);
     }
+}
+
+/// Does that, and starts a new [`peak`] from what is left, which is returned.
+pub fn reset_peak() -> u64 {
+    release();
     // Where the system refuses this, peaks stay those of the whole process.
     std::fs::write("/proc/self/clear_refs", "5").ok();
     kibibytes("/proc/self/status", "VmRSS:").unwrap_or(0)

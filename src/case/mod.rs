@@ -86,7 +86,7 @@ impl Case {
         let uniform = (0..self.refine - refine).map(|level| self.mesh.trees() as f64 * growth(level));
         let leaves: Vec<f64> =
             uniform.chain(small.iter().map(|&count| count as f64 * growth(self.refine - refine))).collect();
-        Plan::new(Scale::new(element, self.problem.is_discontinuous(), &leaves, [cores, 1]), &self.options)
+        Plan::new(&self.mesh, Scale::new(element, self.problem.is_discontinuous(), &leaves, [cores, 1]), &self.options)
     }
 
     /// The mesh with its uniform and local refinements. Collective.

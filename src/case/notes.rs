@@ -4,11 +4,10 @@ use super::Case;
 use crate::{Method, Summary, text};
 
 impl Case {
-    /// A file may hold tables for several methods, but a setting is meant for this run.
-    pub(super) fn notes_on_settings(&self) -> Vec<String> {
+    /// A file may hold tables for several methods, but a setting is meant for this run, which took `method`.
+    pub(super) fn notes_on_settings(&self, method: Method) -> Vec<String> {
         let is_set = |key: &str| self.document.find(key).is_some_and(|item| item.has_setting());
         let mut notes = Vec::new();
-        let method = self.options.method;
         let smooths = matches!(method, Method::Bddc | Method::Multigrid) || self.problem.is_discontinuous();
         for (table, is_used) in [
             ("solver.multigrid", smooths),
@@ -18,6 +17,11 @@ impl Case {
         ] {
             if !is_used && is_set(table) {
                 notes.push(format!("the settings under `{table}` have no effect, since `solver.method` is another"));
+            }
+        }
+        for key in ["solver.multigrid.coarse", "solver.multigrid.coarsest"] {
+            if smooths && method != Method::Multigrid && is_set(key) {
+                notes.push(format!("`{key}` has no effect, since `solver.method` is not \"multigrid\""));
             }
         }
         for key in ["mesh.refine", "mesh.local"] {

@@ -102,6 +102,10 @@ impl<'a> Entry<'a> {
         items.iter().map(|item| read(&Self { key: self.key.clone(), item })).collect()
     }
 
+    pub fn is_empty_table(&self) -> bool {
+        matches!(&self.item.value, Value::Table(entries) if entries.is_empty())
+    }
+
     pub fn text(&self) -> Result<&'a str> {
         if let Value::Text(text) = &self.item.value { Ok(text) } else { Err(self.must_be("text in quotes")) }
     }

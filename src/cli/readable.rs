@@ -2,8 +2,8 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use octoform::{
-    Benchmark, Case, Comparison, EntryLevel, Equation, Error, LocalSolve, Mesh, Method, PartitionModel, Plan,
-    RunOutcome, Status, Summary,
+    Benchmark, Case, Comparison, EntryLevel, Equation, Error, LocalKind, LocalSolve, Mesh, Method, PartitionModel,
+    Plan, RunOutcome, Status, Summary,
 };
 use serde::Serialize;
 use std::path::Path;
@@ -64,11 +64,12 @@ fn machine(ranks: usize, threads: usize, simd: &str) -> String {
 }
 
 pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String {
-    let (problem, bddc) = (case.problem(), &case.options().bddc);
-    let local = match [bddc.dirichlet, bddc.neumann, bddc.basis] {
-        _ if summary.method != Method::Bddc => "",
-        [LocalSolve::Multigrid, LocalSolve::Multigrid, LocalSolve::Multigrid] => " with multigrid",
-        [LocalSolve::Exact, LocalSolve::Exact, LocalSolve::Exact] => " with exact solves",
+    let problem = case.problem();
+    let bddc = &case.options().bddc;
+    let local = match summary.entry.as_ref().map(|entry| entry.local) {
+        None => "",
+        Some(LocalKind::Exact) => " with exact solves",
+        _ if [bddc.dirichlet, bddc.neumann, bddc.basis] == [LocalSolve::Multigrid; 3] => " with multigrid",
         _ => " with mixed solves",
     };
     let entry =
@@ -114,6 +115,13 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
         ),
         ("energy", format!("{:.10e}", summary.energy)),
     ];
+    let tried = summary.attempts.iter().map(|attempt| {
+        let iterations = counted(attempt.iterations, "iteration");
+        ("tried", format!("{} for {iterations}: {}", attempt.settings.join(" "), attempt.reason))
+    });
+    let chosen =
+        summary.choice.iter().map(|choice| ("chosen", format!("{}: {}", choice.settings.join(" "), choice.reason)));
+    rows.splice(1..1, tried.chain(chosen));
     rows.extend(summary.l2_error.zip(summary.h1_error).map(|(l2, h1)| ("error", format!("L2 {l2:.3e}, H1 {h1:.3e}"))));
     rows.extend(summary.estimate.map(|estimate| ("estimate", format!("{estimate:.3e}"))));
     for reaction in &summary.reactions {

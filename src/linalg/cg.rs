@@ -1,6 +1,6 @@
 //! The conjugate gradient method: plain, flexible and pipelined.
 
-use super::krylov::{Krylov, KrylovWork, Outcome, Status, Target};
+use super::krylov::{Krylov, KrylovWork, Observer, Outcome, Status, Target};
 use super::{Tridiagonal, add_scaled, dot};
 use crate::space::Vector;
 use rayon::prelude::*;
@@ -29,6 +29,12 @@ impl Step {
     }
 }
 
+/// The iterations in which conjugate gradients reduce an error by `reduction`, at most.
+pub fn iterations_for(condition: f64, reduction: f64) -> f64 {
+    let root = condition.max(1.0 + f64::EPSILON).sqrt();
+    ((2.0 / reduction).ln() / ((root + 1.0) / (root - 1.0)).ln()).max(1.0)
+}
+
 impl Krylov<'_> {
     /// With a third vector this is the flexible form, which keeps the last product for its β.
     pub(super) fn conjugate_gradients(
@@ -36,7 +42,7 @@ impl Krylov<'_> {
         (x, scale): Target<'_>,
         r: &mut Vector,
         work: &mut KrylovWork,
-        observe: &mut dyn FnMut(usize, f64),
+        observe: Observer<'_>,
     ) -> Outcome {
         let sharing = self.operator.sharing();
         let simd = self.iteration.simd;
@@ -51,8 +57,8 @@ impl Krylov<'_> {
             };
             let early = self.carried.map(|_| precondition(r));
             norm = early.map_or(norm, |[_, square]| square.sqrt());
-            observe(iterations, norm);
-            if let Some(outcome) = self.iteration.verdict(norm, iterations) {
+            let flow = observe(iterations, norm, &work.lanczos);
+            if let Some(outcome) = self.iteration.verdict_after(flow, norm, iterations) {
                 return outcome;
             }
             let [rho, _] = early.unwrap_or_else(|| precondition(r));
@@ -83,7 +89,7 @@ impl Krylov<'_> {
         (x, scale): Target<'_>,
         r: &mut Vector,
         KrylovWork { vectors, sums, lanczos }: &mut KrylovWork,
-        observe: &mut dyn FnMut(usize, f64),
+        observe: Observer<'_>,
     ) -> Outcome {
         let [u, w, m, n, p, s, q, z] = &mut vectors[..] else { unreachable!("the pipelined method has eight vectors") };
         let both = |input: &Vector, preconditioned: &mut Vector, product: &mut Vector| {
@@ -100,9 +106,9 @@ impl Krylov<'_> {
                 unreachable!("three were filled")
             };
             let (norm, beta) = (square.sqrt(), rho / last.rho);
-            observe(iterations, norm);
+            let flow = observe(iterations, norm, lanczos);
             let step = Step { rho, alpha: rho / (delta - beta * rho / last.alpha) };
-            if let Some(outcome) = self.iteration.verdict(norm, iterations) {
+            if let Some(outcome) = self.iteration.verdict_after(flow, norm, iterations) {
                 return outcome;
             } else if !step.is_sound() {
                 return Outcome { status: Status::Breakdown, iterations };
@@ -165,12 +171,7 @@ mod tests {
             let mut x = matrix.0.zeros();
             let mut r = vec![vec![1.0, 1.0, 1.0, 0.0]];
             let mut work = KrylovWork::default();
-            let outcome = Krylov::new(&matrix, &preconditioner, iteration).solve(
-                (&mut x, 1.0),
-                &mut r,
-                &mut work,
-                &mut |_, _| {},
-            );
+            let outcome = Krylov::new(&matrix, &preconditioner, iteration).solve((&mut x, 1.0), &mut r, &mut work);
             assert_eq!(outcome.status, Status::Breakdown, "{method:?}");
         }
     }

@@ -1,7 +1,7 @@
 //! Restarted GMRES with a right preconditioner: plain, flexible and pipelined.
 
 use super::add_scaled;
-use super::krylov::{Krylov, KrylovMethod, KrylovWork, Outcome, Target};
+use super::krylov::{Krylov, KrylovMethod, KrylovWork, Observer, Outcome, Target};
 use crate::comm::Sums;
 use crate::space::Vector;
 use faer::Mat;
@@ -77,7 +77,7 @@ impl Krylov<'_> {
         (x, scale): Target<'_>,
         r: &mut Vector,
         work: &mut KrylovWork,
-        observe: &mut dyn FnMut(usize, f64),
+        observe: Observer<'_>,
     ) -> Outcome {
         let method = self.iteration.method;
         let length = self.iteration.restart.min(self.iteration.max_iterations);
@@ -86,9 +86,9 @@ impl Krylov<'_> {
         let mut space = Space { basis, images, scratch, sums: &mut work.sums };
         let mut problem = LeastSquares::new(length);
         let (mut iterations, mut norm) = (0, self.dot(r, r).sqrt());
-        observe(0, norm);
+        let mut flow = observe(0, norm, &work.lanczos);
         loop {
-            if let Some(outcome) = self.iteration.verdict(norm, iterations) {
+            if let Some(outcome) = self.iteration.verdict_after(flow, norm, iterations) {
                 return outcome;
             }
             self.scale_and_add(&mut space.basis[0], 0.0, r);
@@ -101,8 +101,8 @@ impl Krylov<'_> {
                 };
                 let estimate = problem.rotate();
                 iterations += 1;
-                observe(iterations, estimate);
-                if !goes_on || self.iteration.verdict(estimate, iterations).is_some() {
+                flow = observe(iterations, estimate, &work.lanczos);
+                if !goes_on || self.iteration.verdict_after(flow, estimate, iterations).is_some() {
                     break;
                 }
             }

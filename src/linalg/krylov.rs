@@ -6,7 +6,7 @@ use crate::space::{Sharing, Vector};
 use octoform_kernels::Simd;
 use rayon::prelude::*;
 use serde::Serialize;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 /// The outer iterations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -64,6 +64,9 @@ pub enum Status {
     /// The iteration's own residual fell below the tolerance, but rounding left the true one far above it.
     #[serde(rename = "stagnated")]
     Stagnated,
+    /// The iteration was given up, since it would have needed far more than its limit, and nothing stronger fits.
+    #[serde(rename = "too slow")]
+    TooSlow,
 }
 
 pub struct Outcome {
@@ -99,6 +102,12 @@ impl Iteration {
         };
         Some(Outcome { status, iterations })
     }
+
+    /// The same, after an observer has had its say.
+    pub(super) fn verdict_after(&self, observer: ControlFlow<()>, norm: f64, iterations: usize) -> Option<Outcome> {
+        self.verdict(norm, iterations)
+            .or(observer.is_break().then_some(Outcome { status: Status::TooSlow, iterations }))
+    }
 }
 
 /// A Krylov iteration, ready to run.
@@ -114,6 +123,10 @@ pub struct Krylov<'a> {
 
 /// The solution so far, and the factor with which corrections are added to it.
 pub type Target<'a> = (&'a mut Vector, f64);
+
+/// Gets each iteration's number and residual norm, and the Lanczos matrix so far. It may give the iteration up, which it
+/// must do on all ranks alike.
+pub type Observer<'a> = &'a mut dyn FnMut(usize, f64, &Tridiagonal) -> ControlFlow<()>;
 
 /// Memory that lasts from one solve to the next.
 #[derive(Default)]
@@ -148,14 +161,18 @@ impl<'a> Krylov<'a> {
         Self { operator, preconditioner, iteration, carried: None }
     }
 
-    /// Adds a multiple of A⁻¹ `r` to the target, and leaves the last residual in `r`. `observe` gets each iteration's
-    /// number and residual norm. Collective.
-    pub fn solve(
+    /// Adds a multiple of A⁻¹ `r` to the target, and leaves the last residual in `r`. Collective.
+    pub fn solve(&self, target: Target<'_>, r: &mut Vector, work: &mut KrylovWork) -> Outcome {
+        self.solve_observed(target, r, work, &mut |_, _, _| ControlFlow::Continue(()))
+    }
+
+    /// The same under the eyes of an observer.
+    pub fn solve_observed(
         &self,
         target: Target<'_>,
         r: &mut Vector,
         work: &mut KrylovWork,
-        observe: &mut dyn FnMut(usize, f64),
+        observe: Observer<'_>,
     ) -> Outcome {
         let Iteration { method, restart, max_iterations, .. } = self.iteration;
         work.prepare(self.operator.sharing(), method.vectors(restart.min(max_iterations)));

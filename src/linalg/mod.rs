@@ -16,6 +16,7 @@ use crate::Communicator;
 use crate::comm::{Sums, Tally};
 use crate::space::{Sharing, Vector};
 pub use blocks::BlockFactor;
+pub use cg::iterations_for;
 pub use cholesky::{Cholesky, SymmetricMatrix};
 pub use dense::{
     column, column_mut, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse, symmetric_eigen,
@@ -24,7 +25,7 @@ pub use dissection::cheapest_cut;
 pub use eigen::Pencil;
 use faer::Mat;
 pub use graph::Coupling;
-pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Outcome, Status, Target};
+pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Observer, Outcome, Status, Target};
 pub use null_space::{Cutoff, NullSpace};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;

@@ -53,12 +53,8 @@ impl Jacobi {
         let mut work = KrylovWork::default();
         let tolerance = 1e-4 * operator.dot(&r, &r).sqrt();
         let iteration = Iteration { max_iterations: LANCZOS_STEPS, ..Iteration::inner(operator.simd, tolerance) };
-        let outcome = Krylov::new(operator, self, iteration).solve(
-            (&mut operator.sharing().zeros(), 1.0),
-            &mut r,
-            &mut work,
-            &mut |_, _| {},
-        );
+        let outcome =
+            Krylov::new(operator, self, iteration).solve((&mut operator.sharing().zeros(), 1.0), &mut r, &mut work);
         match operator
             .model
             .penalty

@@ -9,14 +9,17 @@ use crate::operator::{Discretization, Fidelity, Form, LocalOperator, Motions};
 use crate::pool::lock;
 use crate::space::{Sharing, Space, Vector};
 use crate::timeline::Phase;
-use octoform_kernels::Real;
+use octoform_kernels::{Element, Real};
 use rayon::prelude::*;
 use std::sync::{Arc, Mutex};
 
 /// The global cycle ends on a level of at most this many nodes, unless the trees have more.
 const FEW_NODES: u64 = 500;
-/// Beyond this many unknowns, a 3D factorisation on one thread takes longer than BDDC on all.
-const MOST_DIRECT_UNKNOWNS: [u64; 2] = [100_000, 8_000];
+
+/// Beyond this many unknowns, a factorisation on one thread takes longer than BDDC on all.
+pub fn most_direct_unknowns(element: Element) -> f64 {
+    if element.dimension == 2 { 100_000.0 } else { 8_000.0 }
+}
 
 impl Ingredients<'_> {
     /// Collective.
@@ -73,7 +76,7 @@ impl Ingredients<'_> {
         plans.drain(..plans.len() - 1);
         let Top { space, forms, .. } = plans[0].as_top(top);
         let unknowns = space.sharing.free_unknowns();
-        let is_large = unknowns > MOST_DIRECT_UNKNOWNS[top.element.dimension - 2];
+        let is_large = unknowns as f64 > most_direct_unknowns(top.element);
         let coarser_pieces =
             match options.coarse.unwrap_or(if is_large { CoarseMethod::Bddc } else { CoarseMethod::Direct }) {
                 CoarseMethod::Direct => Vec::new(),

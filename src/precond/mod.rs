@@ -20,6 +20,7 @@ use bddc::Bddc;
 use coarse::RankGroup;
 pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
+pub(crate) use global::most_direct_unknowns;
 use mesh_subproblem::MeshSubproblem;
 pub(crate) use multigrid::Smoothing;
 use multigrid::Top;

@@ -91,7 +91,7 @@ impl Serialize for EntryLevel {
 }
 
 /// Options of BDDC.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct BddcOptions {
     /// The level on which BDDC works; those above it are smoothed globally. By default it is chosen, unless the local

@@ -1,6 +1,7 @@
 //! The choices that are made for a caller who leaves them open.
 
 use super::masking::{self, Masking, Rates};
+use super::survey::Survey;
 use super::{Method, SolverOptions};
 use crate::forest::MAX_LEVEL;
 use crate::operator::Form;
@@ -71,6 +72,12 @@ impl Scale {
     /// Without the boundary's share.
     pub fn unknowns(self) -> f64 {
         self.cells() * (self.element.degree.pow(self.element.dimension as u32) * self.element.components) as f64
+    }
+
+    /// The entries of the assembled matrix on and above its diagonal.
+    pub fn upper_triangle(self) -> f64 {
+        let Element { dimension, degree, components } = self.element;
+        0.5 * self.cells() * (components as f64).powi(2) * ((degree * (degree + 2)) as f64).powi(dimension as i32)
     }
 
     /// The problem on a level of its hierarchy.
@@ -164,12 +171,14 @@ pub fn smoothing(options: &SolverOptions) -> Smoothing {
 }
 
 /// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Pipelined CG
-/// takes the preconditioner to be linear, to more digits than single precision has. Collective.
-pub fn precision(options: &SolverOptions, comm: &Communicator, forms: &[Form]) -> Precision {
+/// takes the preconditioner to be linear, to more digits than single precision has. And in a cell
+/// that is thousands of times wider than high, the couplings across it drown in the rounding of the others. Collective.
+pub fn precision(options: &SolverOptions, survey: &Survey, comm: &Communicator, forms: &[Form]) -> Precision {
     options.multigrid.precision.unwrap_or_else(|| {
         let limit = if options.method == Method::Bddc { 1e4 } else { 1e8 };
         let has_high_contrast = comm.any(forms.par_iter().any(|form| form.contrast() > limit));
-        if has_high_contrast || options.krylov_method() == KrylovMethod::PipelinedCg {
+        let is_very_thin = survey.stretch(SmootherBlocks::Points) > 2000.0;
+        if has_high_contrast || is_very_thin || options.krylov_method() == KrylovMethod::PipelinedCg {
             Precision::Double
         } else {
             Precision::Single

@@ -1,10 +1,14 @@
 //! Predicting a rank's peak memory.
 
 use super::defaults::{Decomposition, Scale};
+use super::fill::{Factor, Fill};
 use super::{Guess, Method, SolverOptions};
 use crate::operator::{Discretization, Form};
-use crate::precond::{BddcOptions, EntryLevel, FetiPreconditioner, LocalSolve, Precision, Scaling};
-use crate::{Communicator, Error, ErrorKind, Result, memory, text};
+use crate::precond::{
+    BddcOptions, CoarseMethod, EntryLevel, FetiPreconditioner, LocalSolve, Precision, Scaling, SmootherBlocks,
+    most_direct_unknowns,
+};
+use crate::{Communicator, Error, ErrorKind, Result, text};
 use octoform_kernels::{Coefficient, Element};
 
 /// The program, its libraries and its threads.
@@ -81,6 +85,11 @@ pub fn factor_entries(element: Element, unknowns: f64) -> f64 {
     components.powi(2) * nodes * (separators.max(12.0) + 0.5 * per_cell)
 }
 
+/// Supernodes are stored as rectangles, and small ones are padded with zeros until they can be joined.
+fn factor_bytes(factor: Factor) -> f64 {
+    8.0 * 1.3 * factor.entries
+}
+
 /// What a first guess keeps alive, with the copy of its cells' values that carries it over to another forest.
 pub fn of_guess(guess: Guess<'_>) -> f64 {
     match guess {
@@ -95,6 +104,9 @@ pub struct Footprint<'a> {
     pub scale: Scale,
     pub options: &'a SolverOptions,
     pub precision: Precision,
+    pub fill: &'a Fill,
+    /// Whether equal cells share their matrix.
+    pub is_plain: bool,
 }
 
 impl Footprint<'_> {
@@ -122,9 +134,16 @@ impl Footprint<'_> {
         let motions = (element.components * (element.components + 1) / 2) as f64;
         let vectors = 2 + options.krylov_method().vectors(options.restart.min(USUAL_ITERATIONS));
         let always = 8.0 * vectors as f64 * entries + 7.0 * lattices + 9.0 * pointwise + 40.0 * interface + 6000.0;
-        let hierarchy = 5.5 * levels * lattices + 0.5 * number * pointwise + number * levels * entries;
+        // Fitted to measured peaks, which the couplings make while they are sorted into blocks.
+        let row = components * element.degree as f64;
+        let blocks = match options.multigrid.blocks {
+            Some(SmootherBlocks::Planes) => 500.0 * components + 150.0 * row,
+            Some(SmootherBlocks::Lines) => 70.0 + 14.0 * row,
+            _ => 0.0,
+        };
+        let hierarchy = 5.5 * levels * lattices + 0.5 * number * pointwise + (number * levels + blocks) * entries;
         let cycle_vectors = 3.0 * number * levels * entries;
-        let factor = 8.0 * factor_entries(element, entries);
+        let factor = self.piece_factor(entries);
         let (kept, passing) = match method {
             Method::Multigrid => (hierarchy + cycle_vectors, 4.0 * entries),
             Method::Direct => (0.0, 0.0),
@@ -148,7 +167,7 @@ impl Footprint<'_> {
                     kept,
                     cycle_vectors
                         + (30.0 + 16.0 * motions) * entries
-                        + f64::from(is_factorized) * 0.7 * factor
+                        + f64::from(is_factorized) * self.assembly(entries / self.scale.unknowns())
                         + is_deluxe * 32.0 * interface.powi(2),
                 )
             }
@@ -164,10 +183,52 @@ impl Footprint<'_> {
             Method::Feti => {
                 let factors = if options.feti.preconditioner == FetiPreconditioner::Dirichlet { 2.0 } else { 1.0 };
                 let joints = options.feti.clusters.map_or(0.0, |_| 6.0 * components * neighbors);
-                (factors * factor + (8.0 * motions + joints) * entries + 20.0 * motions * interface, 0.7 * factor)
+                (
+                    factors * factor + (8.0 * motions + joints) * entries + 20.0 * motions * interface,
+                    self.assembly(entries / self.scale.unknowns()),
+                )
             }
         };
         (always + kept, passing)
+    }
+
+    /// The bytes of the factor of a subdomain of so many `entries`.
+    fn piece_factor(self, entries: f64) -> f64 {
+        let nodes_across =
+            (entries / self.scale.element.components as f64).powf(1.0 / self.scale.element.dimension as f64);
+        let cells = ((nodes_across - 1.0) / self.scale.element.degree as f64)
+            .max(1.0)
+            .powi(self.scale.element.dimension as i32);
+        factor_bytes(self.fill.of_piece(self.scale, self.scale.cells() / cells))
+    }
+
+    /// What a factorisation needs on its way, for this `share` of the cells: their matrices, and the sparse sum of those
+    /// with the copy that is permuted.
+    fn assembly(self, share: f64) -> f64 {
+        let cell_matrices = self.scale.cells() * (self.scale.element.lattice(1).values() as f64).powi(2);
+        share * (40.0 * self.scale.upper_triangle() + if self.is_plain { 0.0 } else { 8.0 * cell_matrices })
+    }
+
+    /// The solver of a level that is assembled: its bytes on the first rank alone, and those that all ranks share.
+    fn assembled(self) -> [f64; 2] {
+        let SolverOptions { method, multigrid, .. } = self.options;
+        let level = match method {
+            Method::Direct => EntryLevel::Fine,
+            Method::Multigrid => multigrid.coarsest.unwrap_or(EntryLevel::BelowLinear(usize::MAX)),
+            _ => return [0.0; 2],
+        };
+        let level = Self { scale: self.scale.at(level), ..self };
+        let unknowns = level.scale.unknowns();
+        // Names, motions and the maps between the subdomains and the solver.
+        let bookkeeping = (250.0 + 100.0 * self.scale.element.components as f64) * unknowns;
+        let is_large = unknowns > most_direct_unknowns(self.scale.element);
+        if *method == Method::Direct || multigrid.coarse.map_or(!is_large, |coarse| coarse == CoarseMethod::Direct) {
+            let factor = self.fill.factor(level.scale);
+            return [factor_bytes(factor) + 8.0 * factor.largest_front + level.assembly(1.0) + bookkeeping, 0.0];
+        }
+        let pieces = self.scale.decomposition(self.options).map_or(1.0, |decomposition| decomposition.pieces as f64);
+        let pieces = pieces.min((unknowns / 1000.0).max(4.0));
+        [0.0, 2.0 * pieces * factor_bytes(self.fill.of_piece(level.scale, pieces)) + level.assembly(1.0) + bookkeeping]
     }
 
     /// What discontinuous elements add on a rank: their vectors and indices, and the records of their faces.
@@ -184,11 +245,8 @@ impl Footprint<'_> {
         let each = || subdomains.iter().map(|&sizes| (sizes.count, self.subdomain(sizes)));
         let workers = each().map(|(count, _)| count).sum::<f64>().min(self.scale.threads as f64);
         let passing = each().map(|(_, (_, passing))| passing).fold(0.0, f64::max);
-        let whole = if is_first_rank && self.options.method == Method::Direct {
-            14.0 * factor_entries(self.scale.element, self.scale.unknowns())
-        } else {
-            0.0
-        };
+        let [on_first_rank, shared] = self.assembled();
+        let whole = f64::from(is_first_rank) * on_first_rank + shared / self.scale.ranks as f64;
         PROCESS
             + self.discontinuous()
             + 1200.0 * self.scale.trees()
@@ -203,8 +261,7 @@ impl Footprint<'_> {
     }
 
     /// Refuses a solve if, on some rank, the share `certain` of its predicted peak is over the limit. Collective.
-    pub fn require(self, comm: &Communicator, bytes: f64, certain: f64) -> Result<()> {
-        let limit = self.options.memory_limit.unwrap_or_else(|| memory::share_of_machine(comm)) as f64;
+    pub fn require(self, comm: &Communicator, bytes: f64, certain: f64, limit: f64) -> Result<()> {
         comm.agree(if certain * bytes <= limit { Ok(()) } else { Err(self.refusal(bytes, limit)) })
     }
 

@@ -1,8 +1,9 @@
 //! What may change from one solve to the next.
 
-use super::{Guess, Solution};
-use crate::operator::{Data, Discretization};
+use super::{Guess, Solution, transfer};
+use crate::operator::{Data, Discretization, Model};
 use crate::{Condition, Error, Field, Result};
+use std::sync::Arc;
 
 /// Changes to a problem's right-hand side, and a first guess. They cost no new set-up.
 #[derive(Clone, Default)]
@@ -52,8 +53,8 @@ impl<'a> Load<'a> {
         Self { guess, ..self }
     }
 
-    pub(super) fn data(&self, discretization: &Discretization) -> Result<Data> {
-        let model = &discretization.model;
+    /// The data without the added solutions, which must be those of the solver with this `identity`.
+    pub(super) fn check(&self, model: &Model, identity: &Arc<()>) -> Result<Data> {
         let mut data = model.data.clone();
         if let Some(source) = &self.source {
             model.check_length("source", source.len(), source.first())?;
@@ -72,12 +73,17 @@ impl<'a> Load<'a> {
             }
             *old = Condition { robin: old.robin.take(), ..condition.clone() };
         }
-        for (factor, solution) in &self.added {
-            if !std::ptr::eq(&*solution.discretization, discretization) {
-                return Err(Error::input("a solution that is added to the source must come from the same solver"));
-            }
-            data.discrete_sources.push((factor.clone(), solution.values.clone()));
+        if self.added.iter().any(|(_, solution)| !Arc::ptr_eq(&solution.solver, identity)) {
+            return Err(Error::input("a solution that is added to the source must come from the same solver"));
         }
         Ok(data)
+    }
+
+    /// Adds those solutions, which may be from before the solver changed its pieces. Collective.
+    pub(super) fn complete(&self, mut data: Data, discretization: &Discretization) -> Data {
+        let source =
+            |(factor, solution): &(Field, &Solution)| (factor.clone(), transfer::values_on(solution, discretization));
+        data.discrete_sources.extend(self.added.iter().map(source));
+        data
     }
 }

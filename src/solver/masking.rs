@@ -11,12 +11,11 @@
 use super::SolverOptions;
 use super::defaults::Scale;
 use super::footprint::factor_entries;
+use crate::linalg::iterations_for;
 use crate::precond::{BddcOptions, EntryLevel, LocalSolve};
 use octoform_kernels::Element;
 use serde::Serialize;
 
-/// What the hybrid takes to 1e-8 on well-shaped cells.
-const USUAL_ITERATIONS: f64 = 8.0;
 /// A piece with fewer cells on the entry level is nearly all interface, and the coarse problem no smaller than that level.
 const LEAST_CELLS: f64 = 256.0;
 /// The messages that a globally smoothed level waits for in each cycle: eight sums over sharers, in each of which about
@@ -87,9 +86,7 @@ pub fn best_entry(
     let time = |entry: EntryLevel| {
         let excess = largest(entry.depth(scale.finest), pieces) * pieces as f64 / scale.cells();
         let model = Masking { scale: scale.times(excess), entry, rates, rtol: options.rtol, coarser_pieces };
-        let times = model.times(pieces, &coarser_ranks);
-        // Whole iterations would hide small differences, and their number hardly depends on the entry.
-        times.setup + USUAL_ITERATIONS * times.iteration
+        model.times(pieces, &coarser_ranks).total()
     };
     let has_cells = |entry: &EntryLevel| scale.at(*entry).cells() >= LEAST_CELLS * pieces as f64;
     let lower = (1..=scale.finest).map(EntryLevel::BelowLinear).take_while(has_cells);
@@ -104,12 +101,12 @@ pub struct Times {
     pub iteration: f64,
     /// The fine level's wait in each iteration.
     pub wait: f64,
-    pub iterations: usize,
+    pub iterations: f64,
 }
 
 impl Times {
     pub fn total(self) -> f64 {
-        self.setup + self.iterations as f64 * self.iteration
+        self.setup + self.iterations * self.iteration
     }
 }
 
@@ -141,17 +138,16 @@ impl Masking<'_> {
         })
     }
 
-    fn iterations(self, pieces: usize) -> usize {
+    fn iterations(self, pieces: usize) -> f64 {
         let Element { dimension, components, .. } = self.scale.element;
-        let side =
-            (self.scale.at(self.entry).unknowns() / (components * pieces) as f64).powf(1.0 / dimension as f64).max(2.0);
+        let nodes = self.scale.at(self.entry).unknowns() / (components * pieces) as f64;
         // Fitted to cubic subdomains of the unit cube.
-        let condition =
-            (0.16 * (1.0 + side.ln()).powi(2) * components as f64 * 1.6f64.powi(self.coarser_pieces.len() as i32))
-                .max(1.1);
-        // BDDC's large eigenvalues belong to rough functions on the interfaces, which the global smoother damps.
-        let condition = if self.entry == EntryLevel::Fine { condition } else { 1.15 * condition.powf(0.4) };
-        ((2.0 / self.rtol).ln() / ((condition.sqrt() + 1.0) / (condition.sqrt() - 1.0)).ln()).ceil() as usize
+        let of_size = 0.16 * (1.0 + nodes.powf(1.0 / dimension as f64).max(2.0).ln()).powi(2);
+        let of_rest = components as f64 * 1.6f64.powi(self.coarser_pieces.len() as i32);
+        // BDDC's large eigenvalues belong to rough functions on the interfaces, most of which the global smoother damps.
+        let smoothed = (1.05 + 0.065 * of_size * of_size).min(of_size) * of_rest.sqrt();
+        let condition = if self.entry == EntryLevel::Fine { of_size * of_rest } else { smoothed };
+        iterations_for(condition.max(1.1), self.rtol)
     }
 
     /// The set-up and an iteration of the globally smoothed levels, for a core that has this `share` of them.

@@ -28,7 +28,8 @@ pub enum Method {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SolverOptions {
-    /// The preconditioner; BDDC by default.
+    /// The preconditioner. The default, BDDC, gives way to another on problems that it does not suit, unless it was
+    /// asked for through [`with_method`](Self::with_method) or any of its own options.
     pub method: Method,
     /// The outer iteration; by default the cheapest that is valid for the preconditioner.
     pub krylov: Option<KrylovMethod>,
@@ -51,6 +52,8 @@ pub struct SolverOptions {
     pub schwarz: SchwarzOptions,
     /// Options of [`Method::Feti`].
     pub feti: FetiOptions,
+    /// Whether the method was asked for, even if it is the default.
+    pub(crate) names_method: bool,
 }
 
 impl Default for SolverOptions {
@@ -67,6 +70,7 @@ impl Default for SolverOptions {
             feti: FetiOptions::default(),
             multigrid: MultigridOptions::default(),
             bddc: BddcOptions::default(),
+            names_method: false,
         }
     }
 }
@@ -78,9 +82,19 @@ const MOST_VECTORS: usize = 1000;
 const MOST_LEVELS: usize = 10;
 
 impl SolverOptions {
-    /// The defaults, with another method.
+    /// The defaults, with this method and no other.
     pub fn with_method(method: Method) -> Self {
-        Self { method, ..Self::default() }
+        Self { method, names_method: true, ..Self::default() }
+    }
+
+    /// Whether BDDC is to choose its local solves and constraints.
+    pub(crate) fn leaves_solves_open(&self) -> bool {
+        self.method == Method::Bddc && !self.bddc.has_named_solves()
+    }
+
+    /// Whether another method may take BDDC's place.
+    pub(crate) fn leaves_method_open(&self) -> bool {
+        self.method == Method::Bddc && !self.names_method && self.bddc == BddcOptions::default()
     }
 
     pub(crate) fn with_entry(&self, entry: EntryLevel) -> Self {

@@ -1,6 +1,7 @@
 //! Predictions for a run that is too large to try.
 
 use super::defaults::Scale;
+use super::fill::Fill;
 use super::footprint::{Footprint, factor_entries};
 use super::masking::{Masking, Rates};
 use super::{Method, Solver, SolverOptions};
@@ -63,7 +64,7 @@ pub struct PlannedLevel {
 
 impl Plan {
     /// `scale` has the cores as its ranks. Measures this machine's rates first, which takes a second or two.
-    pub(crate) fn new(scale: Scale, options: &SolverOptions) -> Result<Self> {
+    pub(crate) fn new(mesh: &Mesh, scale: Scale, options: &SolverOptions) -> Result<Self> {
         if options.method != Method::Bddc || scale.is_discontinuous || !(1..=MOST_CORES).contains(&scale.ranks) {
             return Err(Error::input(format!(
                 "a plan needs `solver.method = \"bddc\"`, continuous elements, and from 1 to {MOST_CORES} cores"
@@ -96,13 +97,19 @@ impl Plan {
             unknowns: scale.unknowns(),
             entry,
             levels: [finest].into_iter().chain(coarser).collect(),
-            predicted_iterations: times.iterations,
+            predicted_iterations: times.iterations.ceil() as usize,
             predicted_setup_seconds: times.setup,
-            predicted_solve_seconds: times.iterations as f64 * times.iteration,
-            predicted_coarse_wait_seconds: times.iterations as f64 * times.wait,
-            predicted_peak_bytes: Footprint { scale, options: &fixed, precision: Precision::Single }
-                .ideal_bytes()
-                .unwrap_or(f64::NAN),
+            predicted_solve_seconds: times.iterations.ceil() * times.iteration,
+            predicted_coarse_wait_seconds: times.iterations.ceil() * times.wait,
+            predicted_peak_bytes: Footprint {
+                scale,
+                options: &fixed,
+                precision: Precision::Single,
+                fill: &Fill::new(mesh),
+                is_plain: true,
+            }
+            .ideal_bytes()
+            .unwrap_or(f64::NAN),
             overlap_limit_cores: overlap_limit(masking, counts[0] as f64 / decomposition.fine_ranks as f64),
             coarse_subdomains: decomposition.coarser_pieces,
             coarse_ranks: decomposition.coarser_ranks,

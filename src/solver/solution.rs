@@ -18,6 +18,8 @@ pub struct Solution {
     pub(crate) values: Arc<Vector>,
     pub(crate) data: Data,
     pub(crate) summary: Summary,
+    /// Tells which solver made it.
+    pub(super) solver: Arc<()>,
 }
 
 /// The distance between a solution and a known function.

@@ -1,38 +1,41 @@
-//! One solve, from its load to its verdict.
+//! One attempt at a solve, from its load to its verdict.
 
 use super::engine::Engine;
-use super::{Guess, Load, Solution, Solver, SolverOptions, Summary, summary, transfer};
+use super::setup::Setup;
+use super::strategy::Watch;
+use super::{Guess, Solution, SolverOptions, Summary, summary, transfer};
 use crate::error::first_error;
-use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Outcome, Target};
+use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Observer, Outcome, Target};
 use crate::operator::{Data, Discretization};
 use crate::space::Vector;
 use crate::timeline::Phase;
 use crate::{Result, Status, memory, text};
 use rayon::prelude::*;
-use std::sync::Arc;
 use std::time::Instant;
 
 /// Below this relative residual, the iteration's own says nothing more about the true one.
 const LEAST_TOLERANCE: f64 = 1e-17;
 
-impl Solver {
-    /// Solves the problem as it was stated. An iteration that does not converge is no error: see
-    /// [`Solution::is_converged`]. Collective.
-    pub fn solve(&self) -> Result<Solution> {
-        self.solve_for(&Load::new())
-    }
+/// What an attempt starts from.
+pub struct Start<'a> {
+    pub data: Data,
+    pub guess: Option<Guess<'a>>,
+    /// Where an earlier attempt has stopped, which takes the place of the guess.
+    pub earlier: Option<Solution>,
+    /// With the iterations and times of earlier attempts.
+    pub summary: Summary,
+}
 
-    /// Solves with another right-hand side or first guess. Collective.
-    pub fn solve_for(&self, load: &Load<'_>) -> Result<Solution> {
-        self.solve_observed(load, |_, _| {})
-    }
-
-    /// [`solve_for`](Self::solve_for), which tells `observe` each iteration's number and relative residual. Collective.
-    pub fn solve_observed(&self, load: &Load<'_>, mut observe: impl FnMut(usize, f64)) -> Result<Solution> {
+impl Setup {
+    /// Returns the solution's values, with its data and its facts. Collective.
+    pub fn solve(
+        &self,
+        Start { data, guess, earlier, mut summary }: Start<'_>,
+        watch: &mut Watch<'_>,
+        observe: &mut dyn FnMut(usize, f64),
+    ) -> Result<(Vector, Data, Summary)> {
         let start = Instant::now();
         let discretization = &*self.discretization;
-        let mut summary = self.summary.clone();
-        let data = discretization.comm().agree(load.data(discretization))?;
         let mut b = discretization.load(&data, 0)?;
         self.free_modes.balance(discretization, &data, &mut b, &mut summary.notes)?;
 
@@ -41,14 +44,15 @@ impl Solver {
         self.residual(&b, &mut u, &mut r, 1.0);
         let unit = self.normalize(&mut r);
         let norm = discretization.dot(&r, &r).sqrt();
-        if let Some(guess) = load.guess.filter(|_| norm > 0.0) {
+        if let Some(guess) = earlier.as_ref().map(Guess::Solved).or(guess).filter(|_| norm > 0.0) {
             self.start_from(guess, &b, (&mut u, unit), &mut r)?;
         }
+        drop(earlier);
         // A load of constants is made again in no time, which saves a vector while the memory peaks.
         let b = Some(b).filter(|_| !(data.is_constant() && self.free_modes.is_empty()));
         summary.setup_seconds += start.elapsed().as_secs_f64();
 
-        let outcome = self.iterate((&mut u, unit), &mut r, norm, &mut summary, &mut observe);
+        let outcome = self.iterate((&mut u, unit), &mut r, norm, &mut summary, watch, observe);
 
         self.free_modes.remove_from_solution(discretization, &mut u);
         let b = b.map_or_else(|| discretization.load(&data, 0), Ok)?;
@@ -56,7 +60,7 @@ impl Solver {
         summary.residual = relative(discretization.dot(&r, &r).sqrt(), norm);
         summary.reactions = summary::reactions(discretization, &data, &u, &r, unit)?;
         self.conclude(outcome, &mut summary);
-        Ok(Solution { discretization: self.discretization.clone(), values: Arc::new(u), data, summary })
+        Ok((u, data, summary))
     }
 
     /// A vector that is zero at the free entries.
@@ -111,29 +115,33 @@ impl Solver {
         r: &mut Vector,
         norm: f64,
         summary: &mut Summary,
+        watch: &mut Watch<'_>,
         observe: &mut dyn FnMut(usize, f64),
     ) -> Outcome {
         let start = Instant::now();
         let discretization = &*self.discretization;
         let SolverOptions { rtol, max_iterations, restart, .. } = self.options;
+        let done = summary.iterations;
+        let max_iterations = max_iterations - done;
         let tolerance = rtol.max(LEAST_TOLERANCE) * norm;
         let iteration =
             Iteration { method: summary.krylov, simd: discretization.simd, tolerance, max_iterations, restart };
         summary.residuals.reserve(max_iterations.min(10_000) + 1);
-        let record = &mut |number: usize, value: f64| {
-            // FETI reports an iteration again when it starts afresh.
-            summary.residuals.truncate(number);
+        let record: Observer<'_> = &mut |number, value, lanczos| {
+            // FETI reports an iteration again when it starts afresh, and so does a new attempt.
+            summary.residuals.truncate(done + number);
             summary.residuals.push(relative(value, norm));
-            observe(number, relative(value, norm));
+            observe(done + number, relative(value, norm));
+            watch.judge(number, relative(value, norm), lanczos)
         };
         let mut work = KrylovWork::default();
         let outcome = self.timeline.span(Phase::Iterations, 1, || match &self.engine {
             Engine::Preconditioned(preconditioner) => {
-                Krylov::new(discretization, &**preconditioner, iteration).solve(target, r, &mut work, record)
+                Krylov::new(discretization, &**preconditioner, iteration).solve_observed(target, r, &mut work, record)
             }
             Engine::Feti(feti) => feti.solve((discretization, iteration), target, r, &mut work, record),
         });
-        summary.solve_seconds = start.elapsed().as_secs_f64();
+        summary.solve_seconds += start.elapsed().as_secs_f64();
         summary.condition = work.lanczos.condition();
         outcome
     }
@@ -141,20 +149,18 @@ impl Solver {
     /// Judges the iteration by the true residual, and takes the last measurements.
     fn conclude(&self, outcome: Outcome, summary: &mut Summary) {
         let rtol = self.options.rtol;
-        summary.iterations = outcome.iterations;
+        summary.iterations += outcome.iterations;
         summary.status = match outcome.status {
             Status::Converged if !(summary.residual.is_finite() && summary.energy.is_finite()) => Status::Breakdown,
             Status::Converged if summary.residual > (100.0 * rtol).max(1e-3) => Status::Stagnated,
             status => status,
         };
-        if summary.status != Status::Converged {
-            summary.notes.push(summary::advice(&self.options, &self.discretization.model, self.has_jumps, summary));
-        } else if summary.residual > 1.1 * rtol {
+        if summary.status == Status::Converged && summary.residual > 1.1 * rtol {
             let [residual, rtol] = [summary.residual, rtol].map(text::number);
             summary.notes.push(format!("rounding keeps the true residual at {residual}, above `rtol` = {rtol}"));
         }
         let comm = self.discretization.comm();
-        summary.coarse_wait_seconds = comm.max(self.timeline.take_wait());
+        summary.coarse_wait_seconds += comm.max(self.timeline.take_wait());
         summary.peak_bytes = comm.max_integer(memory::peak() as i64) as u64;
     }
 }

@@ -21,7 +21,12 @@ pub struct Summary {
     pub method: Method,
     /// The outer iteration.
     pub krylov: KrylovMethod,
-    /// The number of outer iterations.
+    /// What was chosen of that which the options left open, if anything.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub choice: Option<Choice>,
+    /// What this solve tried and dropped before the method that finished.
+    pub attempts: Vec<Attempt>,
+    /// The number of outer iterations, with those of all attempts.
     pub iterations: usize,
     /// The number of leaves.
     pub cells: u64,
@@ -74,6 +79,30 @@ pub struct Summary {
     pub predicted_bytes: u64,
     /// What the caller should know, in words.
     pub notes: Vec<String>,
+}
+
+/// What a solver chose.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Choice {
+    /// The settings, each `dotted.key=value`, that would ask for the same.
+    pub settings: Vec<String>,
+    /// Why, in words.
+    pub reason: String,
+}
+
+/// A method that was tried and dropped. The next went on from its iterate.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// Its preconditioner.
+    pub method: Method,
+    /// As in a [`Choice`].
+    pub settings: Vec<String>,
+    /// The iterations that it took; none if it could not be set up.
+    pub iterations: usize,
+    /// Why it was dropped, in words.
+    pub reason: String,
 }
 
 /// The level on which BDDC ran.
@@ -141,6 +170,8 @@ impl Summary {
             status: Status::IterationLimit,
             method: options.method,
             krylov: options.krylov_method(),
+            choice: None,
+            attempts: Vec::new(),
             iterations: 0,
             cells: discretization.forest.cells(),
             unknowns: discretization.sharing().unknowns(),
@@ -166,6 +197,20 @@ impl Summary {
             peak_bytes: 0,
             predicted_bytes: 0,
             notes: discretization.model.notes.clone(),
+        }
+    }
+
+    /// The start of an attempt with this set-up that goes on from an `earlier` one.
+    pub(super) fn after(&self, earlier: &Self) -> Self {
+        Self {
+            attempts: earlier.attempts.clone(),
+            iterations: earlier.iterations,
+            residuals: earlier.residuals.clone(),
+            setup_seconds: earlier.setup_seconds + self.setup_seconds,
+            solve_seconds: earlier.solve_seconds,
+            coarse_wait_seconds: earlier.coarse_wait_seconds,
+            predicted_bytes: earlier.predicted_bytes.max(self.predicted_bytes),
+            ..self.clone()
         }
     }
 }
@@ -202,8 +247,14 @@ pub(super) fn reactions(
     Ok(held.map(reaction).collect())
 }
 
-/// Why a solve did not converge, and what to try.
-pub(super) fn advice(options: &SolverOptions, model: &Model, has_jumps: bool, summary: &Summary) -> String {
+/// Why a solve did not converge, and what to try. `chosen` is the remedy where the method was left open.
+pub(super) fn advice(
+    options: &SolverOptions,
+    model: &Model,
+    has_jumps: bool,
+    chosen: Option<String>,
+    summary: &Summary,
+) -> String {
     let uses_cycles = options.method == Method::Multigrid
         || options.method == Method::Bddc
             && options.bddc.local_solves().iter().any(|&solve| solve != LocalSolve::Exact);
@@ -220,6 +271,7 @@ pub(super) fn advice(options: &SolverOptions, model: &Model, has_jumps: bool, su
         _ if model.penalty.is_some_and(|penalty| penalty <= SAFE_PENALTY) => {
             format!("The `penalty` is too small; raise it above {SAFE_PENALTY}")
         }
+        _ if let Some(remedy) = chosen => remedy,
         Status::Stagnated => "The matrix is too ill-conditioned for double precision; \
              check the supports and the range of the coefficients"
             .into(),

@@ -4,13 +4,14 @@ use super::Solution;
 use crate::forest::Cell;
 use crate::linalg::LinearOperator;
 use crate::operator::Discretization;
-use crate::space::Vector;
+use crate::space::{Layout, Vector};
 use crate::{Error, Result};
 use foldhash::HashMap;
 use octoform_kernels::basis::Lagrange;
 use octoform_kernels::{Element, LineMatrix, TensorProduct};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// A function by its values at the equally spaced nodes of some cells.
 pub struct CellValues {
@@ -62,7 +63,7 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
     let outline = |d: &Discretization| {
         (d.model.mesh.trees(), d.model.element.dimension, d.model.element.components, d.comm().size())
     };
-    let (sharing, basis) = (new.sharing(), old.basis());
+    let sharing = new.sharing();
     match old {
         Guess::Solved(old) if std::ptr::eq(&*old.discretization, new) => {
             let arrays = (target, &*old.values, sharing.layouts()).into_par_iter();
@@ -74,6 +75,29 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
         }
         _ => {}
     }
+    // A shared node takes the mean of its sharers, of which some may have it without having a cell at it.
+    let mut counts = interpolate(old, new, target, |layout| layout.free);
+    sharing.sum(target);
+    sharing.sum(&mut counts);
+    (target, counts)
+        .into_par_iter()
+        .for_each(|(target, counts)| target.iter_mut().zip(counts).for_each(|(x, count)| *x /= count.max(1.0)));
+    Ok(())
+}
+
+/// A solution's values at all nodes of the cells of `new`, which has the same forest and element. Collective.
+pub fn values_on(solution: &Solution, new: &Discretization) -> Arc<Vector> {
+    if std::ptr::eq(&*solution.discretization, new) {
+        return solution.values.clone();
+    }
+    let mut values = new.sharing().zeros();
+    interpolate(Guess::Solved(solution), new, &mut values, |layout| layout.length);
+    Arc::new(values)
+}
+
+/// Sets the entries before `end` that a subdomain's cells have, and returns a one for each. Collective.
+fn interpolate(old: Guess<'_>, new: &Discretization, target: &mut Vector, end: fn(Layout) -> usize) -> Vector {
+    let basis = old.basis();
     let size = Element { degree: basis.nodes.len() - 1, ..new.model.element }.lattice(1).values();
     let arrived = new.comm().route_lists(old_leaves(old, new));
     let records = arrived.values().flat_map(|words| words.chunks(2 + size));
@@ -82,8 +106,7 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
         .collect();
     let interpolator = Interpolator::new(&basis, new.model.element, leaves);
 
-    // A shared node takes the mean of its sharers, of which some may have it without having a cell at it.
-    let mut counts = sharing.zeros();
+    let mut counts = new.sharing().zeros();
     (&mut *target, &mut counts, &new.space.numberings).into_par_iter().for_each(|(target, counts, numbering)| {
         let mut product = TensorProduct::default();
         let mut indices = Vec::new();
@@ -93,18 +116,13 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
             numbering.append_indices_of(cell.into(), &mut indices);
             interpolator.interpolate(cell, &mut product, &mut values);
             for (&index, &value) in
-                indices.iter().zip(&values).filter(|&(&index, _)| (index as usize) < numbering.layout.free)
+                indices.iter().zip(&values).filter(|&(&index, _)| (index as usize) < end(numbering.layout))
             {
                 (target[index as usize], counts[index as usize]) = (value, 1.0);
             }
         }
     });
-    sharing.sum(target);
-    sharing.sum(&mut counts);
-    (target, counts)
-        .into_par_iter()
-        .for_each(|(target, counts)| target.iter_mut().zip(counts).for_each(|(x, count)| *x /= count.max(1.0)));
-    Ok(())
+    counts
 }
 
 /// Each old leaf's name and nodal values, for the ranks that would hold it, its children or its parent as leaves.

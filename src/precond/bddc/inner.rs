@@ -113,7 +113,7 @@ impl LocalSolver for InnerSolver {
                 start.clone_into(&mut vector[0]);
                 vector[0].resize(z.len(), 0.0);
             }
-            method.solve((x, 1.0), r, krylov, &mut |_, _| {});
+            method.solve((x, 1.0), r, krylov);
             z.copy_from_slice(&x[0]);
         });
     }

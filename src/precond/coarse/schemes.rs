@@ -130,6 +130,6 @@ impl Preconditioner for CoarseIteration {
         z.iter_mut().for_each(|array| array.fill(0.0));
         let norm = inner_product(self.simd, &self.sharing, r, r).sqrt();
         let iteration = Iteration::inner(self.simd, self.tolerance * norm);
-        Krylov::new(self, &*self.preconditioner, iteration).solve((z, 1.0), residual, work, &mut |_, _| {});
+        Krylov::new(self, &*self.preconditioner, iteration).solve((z, 1.0), residual, work);
     }
 }

@@ -15,7 +15,7 @@ use super::coarse::{CoarseFunctions, CoarseSolver};
 use super::subproblem::{LocalSolver, Scratch, resized};
 use crate::comm::Tally;
 use crate::linalg::{
-    Iteration, Krylov, KrylovWork, LinearOperator, Outcome, Preconditioner, Status, Target, add_scaled,
+    Iteration, Krylov, KrylovWork, LinearOperator, Observer, Outcome, Preconditioner, Status, Target, add_scaled,
     add_scaled_vector, column, dot, inner_product,
 };
 use crate::operator::LocalOperator;
@@ -214,7 +214,7 @@ impl Feti {
         (x, scale): Target<'_>,
         r: &mut Vector,
         work: &mut KrylovWork,
-        observe: &mut dyn FnMut(usize, f64),
+        observe: Observer<'_>,
     ) -> Outcome {
         let [mut multipliers, mut jumps] = [(); 2].map(|()| self.dual.zeros());
         let [mut correction, mut image] = [(); 2].map(|()| self.primal.zeros());
@@ -228,8 +228,8 @@ impl Feti {
             self.respond(r, &multipliers, &mut jumps);
             let iteration = Iteration { max_iterations: iteration.max_iterations - done, ..iteration };
             let dual = Krylov { carried: Some(&self.carried), ..Krylov::new(self, self, iteration) };
-            let outcome =
-                dual.solve((&mut multipliers, 1.0), &mut jumps, work, &mut |step, norm| observe(done + step, norm));
+            let observe = &mut |step, norm, lanczos: &_| observe(done + step, norm, lanczos);
+            let outcome = dual.solve_observed((&mut multipliers, 1.0), &mut jumps, work, observe);
             self.respond(r, &multipliers, &mut jumps);
             self.finish(&jumps, &mut correction);
             operator.apply(&mut correction, &mut image);
