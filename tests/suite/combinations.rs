@@ -41,6 +41,9 @@ fn random_settings(random: &mut Rng) -> Vec<String> {
         "bddc.scaling=deluxe",
         "bddc.coarse_subdomains=[3, 2]",
         "krylov=pipelined-cg",
+        "bddc.entry=linear",
+        "bddc.entry=1",
+        "multigrid.blocks=lines",
     ];
     let (method, options): (_, &[&str]) = match random.usize(..6) {
         0 => ("multigrid", &["multigrid.coarse=bddc", "multigrid.smoother=jacobi", "krylov=pipelined-cg"]),

@@ -1,11 +1,13 @@
 //! The library and the command, as their users meet them.
 
 mod adaptivity;
+mod choosing;
 mod combinations;
 mod command;
 mod decomposition;
 mod discontinuous;
 mod elasticity;
+mod entry;
 mod faults;
 mod library;
 mod manual;
@@ -20,4 +22,5 @@ mod references;
 mod report;
 mod restart;
 mod robustness;
+mod stretched;
 mod support;

@@ -10,7 +10,7 @@ fn cube() -> std::path::PathBuf {
 #[test]
 fn iterations_stay_flat_with_more_subdomains_and_levels() {
     let run = |k: usize, levels: &str| {
-        solve(&cube(), &with(&cubes(k, 2), &[&format!("solver.bddc.coarse_subdomains={levels}")]))
+        solve(&cube(), &with(&cubes(k, 2), &[HYBRID, &format!("solver.bddc.coarse_subdomains={levels}")]))
     };
     assert!(run(12, "[]").iterations <= run(5, "[]").iterations + 1);
     for (levels, sizes) in [("[8]", &[2863, 19][..]), ("[64, 8]", &[2863, 279, 19])] {
@@ -102,13 +102,16 @@ fn the_trace_has_every_rank_and_the_papers_order() {
         spans.map(|event| event["name"].as_str().unwrap()).filter(|&name| name != "waiting").collect::<Vec<_>>()
     };
     let fine = [
+        "multigrid set-up",
         "Neumann set-up and coarse basis",
         "Dirichlet set-up",
+        "global smoothing",
         "Dirichlet solves",
         "Neumann solves",
         "Dirichlet solves",
+        "global smoothing",
     ];
-    assert!(names(0)[1..6] == fine && names(1)[1..6] == fine && names(2)[1..3] == ["coarse set-up", "coarse solve"]);
+    assert!(names(0)[1..9] == fine && names(1)[1..9] == fine && names(2)[1..3] == ["coarse set-up", "coarse solve"]);
 }
 
 #[test]
@@ -131,7 +134,7 @@ fn compare_goes_on_past_a_method_that_does_not_fit() {
         "each run has its own peak: {runs}"
     );
     let table = stdout(folder.octoform(1).arg("compare").arg(case("l-shape")));
-    assert!(table.lines().count() == 4 && table.contains("bddc-exact"), "{table}");
+    assert!(table.lines().count() == 5 && table.contains("bddc-exact") && table.contains("default"), "{table}");
 }
 
 #[test]
@@ -139,6 +142,13 @@ fn the_peak_is_predicted_to_within_a_quarter() {
     for (name, settings) in [
         ("cube", &["mesh.refine=6", "solver.max_iterations=2"][..]),
         ("cube", &["mesh.refine=6", "solver.max_iterations=2", MULTIGRID, "problem.coefficient=1 + x*y"]),
+        ("cube", &["mesh.refine=5", "solver.max_iterations=2", HYBRID, "problem.degree=4"]),
+        ("cube", &["mesh.refine=7", "solver.max_iterations=2", "problem.degree=1", "solver.bddc.entry=linear"]),
+        ("cube", &["mesh.refine=5", "solver.max_iterations=2", "problem.degree=3", "mesh.upper=[100, 100, 1]"]),
+        (
+            "elastic-cube",
+            &["mesh.refine=1", "problem.degree=2", "mesh.trees=[12, 12, 1]", "mesh.upper=[12, 12, 1]", DIRECT],
+        ),
         ("annulus", &["mesh.refine=4", "problem.degree=3", "solver.max_iterations=2"]),
         ("cube", &["mesh.refine=6", "problem.degree=1", "solver.max_iterations=2", "solver.subdomains=64", EXACT]),
         ("cube", &["mesh.refine=8", "mesh.upper=[1, 1]", "solver.max_iterations=2", EXACT]),
