@@ -89,7 +89,13 @@ const CHOLMOD: [&str; 2] = ["pc_type cholesky", "pc_factor_mat_solver_type cholm
 fn bddc() {
     let gamg = local_solvers(["pc_type gamg", "approximate"]);
     let ours = "mesh.refine=5 solver.subdomains=27";
-    against_petsc("inexact BDDC, 27 × 32³ Q1", 27, &format!("-m 32 {gamg}"), "cube", ours);
+    against_petsc(
+        "inexact BDDC, 27 × 32³ Q1",
+        27,
+        &format!("-m 32 {gamg}"),
+        "cube",
+        &format!("{ours} solver.bddc.local=multigrid"),
+    );
     against_petsc(
         "exact BDDC, 27 × 32³ Q1",
         27,
@@ -106,7 +112,7 @@ fn elasticity() {
         27,
         &theirs,
         "elastic-cube",
-        "mesh.refine=4 solver.subdomains=27",
+        "mesh.refine=4 solver.subdomains=27 solver.bddc.local=multigrid",
     );
     let theirs = "-elastic -assembled -n 48 -pc_type gamg";
     against_petsc(

@@ -1,4 +1,4 @@
-//! Whole solves away from the easiest case, to show any cliff. The parts are `variety`, `methods`, `inexact`,
+//! Whole solves away from the easiest case, to show any cliff. The parts are `variety`, `default`, `methods`, `inexact`,
 //! `scaling`, `contrast`, `large` and `plan`.
 
 mod support;
@@ -54,11 +54,66 @@ fn variety() {
     }
 }
 
+/// A name, a case, its settings, and the fixed choices to hold the default against.
+const HARD: [(&str, &str, &str, &[&str]); 12] = [
+    ("cube Q1, 27 pieces", "cube", "mesh.refine=7 problem.degree=1 solver.subdomains=27", &[MULTIGRID]),
+    ("cube Q2, 27 pieces", "cube", "mesh.refine=6 solver.subdomains=27", &[MULTIGRID]),
+    ("cube Q4, 27 pieces", "cube", "mesh.refine=5 problem.degree=4 solver.subdomains=27", &[MULTIGRID]),
+    ("annulus Q2, 27 pieces", "annulus", "mesh.refine=5 solver.subdomains=27", &[MULTIGRID]),
+    ("aquifer, cells 100 × 100 × 1", "aquifer", "", &[MULTIGRID]),
+    ("needles, cells 100 × 1 × 1", "aquifer", "mesh.upper=[1000,10,10] problem.degree=2", &[MULTIGRID]),
+    ("sheet, 200 times its thickness", "sheet", "", &[MULTIGRID, DIRECT]),
+    (
+        "rod, 50 times its width",
+        "sheet",
+        "mesh.upper=[50,1,1] mesh.trees=[5,1,1] mesh.refine=2 boundary.0.on=xmin",
+        &[MULTIGRID, DIRECT],
+    ),
+    ("rubber block in 2D", "rubber", "", &[DIRECT]),
+    ("channels at 3e6", "../../examples/channels", "", &[DIRECT]),
+    ("bars at 1e6 in 3D", "bars", "", &[MULTIGRID]),
+    ("bracket, 4 cycles", "../../examples/bracket", "", &[MULTIGRID]),
+];
+const MULTIGRID: &str = "solver.method=multigrid";
+const DIRECT: &str = "solver.method=direct";
+
+fn default() {
+    println!(
+        "\n| case | unknowns | the default ends with | iterations | s | multigrid or direct: iterations | s |\n|{}",
+        " --- |".repeat(7)
+    );
+    for (name, case, settings, fixed) in HARD {
+        let fastest = |choices: &[&str]| {
+            let runs = choices.iter().flat_map(|choice| [choice; 3]);
+            let runs = runs.map(|choice| Run::ours("solve", case, &format!("{settings} {choice} --threads 2"), &[]));
+            runs.min_by(|a, b| a.wall.total_cmp(&b.wall)).expect("there is a choice")
+        };
+        let (chosen, fixed) = (fastest(&[""]), fastest(fixed));
+        let [unknowns, iterations] = ["unknowns", "iterations"].map(|key| chosen.get(key));
+        println!(
+            "| {name} | {:.2} M | {} | {iterations} | {:.2} | {} | {:.2} |",
+            1e-6 * unknowns,
+            choice_of(&chosen),
+            chosen.wall,
+            fixed.get("iterations"),
+            fixed.wall
+        );
+    }
+}
+
+/// The values of the settings that the solver chose.
+fn choice_of(run: &Run) -> String {
+    let settings = run.report["choice"]["settings"].as_array().expect("the solver chose");
+    let values: Vec<&str> = settings.iter().filter_map(|setting| setting.as_str()?.rsplit('.').next()).collect();
+    format!("`{}`", values.join(" ").trim_start_matches("method="))
+}
+
 fn methods() {
     println!("\n| method | iterations | whole process, µs/unknown | bytes/unknown |\n|{}", " --- |".repeat(4));
     for (name, settings) in [
         ("multigrid", "solver.method=multigrid"),
         ("hybrid", ""),
+        ("classical hybrid", "solver.bddc.entry=fine"),
         ("exact BDDC", "solver.bddc.local=exact"),
         ("adaptive BDDC", "solver.bddc.local=exact solver.bddc.adaptive_threshold=5"),
         ("GenEO Schwarz", "solver.method=schwarz"),
@@ -111,17 +166,19 @@ fn inexact() {
 
 fn scaling() {
     println!(
-        "\n| subdomains | exact, 2 levels | hybrid, 2 levels | hybrid, 3 levels | hybrid, 3 levels, `ce` |\n|{}",
-        " --- |".repeat(5)
+        "\n| subdomains | exact, 2 levels | hybrid, 2 levels | hybrid, 3 levels | hybrid, 3 levels, `ce` | default |\n|{}",
+        " --- |".repeat(6)
     );
     for across in [4usize, 8, 16] {
         let three = format!("solver.bddc.coarse_subdomains=[{}]", (across / 4).pow(3));
         let two = "solver.bddc.coarse_subdomains=[]";
+        let classical = "solver.bddc.local=multigrid";
         let variants = [
             format!("{two} solver.bddc.local=exact"),
-            two.into(),
-            three.clone(),
-            format!("{three} solver.bddc.constraints=ce"),
+            format!("{two} {classical}"),
+            format!("{three} {classical}"),
+            format!("{three} {classical} solver.bddc.constraints=ce"),
+            String::new(),
         ];
         let iterations = |variant: String| {
             Run::ours("solve", "cube", &format!("{} solver.rtol=1e-6 {variant}", cubes(across, 3)), &[])
@@ -141,7 +198,7 @@ fn contrast() {
         .replace(' ', "");
     let adaptive = |slot: &str| format!("solver.method=bddc solver.bddc.adaptive_threshold=5 solver.bddc.{slot}");
     for (name, settings) in [
-        ("GenEO Schwarz", String::new()),
+        ("GenEO Schwarz", "solver.method=schwarz".into()),
         ("adaptive BDDC, exact", adaptive("local=exact")),
         ("the same, only Dirichlet exact", adaptive("dirichlet=exact")),
         ("the same, hybrid", adaptive("local=multigrid")),
@@ -151,7 +208,9 @@ fn contrast() {
             let run = Run::ours(
                 "solve",
                 "../../examples/channels",
-                &format!("solver.subdomains=50 --threads 2 problem.coefficient={coefficient} {settings}"),
+                &format!(
+                    "solver.subdomains=50 solver.rtol=1e-4 --threads 2 problem.coefficient={coefficient} {settings}"
+                ),
                 &[],
             );
             format!("{} in {:.1} s", run.get("iterations"), run.wall)
@@ -201,8 +260,9 @@ fn plan() {
 }
 
 fn main() {
-    let parts: [(&str, fn()); 7] = [
+    let parts: [(&str, fn()); 8] = [
         ("variety", variety),
+        ("default", default),
         ("methods", methods),
         ("inexact", inexact),
         ("scaling", scaling),

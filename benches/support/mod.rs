@@ -7,7 +7,7 @@ use std::time::Instant;
 
 /// A process's JSON, with its wall time.
 pub struct Run {
-    report: Value,
+    pub report: Value,
     pub wall: f64,
 }
 
