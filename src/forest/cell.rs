@@ -39,6 +39,11 @@ impl Cell {
         self.0.tree as usize
     }
 
+    /// The cell at the same place in another tree.
+    pub fn in_tree(self, tree: usize) -> Self {
+        Self(Site { tree: tree as u32, at: self.0.at })
+    }
+
     #[inline]
     pub fn half(self) -> u32 {
         1 << self.0.at[0].trailing_zeros()

@@ -1,7 +1,7 @@
 //! From a description to a checked mesh.
 
 use super::description::{AROUND, Description, FileElement, FileGroup, Kind};
-use super::{Connectivity, Data, Entity, Group, Map, Mesh, Tree, curve, periodic};
+use super::{Connectivity, Data, Entity, Group, Map, Mesh, Tree, names, periodic};
 use crate::error::Place;
 use crate::vec3::{self, Vec3};
 use crate::{Error, Result, text};
@@ -107,7 +107,9 @@ impl Builder<'_> {
                 cells.push(cell);
             }
         }
-        let order = curve::order(&cells.iter().map(|cell| cell.map.at([0.5; 3]).0).collect::<Vec<_>>());
+        let cell_named = names::order(&cells.iter().map(|cell| cell.map.at([0.5; 3]).0).collect::<Vec<_>>());
+        let names: Vec<usize> = (0..cells.len()).collect();
+        let order: Vec<usize> = names.iter().map(|&name| cell_named[name]).collect();
         let mut tree_of = vec![0; cells.len()];
         order.iter().enumerate().for_each(|(tree, &cell)| tree_of[cell] = tree);
         let vertices: Vec<[u32; 8]> = order.iter().map(|&cell| cells[cell].vertices).collect();
@@ -141,6 +143,7 @@ impl Builder<'_> {
         let tree = |tree: usize| Tree {
             map: cells[order[tree]].map.clone(),
             number: element_of(tree).number,
+            name: names[tree] as u32,
             periodic_faces: periodic_faces[tree],
         };
         let trees = (0..cells.len()).map(tree).collect();
@@ -148,6 +151,7 @@ impl Builder<'_> {
         Ok(Mesh(Arc::new(Data {
             dimension,
             trees,
+            by_name: cell_named.iter().map(|&cell| tree_of[cell] as u32).collect(),
             connectivity,
             groups,
             bounds,

@@ -2,10 +2,10 @@
 
 mod build;
 mod connectivity;
-mod curve;
 mod description;
 mod entity;
 mod map;
+mod names;
 mod periodic;
 mod read;
 mod selection;
@@ -28,6 +28,8 @@ struct Data {
     dimension: usize,
     /// In the order of a space-filling curve.
     trees: Vec<Tree>,
+    /// The tree of each name.
+    by_name: Vec<u32>,
     connectivity: Connectivity,
     groups: Vec<Group>,
     bounds: [Vec3; 2],
@@ -40,6 +42,8 @@ struct Tree {
     map: Map,
     /// The cell's number in its file.
     number: u64,
+    /// What stored files call it, whatever its place in the order.
+    name: u32,
     /// One bit for each face that is glued to a periodic partner.
     periodic_faces: u8,
 }
@@ -103,7 +107,7 @@ impl Mesh {
     pub fn volume(&self) -> f64 {
         let rules = [2, 3, 5].map(Quadrature::gauss);
         let mut volume = 0.0;
-        for Tree { map, .. } in &self.0.trees {
+        for Tree { map, .. } in self.trees_by_name() {
             let Quadrature { points, weights } = &rules[map.order() - 1];
             let (n, mut q) = (points.len(), 0);
             map.sample([points; 3], |_, jacobian| {
@@ -118,7 +122,7 @@ impl Mesh {
     /// The shape of the worst trees, measured at their corners, mid-sides and centres.
     pub fn quality(&self) -> Quality {
         let mut quality = Quality { min_scaled_jacobian: f64::INFINITY, max_aspect_ratio: 1.0, worst_cell: 0 };
-        for Tree { map, number, .. } in &self.0.trees {
+        for Tree { map, number, .. } in self.trees_by_name() {
             map.sample([&[0.0, 0.5, 1.0]; 3], |_, jacobian| {
                 let lengths = &jacobian.0.map(vec3::norm)[..self.dimension()];
                 let scaled = jacobian.determinant() / lengths.iter().product::<f64>();
@@ -137,13 +141,28 @@ impl Mesh {
     /// input.
     pub(crate) fn fingerprint(&self) -> u32 {
         let mut crc = crc32fast::Hasher::new();
-        for Tree { map, .. } in &self.0.trees {
+        for Tree { map, .. } in self.trees_by_name() {
             let in_box = |point: Vec3| vec3::sub(point, self.0.bounds[0]).map(|x| (x as f32 + 0.0).to_le_bytes());
             map.sample([if map.order() == 1 { &[0.0, 1.0] } else { &[0.0, 0.5, 1.0] }; 3], |point, _| {
                 crc.update(in_box(point).as_flattened())
             });
         }
         crc.finalize()
+    }
+
+    /// Sums and ties that go in this order do not depend on how the trees are ordered for partitioning.
+    fn trees_by_name(&self) -> impl Iterator<Item = &Tree> {
+        self.0.by_name.iter().map(|&tree| &self.0.trees[tree as usize])
+    }
+
+    /// What stored files call a tree.
+    pub(crate) fn name_of(&self, tree: usize) -> usize {
+        self.0.trees[tree].name as usize
+    }
+
+    /// The tree that stored files call `name`, if there is one.
+    pub(crate) fn tree_named(&self, name: usize) -> Option<usize> {
+        self.0.by_name.get(name).map(|&tree| tree as usize)
     }
 
     pub(crate) fn connectivity(&self) -> &Connectivity {

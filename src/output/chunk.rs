@@ -45,6 +45,7 @@ pub struct Chunk {
     /// For each of the contents' point arrays.
     pub point_values: Vec<Vec<f64>>,
     pub connectivity: Vec<i64>,
+    /// With the names of their trees in place of the trees.
     pub cells: Vec<Cell>,
     pub subdomains: Vec<i64>,
     /// Empty if there is no estimate.
@@ -255,10 +256,11 @@ impl<'a> Chunks<'a> {
         let step = element.degree + usize::from(!shares_points);
         let side = self.resamplings[patch.depth].points.len();
         let place = |[x, y, z]: [usize; 3]| (z * side + y) * side + x;
+        let name = solution.forest().mesh().name_of(patch.root.tree());
         for (index, cell) in patch.cells().enumerate() {
             let first = step * place(patch.coordinates(index));
             chunk.connectivity.extend(self.vtk_nodes.iter().map(|&node| numbers[first + place(node)]));
-            chunk.cells.push(cell);
+            chunk.cells.push(cell.in_tree(name));
             chunk.subdomains.push(solution.discretization.subdomains[self.subdomain].piece as i64);
             chunk.estimates.extend(estimate.and_then(|estimate| Some(estimate.indicators()[(self.find_leaf)(cell)?])));
         }

@@ -66,9 +66,10 @@ fn read_share(comm: &Communicator, path: &Path, mesh: &Mesh, components: usize) 
         let start = first(comm.rank()) + share.cells.len();
         let rows = start..end.min(start + NODES_AT_ONCE / places.len());
         let names = cells.read_slice_2d::<u32, _>(s![rows.clone(), ..])?.into_raw_vec_and_offset().0;
-        share
-            .cells
-            .extend_from_slice(bytemuck::try_cast_slice::<u32, Cell>(&names).map_err(|_| "its cells are malformed")?);
+        for cell in bytemuck::try_cast_slice::<u32, Cell>(&names).map_err(|_| "its cells are malformed")? {
+            let tree = mesh.tree_named(cell.tree()).ok_or("its cells name a tree that this mesh does not have")?;
+            share.cells.push(cell.in_tree(tree));
+        }
         let points =
             connectivity.read_slice_1d::<usize, _>(rows.start * places.len()..rows.end * places.len())?.to_vec();
         let range =

@@ -1,9 +1,11 @@
-//! A space-filling curve through the trees.
+//! The names of the trees in stored files.
+//!
+//! A tree's name is its place on a curve through the trees' centres. Files of format version 1 rely on it, so nothing
+//! here may change its result, not even for ties.
 
 use crate::vec3::{self, Vec3};
 
-/// Orders points by recursive bisection, so that every run of them is compact.
-/// On a grid whose sides are equal powers of two this is the Morton order.
+/// The indices of the points in the order of their names, by recursive coordinate bisection.
 pub fn order(points: &[Vec3]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..points.len()).collect();
     bisect(points, &mut order);
