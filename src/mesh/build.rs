@@ -1,7 +1,7 @@
 //! From a description to a checked mesh.
 
 use super::description::{AROUND, Description, FileElement, FileGroup, Kind};
-use super::{Connectivity, Data, Entity, Group, Map, Mesh, Tree, names, periodic};
+use super::{Connectivity, Data, Entity, Group, Map, Mesh, Tree, names, order, periodic};
 use crate::error::Place;
 use crate::vec3::{self, Vec3};
 use crate::{Error, Result, text};
@@ -108,7 +108,10 @@ impl Builder<'_> {
             }
         }
         let cell_named = names::order(&cells.iter().map(|cell| cell.map.at([0.5; 3]).0).collect::<Vec<_>>());
-        let names: Vec<usize> = (0..cells.len()).collect();
+        // Starting from the names keeps the order of the file's cells out of the ties.
+        let (corners, maps): (Vec<_>, Vec<_>) =
+            cell_named.iter().map(|&cell| (cells[cell].vertices, &cells[cell].map)).unzip();
+        let names = order::compact(dimension, &corners, &maps);
         let order: Vec<usize> = names.iter().map(|&name| cell_named[name]).collect();
         let mut tree_of = vec![0; cells.len()];
         order.iter().enumerate().for_each(|(tree, &cell)| tree_of[cell] = tree);
@@ -225,8 +228,11 @@ pub fn sorted<const N: usize>(points: &[u32]) -> [u32; N] {
     key
 }
 
-fn face_key(dimension: usize, vertices: &[u32; 8], face: usize) -> [u32; 4] {
-    sorted(&Entity::face(face).corners(dimension).map(|corner| vertices[corner]).collect::<Vec<_>>())
+/// What the trees that share a face have in common.
+pub fn face_key(dimension: usize, vertices: &[u32; 8], face: usize) -> [u32; 4] {
+    let mut points = [u32::MAX; 4];
+    points.iter_mut().zip(Entity::face(face).corners(dimension)).for_each(|(point, corner)| *point = vertices[corner]);
+    sorted(&points)
 }
 
 /// For each new axis, the old one and whether it is reversed. Only a box is turned further than it must be, since that

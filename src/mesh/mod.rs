@@ -6,6 +6,7 @@ mod description;
 mod entity;
 mod map;
 mod names;
+mod order;
 mod periodic;
 mod read;
 mod selection;
@@ -26,7 +27,7 @@ pub struct Mesh(Arc<Data>);
 
 struct Data {
     dimension: usize,
-    /// In the order of a space-filling curve.
+    /// In an order whose runs are compact.
     trees: Vec<Tree>,
     /// The tree of each name.
     by_name: Vec<u32>,

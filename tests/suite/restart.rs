@@ -53,6 +53,30 @@ fn a_file_of_format_version_1_opens() {
 }
 
 #[test]
+fn a_new_file_names_its_trees_as_format_version_1_does() {
+    let folder = Folder::new();
+    store(2, &project("tests/stored/version-1.toml"), &folder.path("u.vtkhdf"), &[]);
+    // For each tree's name, the box around its cells' points.
+    let boxes = |path: &Path| {
+        let file = hdf5::File::open(path).unwrap();
+        let cells = file.dataset("Octoform/Cells").unwrap().read_raw::<u32>().unwrap();
+        let points = file.dataset("VTKHDF/Points").unwrap().read_raw::<f64>().unwrap();
+        let nodes = file.dataset("VTKHDF/Connectivity").unwrap().read_raw::<usize>().unwrap();
+        let mut boxes = std::collections::BTreeMap::new();
+        for (cell, nodes) in cells.chunks(4).zip(nodes.chunks(4 * nodes.len() / cells.len())) {
+            let ranges = boxes.entry(cell[0]).or_insert([[f64::INFINITY, f64::NEG_INFINITY]; 2]);
+            for (node, axis) in nodes.iter().flat_map(|node| [(node, 0), (node, 1)]) {
+                let x = points[3 * node + axis];
+                ranges[axis] = [ranges[axis][0].min(x), ranges[axis][1].max(x)];
+            }
+        }
+        boxes.into_values().flatten().flatten().collect::<Vec<f64>>()
+    };
+    let (new, stored) = (boxes(&folder.path("u.vtkhdf")), boxes(&project("tests/stored/version-1.vtkhdf")));
+    assert!(new.len() == stored.len() && new.iter().zip(&stored).all(|(a, b)| (a - b).abs() < 1e-9), "{new:?}");
+}
+
+#[test]
 fn damaged_and_foreign_files_are_refused() {
     let folder = Folder::new();
     let mut random = fastrand::Rng::with_seed(9);

@@ -1,0 +1,130 @@
+//! Choosing a cut of each run, and which half comes first, so that consecutive halves touch.
+//!
+//! A run's choice matters only to the runs before and after it, so the Viterbi algorithm finds the best for all.
+
+use super::candidates::{self, MAX_CANDIDATES};
+use super::graph::Graph;
+use super::runs::Runs;
+use rayon::prelude::*;
+
+/// Choice `2 * k + side` takes candidate `k`, with that side first.
+const MAX_CHOICES: usize = 2 * MAX_CANDIDATES;
+/// One bit for each choice.
+type ChoiceSet = u8;
+
+/// Consecutive halves that do not touch cost as much as a whole cut, which is more than any two candidates differ by.
+const BREAK_COST: f32 = 1.0;
+/// A narrow contact is likelier to break in later rounds. This settles near ties, and buys no much worse cut.
+const NARROWING_COST: f32 = 0.2;
+/// In runs. Between 4 and 16 the number of connected parts hardly changes.
+const HALF_COST_GAP: f32 = 16.0;
+
+/// A run's choices.
+#[derive(Clone, Copy)]
+struct Choices {
+    count: usize,
+    /// In units of the run's best cut.
+    costs: [f32; MAX_CHOICES],
+}
+
+/// For each place in the order, whether its tree goes into the first half of its run. A single tree does.
+pub fn first_halves(graph: &Graph, runs: &Runs) -> Vec<bool> {
+    let mut in_first: Vec<ChoiceSet> = vec![0; graph.len()];
+    let mut rest = &mut in_first[..];
+    let slices: Vec<_> =
+        (0..runs.count()).map(|run| rest.split_off_mut(..runs.range(run).len()).unwrap_or_default()).collect();
+    let choices: Vec<Choices> =
+        slices.into_par_iter().enumerate().map(|(run, in_first)| choices_of(graph, runs, run, in_first)).collect();
+
+    // `totals` is the least cost of all runs so far for each choice of the last, and `previous` the way there.
+    let mut totals = choices[0].costs;
+    let mut previous = vec![[0u8; MAX_CHOICES]; runs.count()];
+    for run in 1..runs.count() {
+        let counts = [choices[run - 1].count, choices[run].count];
+        let shares = contact_shares(graph, runs, run, &in_first, counts);
+        // Only differences matter, and keeping the totals small keeps them precise.
+        let least = cheapest(totals[..counts[0]].iter().copied()).1;
+        let before = totals.map(|total| total - least);
+        for choice in 0..counts[1] {
+            let (from, total) = cheapest((0..counts[0]).map(|from| before[from] + joint_cost(shares[from][choice])));
+            previous[run][choice] = from as u8;
+            totals[choice] = total + choices[run].costs[choice];
+        }
+    }
+
+    let mut is_first = vec![false; graph.len()];
+    let mut choice = cheapest(totals[..choices[runs.count() - 1].count].iter().copied()).0;
+    for run in (0..runs.count()).rev() {
+        runs.range(run).for_each(|place| is_first[place] = in_first[place] >> choice & 1 == 1);
+        choice = previous[run][choice].into();
+    }
+    is_first
+}
+
+/// The first of the least costs, with its index.
+fn cheapest(costs: impl Iterator<Item = f32>) -> (usize, f32) {
+    costs.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+}
+
+/// Also notes for each tree of the run under which choices it is in the first half.
+fn choices_of(graph: &Graph, runs: &Runs, run: usize, in_first: &mut [ChoiceSet]) -> Choices {
+    let mut costs = [0.0; MAX_CHOICES];
+    if let [single] = in_first {
+        *single = 1;
+        return Choices { count: 1, costs };
+    }
+    let cuts = candidates::bisections(runs.subgraph(graph, run));
+    let gaps: Vec<[u32; 2]> = runs.range(run).map(|place| runs.gaps(graph, place)).collect();
+    for (k, cut) in cuts.iter().enumerate() {
+        let mut gaps_of_side = [[u32::MAX; 2]; 2];
+        for ((&side, in_first), [before, after]) in cut.sides.iter().zip(&mut *in_first).zip(&gaps) {
+            *in_first |= 1 << (2 * k + usize::from(side));
+            let least = &mut gaps_of_side[usize::from(side)];
+            *least = [least[0].min(*before), least[1].min(*after)];
+        }
+        let cost = (cut.cost.value() / cuts[0].cost.value()) as f32;
+        for side in 0..2 {
+            costs[2 * k + side] = cost + gap_cost(gaps_of_side[side][0]) + gap_cost(gaps_of_side[1 - side][1]);
+        }
+    }
+    Choices { count: 2 * cuts.len(), costs }
+}
+
+/// A piece that ends in a first half is connected only if it reaches back to a run that this half touches, and likewise
+/// for one that starts in a second half. The cost rises from 0 to that of a break with the distance to that run.
+fn gap_cost(gap: u32) -> f32 {
+    BREAK_COST * gap as f32 / (gap as f32 + HALF_COST_GAP)
+}
+
+/// For each choice of the run before and of this one, the share of their contact that consecutive halves keep.
+fn contact_shares(
+    graph: &Graph,
+    runs: &Runs,
+    run: usize,
+    in_first: &[ChoiceSet],
+    counts: [usize; 2],
+) -> [[f32; MAX_CHOICES]; MAX_CHOICES] {
+    let before = runs.range(run - 1);
+    let mut shares = [[0.0; MAX_CHOICES]; MAX_CHOICES];
+    let mut whole = 0.0;
+    for place in runs.range(run) {
+        for (other, weight) in runs.neighbors(graph, place).filter(|(other, _)| before.contains(other)) {
+            whole += weight as f32;
+            // A single tree is its own second half.
+            let in_second = if before.len() == 1 { 1 } else { !in_first[other] };
+            for from in (0..counts[0]).filter(|from| in_second >> from & 1 == 1) {
+                for to in (0..counts[1]).filter(|to| in_first[place] >> to & 1 == 1) {
+                    shares[from][to] += weight as f32;
+                }
+            }
+        }
+    }
+    for row in &mut shares[..counts[0]] {
+        row[..counts[1]].iter_mut().for_each(|share| *share /= whole.max(1.0));
+    }
+    shares
+}
+
+fn joint_cost(share: f32) -> f32 {
+    if share == 0.0 { BREAK_COST } else { NARROWING_COST * (1.0 - share) }
+}
