@@ -5,7 +5,7 @@ PROFILE ?= release
 export PEERS ?= target/peers
 BUILD = --locked --profile $(PROFILE)
 
-.PHONY: run build install test test-mpio test-manual test-install bench bench-kernels bench-solves packages
+.PHONY: run build install test test-mpio test-manual test-install bench bench-kernels bench-morton bench-solves packages
 
 run: packages
 	cargo run $(BUILD) --features "$(FEATURES)" -- solve $(CASE)
@@ -41,7 +41,7 @@ bench: packages
 	make -f benches/peers/Makefile OUT=$(PEERS)
 	cargo bench $(BUILD) --features mpi --bench peers -- $(PARTS)
 
-bench-kernels bench-solves: packages
+bench-kernels bench-morton bench-solves: packages
 	cargo bench $(BUILD) --features mpi --bench $(@:bench-%=%) -- $(PARTS)
 
 packages:

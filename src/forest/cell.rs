@@ -3,7 +3,8 @@
 use crate::mesh::{Connectivity, Entity, Map, Mesh, Site, TREE_LENGTH};
 use crate::vec3::per_axis;
 use bytemuck::{Pod, Zeroable};
-use std::cmp::Ordering;
+use morton_encoding::morton_encode;
+use std::cmp::{Ordering, Reverse};
 
 /// The finest level. It leaves 16 grid units between any two centres or vertices, to tell the nodes of a cell apart.
 pub const MAX_LEVEL: usize = 26;
@@ -103,7 +104,14 @@ impl Cell {
     /// Which child of its parent the cell is.
     #[inline]
     pub fn child_index(self) -> usize {
-        (0..3).map(|axis| usize::from(self.0.at[axis] & self.half() << 1 != 0) << axis).sum()
+        let [x, y, z] = per_axis(|axis| u8::from(self.0.at[axis] & self.half() << 1 != 0));
+        morton_encode([z, y, x]) as usize
+    }
+
+    /// A key that defines the order of cells: by tree, then along the Morton curve, then the larger first.
+    pub fn morton_key(self) -> (u32, u128, Reverse<u32>) {
+        let [x, y, z] = self.corner();
+        (self.0.tree, morton_encode([z, y, x]), Reverse(self.half()))
     }
 
     /// One bit for each child that the cell can have.
@@ -196,7 +204,8 @@ impl Cell {
 impl Ord for Cell {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        // The axis with the highest differing bit decides, and no key needs to be interleaved.
+        // The order of `morton_key`, whose keys cost too much for searches and merges (`make bench-morton`). The axis
+        // with the highest differing bit decides.
         let (a, b) = (self.corner(), other.corner());
         let has_higher_bit = |x: u32, y: u32| y < x && y < x ^ y;
         let axis = [1, 0]

@@ -20,7 +20,7 @@ impl Forest {
         }
         let arrived = forest.send_home(leaves.to_vec(), |cell| cell.parent());
         let mut own = Vec::from_iter(forest.leaf_cells());
-        own.sort();
+        own.sort_by_cached_key(|cell| cell.morton_key());
         Ok((!comm.any(arrived != own)).then_some(forest))
     }
 }

@@ -184,6 +184,26 @@ fn subdomains_tile_the_forest_in_connected_parts_on_any_ranks() {
 }
 
 #[test]
+fn cells_compare_as_their_morton_keys_do() {
+    let mut random = fastrand::Rng::with_seed(4);
+    for round in 0..20_000 {
+        let dimension = 2 + round % 2;
+        let descend = |mut cell: Cell, random: &mut fastrand::Rng| {
+            for _ in 0..random.usize(..=MAX_LEVEL / 2) {
+                let index = random.usize(..1 << dimension);
+                cell = cell.child(index);
+                assert_eq!(cell.child_index(), index);
+            }
+            cell
+        };
+        // A common ancestor makes the low bits decide too.
+        let ancestor = descend(Cell::stump(dimension, 0).child(0), &mut random);
+        let [a, b] = [(); 2].map(|()| descend(ancestor, &mut random).in_tree(random.usize(..8) / 7));
+        assert_eq!(a.cmp(&b), a.morton_key().cmp(&b.morton_key()), "{a:?} and {b:?}");
+    }
+}
+
+#[test]
 fn leaves_know_their_geometry() {
     let mut forest = Forest::new(&Mesh::grid(&[1.0, 0.0], &[3.0, 1.0], &[1, 1]).unwrap(), &Communicator::serial());
     forest.refine_uniformly(1).unwrap();
