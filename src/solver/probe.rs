@@ -46,7 +46,9 @@ impl Solution {
         };
         let located = points.par_chunks(POINTS_IN_A_SEARCH).flat_map_iter(|points| {
             let bounds = vec3::bounds(points.iter().copied());
-            let near: Vec<usize> = (0..mesh.trees()).filter(|&tree| meets(tree, bounds)).collect();
+            let mut near: Vec<usize> = (0..mesh.trees()).filter(|&tree| meets(tree, bounds)).collect();
+            // On a face between trees, the side that is read must not depend on how the trees are ordered.
+            near.sort_by_key(|&tree| mesh.name_of(tree));
             let locate = |&point: &Vec3| {
                 near.iter()
                     .filter(|&&tree| meets(tree, [point; 2]))
