@@ -6,7 +6,7 @@ const ADAPTIVE: [&str; 3] = ["solver.method=bddc", EXACT, "solver.bddc.adaptive_
 
 fn channels(contrast: &str, settings: &[&str]) -> octoform::Solution {
     let text = std::fs::read_to_string(case("channels")).unwrap().replace("3e6, 1)", &format!("{contrast}, 1)"));
-    try_text(&text, &[&["mesh.refine=6", "solver.max_iterations=150"], settings].concat()).unwrap()
+    try_text(&text, &[&["mesh.refine=6", "solver.max_iterations=150", "solver.rtol=1e-4"], settings].concat()).unwrap()
 }
 
 #[test]
@@ -25,7 +25,8 @@ fn geneo_and_adaptive_bddc_hardly_notice_the_contrast() {
             assert_close(hard.energy, energy, 1e-4, method);
         }
     }
-    let [mild, hard] = ["1", "3e6"].map(|contrast| channels(contrast, &["solver.schwarz.coarse=none"]));
+    let [mild, hard] = ["1", "3e6"]
+        .map(|contrast| channels(contrast, &[SCHWARZ, "solver.subdomains=16", "solver.schwarz.coarse=none"]));
     assert!(hard.summary().iterations > 3 * mild.summary().iterations);
 }
 
