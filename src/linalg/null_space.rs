@@ -28,7 +28,8 @@ pub enum Cutoff {
     /// None that a factorisation would notice.
     Negligible,
     /// Far less than the smoothest strain on a mesh of this dimension, which such a motion would drown in rounding.
-    BelowStrain(usize),
+    /// In cells of this `stretch`, the diagonal overstates that strain's energy by its square.
+    BelowStrain { dimension: usize, stretch: f64 },
 }
 
 /// The combinations of given motions that a matrix resists hardly or not at all.
@@ -73,7 +74,9 @@ impl NullSpace {
             Cutoff::Rounding => ROUNDING,
             Cutoff::Negligible => NEGLIGIBLE,
             // The smoothest strain has an energy of about (h/H)².
-            Cutoff::BelowStrain(dimension) => 1e-2 * (rows as f64).powf(-2.0 / dimension as f64),
+            Cutoff::BelowStrain { dimension, stretch } => {
+                NEGLIGIBLE.max(1e-2 * (rows as f64).powf(-2.0 / dimension as f64) / (stretch * stretch))
+            }
         };
         let (mut energies, combinations) = symmetric_eigen(&product(basis.transpose(), images));
         energies.retain(|&energy| energy <= threshold);
@@ -204,16 +207,17 @@ mod tests {
             let mut exact: Vec<f64> = (0..40).map(|_| random.f64()).collect();
             let mut load = vec![0.0; 40];
             multiply(&mut exact, &mut load);
+            // An explicit inverse holds the springs' large response in every entry, and so keeps fewer digits.
             let dense = product(NullSpace::dense_inverse(&matrix), Mat::from_fn(40, 1, |i, _| load[i]));
-            let mut solutions = vec![column(&dense, 0).to_vec()];
+            let mut solutions = vec![(column(&dense, 0).to_vec(), 1e-5)];
             for null_space in [named.and_more_if(true), NullSpace::none().and_more_if(true)] {
                 let mut solution = vec![0.0; 40];
                 null_space.factorize(&elements, &diagonal, constant).unwrap().solve(&load, &mut solution);
-                solutions.push(solution);
+                solutions.push((solution, 1e-10));
             }
-            for solution in solutions {
+            for (solution, tolerance) in solutions {
                 let offset = |i: usize| solution[i] - exact[i];
-                assert!((0..40).all(|i| (offset(i) - offset(i / 20 * 20)).abs() < 1e-10 && offset(i).abs() < 1.01));
+                assert!((0..40).all(|i| (offset(i) - offset(i / 20 * 20)).abs() < tolerance && offset(i).abs() < 1.01));
             }
         }
     }

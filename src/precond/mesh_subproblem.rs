@@ -5,7 +5,7 @@ use super::multigrid::{
 };
 use super::subproblem::{LocalProduct, LocalSolver, Side, SplitSolver, Subproblem};
 use crate::linalg::{Cholesky, ElementMatrix, NullSpace, diagonal_of};
-use crate::operator::{Form, LocalOperator, Motions};
+use crate::operator::{Form, LocalOperator, Motions, stretch_left};
 use crate::pool::Pool;
 use crate::space::{Layout, Numbering, Setting, Space, Vector};
 use crate::{Communicator, Result, vec3};
@@ -154,6 +154,12 @@ impl<T: Real> Subproblem for MeshSubproblem<'_, T> {
     /// Coarse levels with averaged coefficients may be too soft by as much as the coefficients vary.
     fn cycles_converge(&self) -> bool {
         self.form.contrast() < 4.0
+    }
+
+    fn stretch(&self) -> f64 {
+        let centers =
+            self.whole.subdomains[self.index].blocks.iter().map(|block| block.root.map(&self.form.mesh).at([0.5; 3]).1);
+        centers.map(|jacobian| stretch_left(self.whole.element.dimension, &jacobian)[0]).fold(1.0, f64::max)
     }
 
     fn motions(&self) -> Mat<f64> {

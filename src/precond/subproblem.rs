@@ -86,6 +86,10 @@ pub trait Subproblem: Sync {
     fn cycles_converge(&self) -> bool {
         true
     }
+    /// How many times longer than short its cells are, at most.
+    fn stretch(&self) -> f64 {
+        1.0
+    }
     /// Whether the unknowns may depend on each other, which makes the matrix singular in ways that no motion shows.
     fn may_be_dependent(&self) -> bool {
         false

@@ -59,7 +59,7 @@ impl Settings {
         if subproblem.layout().shared().is_empty() {
             subproblem.free_motions(self.may_float)
         } else {
-            subproblem.null_space(Cutoff::BelowStrain(self.element.dimension))
+            subproblem.null_space(Cutoff::BelowStrain { dimension: self.element.dimension, stretch: 1.0 })
         }
     }
 }

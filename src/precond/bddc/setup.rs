@@ -8,6 +8,7 @@ use super::inner::{InnerWork, local_solver};
 use super::{Bddc, Correction, Local, Schedule, Settings};
 use crate::Result;
 use crate::error::first_error;
+use crate::linalg::Cutoff;
 use crate::pool::Pool;
 use crate::precond::coarse::{CoarseScheme, CoarseSolver, Contribution, RankGroup, names};
 use crate::precond::subproblem::{Side, Subproblem};
@@ -166,12 +167,10 @@ impl Builder<'_> {
             && self.settings.options.dirichlet == LocalSolve::Multigrid
             && let Some(cycle) = subproblem.split_solver()?
         {
-            return Ok(Box::new(OneCycle::new(
-                self.settings.simd,
-                subproblem,
-                &self.settings.kernel(subproblem),
-                cycle,
-            )));
+            // A motion is extended as it is, so it must be soft even against the weakest couplings.
+            let cutoff =
+                Cutoff::BelowStrain { dimension: self.settings.element.dimension, stretch: subproblem.stretch() };
+            return Ok(Box::new(OneCycle::new(self.settings.simd, subproblem, &subproblem.null_space(cutoff), cycle)));
         }
         Ok(Box::new(self.two_solves(subproblem)?))
     }
