@@ -92,7 +92,10 @@ pub fn deluxe_weights(
     }
     let sums = summed(sharing, classes, blocks.clone());
     let weight = |((class, own), sum): ((&Class, Mat<f64>), Mat<f64>)| {
-        (class.entries.clone(), product(NullSpace::dense_inverse(&sum), own))
+        // Where all sharers float the sum is singular. Each then gets an equal share of what it does not resist.
+        let inverse = NullSpace::dense_inverse(&sum);
+        let unresisted = Mat::<f64>::identity(sum.nrows(), sum.nrows()) - product(&inverse, &sum);
+        (class.entries.clone(), product(&inverse, own) + unresisted / class.sharers.len() as f64)
     };
     (&*classes, blocks, sums)
         .into_par_iter()
