@@ -27,6 +27,10 @@ pub struct Class {
 /// own.
 const DISTINCT: f64 = 1e-9;
 
+/// A face with no more edges and corners than this crosses a thin part, in which those hardly stop its two sides from
+/// bending against each other. So it keeps its mean rotations continuous too.
+const FEW_BORDERS: usize = 2;
+
 /// A subdomain's classes, those with most sharers first, without constraints. Only the links that `counts` accepts, by
 /// their number, make sharers.
 pub fn classes(sharing: &Sharing, subdomain: usize, seams: &[u8], counts: impl Fn(usize) -> bool) -> Vec<Class> {
@@ -67,15 +71,20 @@ pub fn classes(sharing: &Sharing, subdomain: usize, seams: &[u8], counts: impl F
 /// Gives each class the means that were asked for, and what else keeps its sharers from moving against each other.
 pub fn constrain(classes: &mut [Class], motions: &Mat<f64>, [dimension, components]: [usize; 2], wanted: Constraints) {
     for index in 0..classes.len() {
-        let class = &mut classes[index];
+        let class = &classes[index];
         let means = basis_of(motions, components, &class.entries);
         let kind = match class.sharers.len() {
             _ if means.len() == class.entries.len() => Constraints::Corners,
             2 if dimension == 3 => Constraints::CornersEdgesFaces,
             _ => Constraints::CornersEdges,
         };
-        if kind <= wanted {
-            class.constraints = means;
+        if kind == Constraints::CornersEdgesFaces
+            && kind == wanted
+            && common_to_last(&classes[..=index]).count() <= FEW_BORDERS + 1
+        {
+            classes[index].constraints = basis_of(motions, motions.ncols(), &class.entries);
+        } else if kind <= wanted {
+            classes[index].constraints = means;
         }
         let loose = loose_motions(&classes[..=index], motions);
         let constraints = &mut classes[index].constraints;
@@ -91,12 +100,17 @@ fn basis_of(motions: &Mat<f64>, count: usize, entries: &[usize]) -> Vec<Vec<f64>
     orthonormal_basis(columns, DISTINCT * (entries.len() as f64).sqrt())
 }
 
+/// The classes that all sharers of the last one have, with that among them.
+fn common_to_last(classes: &[Class]) -> impl Iterator<Item = &Class> {
+    let last = &classes[classes.len() - 1];
+    classes.iter().filter(|class| class.seam == last.seam && last.sharers.iter().all(|s| class.sharers.contains(s)))
+}
+
 /// The motions, on the last class, that move the unknowns which all its sharers have and that no constraint there
 /// notices.
 fn loose_motions(classes: &[Class], motions: &Mat<f64>) -> Vec<Vec<f64>> {
     let last = &classes[classes.len() - 1];
-    let is_common = |class: &&Class| class.seam == last.seam && last.sharers.iter().all(|s| class.sharers.contains(s));
-    let common: Vec<&Class> = classes.iter().filter(is_common).collect();
+    let common: Vec<&Class> = common_to_last(classes).collect();
     let entries: Vec<usize> = common.iter().flat_map(|class| &class.entries).copied().collect();
     let basis = basis_of(motions, motions.ncols(), &entries);
     let (mut responses, mut first) = (Vec::new(), 0);
