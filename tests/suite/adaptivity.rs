@@ -88,7 +88,7 @@ fn the_solution_is_carried_over_as_the_first_guess() {
         "{CUBE}source = -2\n[[boundary]]\ndirichlet = 'x^2 + y*z'\n[adapt]\ncycles = 3\n\
          refine_fraction = 0.05\ncoarsen_fraction = 0.8"
     );
-    let cycles = cycles(3, &text, &["solver.subdomains=5", "solver.rtol=1e-6"]);
+    let cycles = cycles(3, &text, &[HYBRID, "solver.subdomains=5", "solver.rtol=1e-6"]);
     assert!(cycles[0].iterations > 5 && cycles[1].iterations <= 2 && cycles[2].iterations <= 2, "{cycles:?}");
 }
 

@@ -162,5 +162,5 @@ fn trees_in_any_order_are_cut_into_compact_pieces() {
     folder.write("shuffled.inp", text);
     let path = folder.write("case.toml", format!("[mesh]\nfile = 'shuffled.inp'\n[problem]\nsource = 1{WALLS}"));
     // 4 × 4 × 4 cubes have 27 inner corners, 108 edges and 144 faces.
-    assert_eq!(solve(&path, &["solver.subdomains=64"]).coarse_unknowns, [279]);
+    assert_eq!(solve(&path, &[HYBRID, "solver.subdomains=64"]).coarse_unknowns, [279]);
 }

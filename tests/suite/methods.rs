@@ -32,7 +32,7 @@ fn geneo_and_adaptive_bddc_hardly_notice_the_contrast() {
 
 #[test]
 fn a_stalled_solve_suggests_the_method_that_suits() {
-    let stalled = channels("3e6", &["solver.method=bddc", "solver.max_iterations=10"]);
+    let stalled = channels("3e6", &[HYBRID, "solver.max_iterations=10"]);
     assert!(!stalled.is_converged() && stalled.summary().notes[0].contains("adaptive_threshold"));
 }
 
