@@ -117,7 +117,7 @@ impl Solver {
         let mut earlier: Option<Solution> = None;
         loop {
             let (mut solution, shortfall) = self.attempt(load, earlier.take(), &mut observe)?;
-            let wants_more = matches!(solution.summary.status, Status::TooSlow | Status::Breakdown);
+            let wants_more = matches!(solution.summary.status, Status::TooSlow | Status::Breakdown | Status::Stagnated);
             if !(wants_more && self.climb(&mut solution, shortfall)?) {
                 self.advise(&mut solution, shortfall);
                 return Ok(solution);
@@ -175,8 +175,10 @@ impl Solver {
         let earlier: usize = solution.summary.attempts.iter().map(|attempt| attempt.iterations).sum();
         let reason = match solution.summary.status {
             Status::Breakdown => "it broke down".into(),
+            Status::Stagnated => "the rounding of its iterations left the true residual too high".into(),
             _ => format!("it would have needed about {:.0} more iterations", shortfall.remaining),
         };
+        let shortfall = if solution.summary.status == Status::Stagnated { Shortfall::ENDLESS } else { shortfall };
         let mut attempts = vec![attempt(strategy, solution.summary.iterations - earlier, reason)];
         while let Some(next) = ladder.next(strategy, &failed, shortfall) {
             match self.replace_setup(next, footprint::of_guess(Guess::Solved(solution))) {

@@ -41,6 +41,11 @@ pub struct Shortfall {
     pub(super) excess: f64,
 }
 
+impl Shortfall {
+    /// Leaves only the strategies that inherit nothing from this one.
+    pub const ENDLESS: Self = Self { remaining: f64::INFINITY, excess: f64::INFINITY };
+}
+
 impl Ladder {
     /// `budget` is what is left of the limit on the iterations.
     pub fn watch<'a>(&'a self, strategy: usize, failed: &'a [usize], budget: usize) -> Watch<'a> {
