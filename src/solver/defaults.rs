@@ -74,6 +74,11 @@ impl Scale {
         self.cells() * (self.element.degree.pow(self.element.dimension as u32) * self.element.components) as f64
     }
 
+    /// Whether the leaves differ in their level.
+    pub fn is_graded(self) -> bool {
+        self.cells() < 0.999 * self.trees() * ((self.finest * self.element.dimension) as f64).exp2()
+    }
+
     /// The entries of the assembled matrix on and above its diagonal.
     pub fn upper_triangle(self) -> f64 {
         let Element { dimension, degree, components } = self.element;

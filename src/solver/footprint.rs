@@ -138,7 +138,7 @@ impl Footprint<'_> {
         let row = components * element.degree as f64;
         let blocks = match options.multigrid.blocks {
             Some(SmootherBlocks::Planes) => 500.0 * components + 150.0 * row,
-            Some(SmootherBlocks::Lines) => 70.0 + 14.0 * row,
+            Some(SmootherBlocks::Lines) => 55.0 + 11.0 * row,
             _ => 0.0,
         };
         let hierarchy = 5.5 * levels * lattices + 0.5 * number * pointwise + (number * levels + blocks) * entries;

@@ -17,7 +17,7 @@ use octoform_kernels::Element;
 use serde::Serialize;
 
 /// A piece with fewer cells on the entry level is nearly all interface, and the coarse problem no smaller than that level.
-const LEAST_CELLS: f64 = 256.0;
+const LEAST_CELLS: f64 = 64.0;
 /// The messages that a globally smoothed level waits for in each cycle: eight sums over sharers, in each of which about
 /// as many neighbours answer one after the other.
 const MESSAGES_OF_A_LEVEL: f64 = 64.0;
@@ -85,7 +85,8 @@ pub fn best_entry(
     let rates = Rates::typical(scale.element, &options.bddc);
     let time = |entry: EntryLevel| {
         let excess = largest(entry.depth(scale.finest), pieces) * pieces as f64 / scale.cells();
-        let model = Masking { scale: scale.times(excess), entry, rates, rtol: options.rtol, coarser_pieces };
+        // Often a core has several pieces, which evens out a part of that.
+        let model = Masking { scale: scale.times(excess.sqrt()), entry, rates, rtol: options.rtol, coarser_pieces };
         model.times(pieces, &coarser_ranks).total()
     };
     let has_cells = |entry: &EntryLevel| scale.at(*entry).cells() >= LEAST_CELLS * pieces as f64;
@@ -138,11 +139,18 @@ impl Masking<'_> {
         })
     }
 
+    /// On a graded level, a subdomain is about twice as many of its smallest cells across, and its small patches make
+    /// each unknown about twice as dear.
+    fn grading(self) -> f64 {
+        if self.scale.at(self.entry).is_graded() { 2.0 } else { 1.0 }
+    }
+
     fn iterations(self, pieces: usize) -> f64 {
         let Element { dimension, components, .. } = self.scale.element;
         let nodes = self.scale.at(self.entry).unknowns() / (components * pieces) as f64;
         // Fitted to cubic subdomains of the unit cube.
-        let of_size = 0.16 * (1.0 + nodes.powf(1.0 / dimension as f64).max(2.0).ln()).powi(2);
+        let side = self.grading() * nodes.powf(1.0 / dimension as f64).max(2.0);
+        let of_size = 0.16 * (1.0 + side.ln()).powi(2);
         let of_rest = components as f64 * 1.6f64.powi(self.coarser_pieces.len() as i32);
         // BDDC's large eigenvalues belong to rough functions on the interfaces, most of which the global smoother damps.
         let smoothed = (1.05 + 0.065 * of_size * of_size).min(of_size) * of_rest.sqrt();
@@ -169,7 +177,7 @@ impl Masking<'_> {
         let threads = self.scale.threads;
         let rounds = |count: usize, ranks: usize| count.div_ceil(ranks * threads) as f64;
         let share = rounds(pieces, self.scale.ranks - coarser_ranks.iter().sum::<usize>()) / pieces as f64;
-        let load = share * self.scale.at(self.entry).unknowns();
+        let load = self.grading() * share * self.scale.at(self.entry).unknowns();
         let [global_setup, global_iteration] = self.global_levels(share);
         let factors: Vec<(usize, f64)> = self.factors(pieces).collect();
         // From the last level up: the time of one application, and of the set-up.

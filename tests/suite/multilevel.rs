@@ -221,8 +221,14 @@ fn a_plan_uses_all_cores_and_matches_a_real_run() {
         "{large}"
     );
     let settings = cubes(5, 3);
-    let small = plan("1", &with(&settings, &[]));
-    let real = solve(&cube(), &with(&settings, &[]));
-    assert_eq!(small["levels"][1]["unknowns"].as_f64(), Some(real.coarse_unknowns[0] as f64));
-    assert!(small["predicted_iterations"].as_u64().unwrap().abs_diff(real.iterations as u64) <= 2);
+    for entry in ["solver.rtol=1e-8", "solver.bddc.entry=fine", "solver.bddc.entry=linear", "solver.bddc.entry=1"] {
+        let small = plan("1", &with(&settings, &[entry]));
+        let real = solve(&cube(), &with(&settings, &[entry, "solver.method=bddc"]));
+        assert_eq!(small["entry"], serde_json::json!(real.entry.as_ref().unwrap().level));
+        assert_eq!(small["levels"][1]["unknowns"].as_f64(), Some(real.coarse_unknowns[0] as f64));
+        assert!(
+            small["predicted_iterations"].as_u64().unwrap().abs_diff(real.iterations as u64) <= 2,
+            "{small} {real:?}"
+        );
+    }
 }

@@ -40,6 +40,11 @@ impl Cost {
         self.setup + self.iterations * self.iteration
     }
 
+    /// The time with as many iterations as the `other` needs.
+    pub fn at_pace_of(self, other: Self) -> f64 {
+        Self { iterations: other.iterations, ..self }.total()
+    }
+
     /// How a first strategy is picked. Iterations can be given up if they disappoint, while a set-up is spent for good.
     pub fn at_risk(self) -> f64 {
         self.total() + 0.5 * self.setup
@@ -58,7 +63,7 @@ impl Prospects<'_> {
             Kind::Hybrid(_) => {
                 let [setup, iteration] = self.cycle(scale, blocks);
                 // The basis takes a cycle for each of a subdomain's constraints, and an iteration two and a half.
-                [setup + 12.0 * scale.element.components as f64 * iteration, 2.5 * iteration]
+                [setup + 16.0 * scale.element.components as f64 * iteration, 2.5 * iteration]
             }
             Kind::Exact(_) => self.exact_bddc(scale, pieces, false),
             Kind::Adaptive(_) => self.exact_bddc(scale, pieces, true),

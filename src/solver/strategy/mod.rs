@@ -24,6 +24,11 @@ const MEMORY_MARGIN: f64 = 1.25;
 /// How much larger the largest piece may get for the sake of a coarser level that is factorised.
 const MOST_IMBALANCE: f64 = 1.2;
 
+/// The hybrid is preferred for what it saves on many ranks, which the costs leave out. But where its entry is so high that
+/// it would take this many times as long as multigrid, and more than these seconds longer, it is not.
+const SLOWEST_HYBRID: f64 = 1.4;
+const UNNOTICED: f64 = 0.05;
+
 /// What corrects the globally smoothed levels, and on which level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Kind {
@@ -214,7 +219,14 @@ impl Ladder {
             strategies.push(single.in_double_precision());
         }
 
-        let is_well_shaped = prospects.is_well_shaped() && matches!(kinds[0], Some(Kind::Hybrid(_)));
+        // On such a problem the hybrid takes about as many iterations as multigrid.
+        let keeps_up = |global: Cost| {
+            strategies[0].cost.at_pace_of(global) <= SLOWEST_HYBRID * global.at_pace_of(global) + UNNOTICED
+        };
+        let global = strategies.iter().find(|strategy| strategy.kind == Some(Kind::Multigrid));
+        let is_well_shaped = prospects.is_well_shaped()
+            && matches!(kinds[0], Some(Kind::Hybrid(_)))
+            && global.is_none_or(|global| keeps_up(global.cost));
         strategies[usize::from(is_well_shaped)..].sort_by(|a, b| a.cost.at_risk().total_cmp(&b.cost.at_risk()));
         Self { named: options.clone(), survey: *survey, strategies, memory_limit, is_well_shaped }
     }
