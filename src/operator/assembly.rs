@@ -6,8 +6,9 @@ use super::rule::Rule;
 use crate::forest::Cell;
 use crate::linalg::{ElementMatrix, product};
 use crate::mesh::{Entity, Map};
-use crate::space::slice_of;
+use crate::space::{refinement_matrix, slice_of};
 use faer::Mat;
+use octoform_kernels::basis::Lagrange;
 use octoform_kernels::{Coefficient, Element, Lattice};
 use std::sync::Arc;
 
@@ -172,16 +173,27 @@ fn weighted_gram(basis: &Mat<f64>, weight: impl Fn(usize) -> f64) -> Mat<f64> {
     )
 }
 
-/// The matrix that a child's matrix gives its parent, for elements of degree one.
+/// The matrix that a child's matrix gives its parent.
 pub fn galerkin_in_parent(element: Element, child: Cell, matrix: &Mat<f64>) -> Mat<f64> {
-    let components = element.components;
-    let index = child.child_index();
-    let weights = Mat::from_fn(matrix.nrows(), matrix.nrows(), |row, column| {
-        let along = |axis: usize| {
-            let x = 0.5 * ((index >> axis & 1) + ((row / components) >> axis & 1)) as f64;
-            if (column / components) >> axis & 1 == 1 { x } else { 1.0 - x }
-        };
-        if row % components == column % components { (0..element.dimension).map(along).product() } else { 0.0 }
+    let halves = refinement_matrix(element.degree);
+    let first = |axis: usize| (child.child_index() >> axis & 1) * element.degree;
+    galerkin([element; 2], matrix, |axis, fine, coarse| halves.get(first(axis) + fine, coarse))
+}
+
+/// The matrix that a cell's matrix gives the same cell at a lower `degree`.
+pub fn galerkin_at_degree(element: Element, degree: usize, matrix: &Mat<f64>) -> Mat<f64> {
+    let values = Lagrange::lobatto(degree).values_at(&Lagrange::lobatto(element.degree).nodes);
+    galerkin([element, Element { degree, ..element }], matrix, |_, fine, coarse| values.get(fine, coarse))
+}
+
+/// Pᵀ A P, where P interpolates from the second element to the first, by `weight(axis, fine node, coarse node)`.
+fn galerkin(elements: [Element; 2], matrix: &Mat<f64>, weight: impl Fn(usize, usize, usize) -> f64) -> Mat<f64> {
+    let [fine, coarse] = elements.map(|element| element.lattice(1));
+    let components = fine.components;
+    let weights = Mat::from_fn(fine.values(), coarse.values(), |row, column| {
+        let (to, from) = (fine.coordinates(row / components), coarse.coordinates(column / components));
+        let along = |axis: usize| weight(axis, to[axis], from[axis]);
+        if row % components == column % components { (0..fine.dimension).map(along).product() } else { 0.0 }
     });
     product(weights.transpose(), product(matrix, &weights))
 }

@@ -19,7 +19,7 @@ use crate::forest::{Forest, Grouping, Subdomain};
 use crate::linalg::{LinearOperator, dot};
 use crate::space::{Cells, Setting, Sharing, Space, Vector};
 use crate::{Communicator, Result};
-pub use assembly::{Assembler, galerkin_in_parent};
+pub use assembly::{Assembler, galerkin_at_degree, galerkin_in_parent};
 pub use form::{Fidelity, Form, Term};
 pub use law::{compressed, flux};
 pub use load::Evaluator;

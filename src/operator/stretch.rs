@@ -132,10 +132,11 @@ impl Form {
     }
 }
 
-/// The entries of the matrix of a cell of degree one whose nodes differ only along the given `axes`.
+/// The entries of the matrix of a cell whose nodes differ only along the given `axes`.
 fn along_axes(element: Element, matrix: &faer::Mat<f64>, axes: u8) -> Vec<Coupling> {
     let pairs = (0..matrix.nrows()).flat_map(|j| (0..=j).map(move |i| (i, j)));
-    let kept = pairs.filter(|(i, j)| ((i / element.components) ^ (j / element.components)) & !usize::from(axes) == 0);
+    let at = |place: usize| element.lattice(1).coordinates(place / element.components);
+    let kept = pairs.filter(|&(i, j)| (0..3).all(|axis| axes >> axis & 1 == 1 || at(i)[axis] == at(j)[axis]));
     kept.map(|(i, j)| Coupling { ends: [i as u32, j as u32], value: matrix[(i, j)] }).collect()
 }
 

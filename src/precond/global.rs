@@ -2,7 +2,7 @@
 
 use super::coarse::{self, CoarseSolver, Contribution, RankGroup, Unknown};
 use super::multigrid::{Bottom, CoarsestSolver, Cycle, Hierarchy, Top};
-use super::{BddcOptions, Built, CoarseMethod, EntryLevel, Ingredients, MultigridOptions, Precision};
+use super::{BddcOptions, Built, CoarseMethod, EntryLevel, Ingredients, MultigridOptions, Precision, SmootherBlocks};
 use crate::Result;
 use crate::linalg::Preconditioner;
 use crate::operator::{Discretization, Fidelity, Form, LocalOperator, Motions};
@@ -70,8 +70,12 @@ impl Ingredients<'_> {
 
     fn multigrid_in<T: Real>(self, options: &MultigridOptions) -> Result<Box<dyn Preconditioner>> {
         let top = self.top();
-        let few = Bottom::Few(FEW_NODES * top.element.components as u64);
-        let mut plans = top.plan_levels(options.coarsest.map_or(few, |level| self.bottom(level)))?;
+        let few = FEW_NODES * top.element.components as u64;
+        let mut plans = match options.coarsest {
+            Some(level) => top.plan_levels(self.bottom(level)),
+            None if self.smoothing.blocks == SmootherBlocks::Points => top.plan_levels(Bottom::Few(few)),
+            None => top.plan_mesh_levels_first(few),
+        }?;
         let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, false);
         plans.drain(..plans.len() - 1);
         let Top { space, forms, .. } = plans[0].as_top(top);

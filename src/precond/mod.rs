@@ -22,9 +22,9 @@ pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
 pub(crate) use global::most_direct_unknowns;
 use mesh_subproblem::MeshSubproblem;
-pub(crate) use multigrid::Smoothing;
 use multigrid::Top;
 pub use multigrid::{Smoother, SmootherBlocks};
+pub(crate) use multigrid::{Smoothing, can_coarsen_mesh_first};
 use octoform_kernels::Real;
 pub use options::{
     BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, EntryLevel, FetiOptions, FetiPreconditioner,

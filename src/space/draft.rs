@@ -134,11 +134,12 @@ impl Discovery<'_> {
             }
             fill_lines(patch, self.element.degree, &mut lines);
             for EntityNodes { entity, nodes, around } in &entities {
+                // Even the inner nodes of a cell that others have too must be found by their names.
                 let first = around.iter().try_fold((number, 0), |first, &(direction, shift)| {
                     Some(first.min((neighbors[direction]?, shift)))
                 });
                 let start = number * size;
-                match first {
+                match first.filter(|_| is_own) {
                     Some((first, _)) if first == number => {
                         nodes.iter().zip(self.nodes..).for_each(|(&(place, _), node)| indices[start + place] = node);
                         self.nodes += nodes.len() as u32;

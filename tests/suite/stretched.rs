@@ -48,14 +48,17 @@ fn hanging_nodes_periodic_lines_and_ranks_change_nothing() {
     let folder = Folder::new();
     for (rest, most) in [
         ("refine = 3\n[[mesh.local]]\ncenter = 'x < 0.4 && y > 0.3'", 14),
-        ("refine = 2\n[[mesh.local]]\ncenter = 'x < 0.4 && z < 0.01'\ntimes = 2", 40),
+        ("refine = 2\n[[mesh.local]]\ncenter = 'x < 0.4 && z < 0.01'\ntimes = 2", 14),
         ("refine = 3\nperiodic = ['y', 'z']", 12),
     ] {
         let (text, energy) = held_at_one_end(&[1.0, 1.0, 0.02], rest);
         let path = folder.write("case.toml", text);
-        let [alone, spread] = [1, 4].map(|ranks| solve_on(ranks, &path, &[MULTIGRID, "solver.subdomains=9"]));
-        assert!(alone.iterations <= most && alone.energy == spread.energy, "{rest}: {alone:?}");
-        assert_close(alone.energy, energy, 1e-7, rest);
+        for degree in ["problem.degree=2", "problem.degree=4"] {
+            let [alone, spread] =
+                [1, 4].map(|ranks| solve_on(ranks, &path, &[MULTIGRID, degree, "solver.subdomains=9"]));
+            assert!(alone.iterations <= most && alone.energy == spread.energy, "{rest}: {alone:?}");
+            assert_close(alone.energy, energy, 1e-7, rest);
+        }
     }
 }
 

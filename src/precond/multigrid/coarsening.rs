@@ -5,10 +5,9 @@
 //! matrix of that part; in the global method those matrices are summed at the parent's owner.
 
 use crate::forest::{Block, Cell, Cuts, Subdomain};
-use crate::operator::{Assembler, Form, Model, Rule, Term, compressed, galerkin_in_parent};
+use crate::operator::{Assembler, Form, Model, Rule, Term, compressed, galerkin_at_degree, galerkin_in_parent};
 use crate::space::Numbering;
 use crate::{Communicator, Result};
-use bytemuck::{Pod, Zeroable};
 use faer::Mat;
 use octoform_kernels::{Coefficient, Element, LineMatrix, TensorProduct};
 use std::collections::BTreeMap;
@@ -46,6 +45,16 @@ impl LevelCells {
         Self { whole: Block::merge(whole), partial }
     }
 
+    /// The same cells at a lower `degree` than the `element` has.
+    pub fn at_degree(&self, element: Element, degree: usize) -> Self {
+        let lower =
+            |matrix: &Option<Mat<f64>>| matrix.as_ref().map(|matrix| galerkin_at_degree(element, degree, matrix));
+        Self {
+            whole: self.whole.clone(),
+            partial: self.partial.iter().map(|(&cell, matrix)| (cell, lower(matrix))).collect(),
+        }
+    }
+
     /// The blocks that consist of whole families.
     pub fn families(&self) -> impl Iterator<Item = Block> {
         self.whole.iter().copied().filter(|block| block.depth > 0)
@@ -64,7 +73,8 @@ impl LevelCells {
 
     /// A leaf keeps the coefficients that it has in `leaves`, and a parent's points take the means of its children.
     pub fn form(&self, model: &Model, numbering: &Arc<Numbering>, leaves: &Form, finer: Option<&Form>) -> Result<Form> {
-        let dimension = numbering.element.dimension;
+        let Element { dimension, degree, .. } = numbering.element;
+        let from_children = means(&Rule::of(degree, 1, 0).weights, &Rule::of(degree, 0, 0).weights);
         let mut product = TensorProduct::default();
         let term = |&patch: &Block| {
             if let Some(matrix) = self.partial.get(&patch.root).filter(|_| patch.depth == 0) {
@@ -73,9 +83,9 @@ impl LevelCells {
             let children = Block { depth: patch.depth + 1, ..patch };
             Term::Integral([0, 1].map(|which| {
                 uniform_over(leaves, patch, which).unwrap_or_else(|| {
-                    let mut values = averaged(leaves, patch, which, 1, &mut product);
+                    let mut values = averaged(leaves, patch, which, degree, &mut product);
                     if let Some(finer) = finer {
-                        let mean = LineMatrix::from_fn(1, 2, |_, _| 0.5).points_to_points(children.side());
+                        let mean = from_children.points_to_points(patch.side());
                         let means = product.apply(&[&mean; 3][..dimension], 1, &points_of(finer, children, which));
                         for (value, mean) in values.iter_mut().zip(means).filter(|(value, _)| value.is_nan()) {
                             *value = *mean;
@@ -102,8 +112,7 @@ pub fn lower_degree(model: &Model, finer: &Form, numbering: &Arc<Numbering>) -> 
     Form::with_terms(model, numbering, numbering.patches.iter().map(term).collect())
 }
 
-/// [`points_of`] for the Gauss points of a degree that may be lower. Each point stands for an interval as long as its
-/// weight, and takes the mean over that.
+/// [`points_of`] for the Gauss points of a degree that may be lower.
 fn averaged(form: &Form, block: Block, which: usize, degree: usize, product: &mut TensorProduct) -> Vec<f64> {
     let element = form.numbering.element;
     let values = points_of(form, block, which);
@@ -111,10 +120,18 @@ fn averaged(form: &Form, block: Block, which: usize, degree: usize, product: &mu
         return values;
     }
     let [from, to] = [element.degree, degree].map(|degree| &Rule::of(degree, 0, 0).weights);
+    product.apply(&[&means(from, to).points_to_points(block.side()); 3][..element.dimension], 1, &values).to_vec()
+}
+
+/// From the points of one rule to those of another, given their weights. Each point stands for an interval as long as its
+/// weight, and takes the mean over that.
+fn means(from: &[f64], to: &[f64]) -> LineMatrix<f64> {
     let interval = |weights: &[f64], q: usize| [q, q + 1].map(|end| weights[..end].iter().sum::<f64>());
     let overlap = |[a, b]: [f64; 2], [c, d]: [f64; 2]| (b.min(d) - a.max(c)).max(0.0);
-    let mean = LineMatrix::from_fn(to.len(), from.len(), |q, p| overlap(interval(to, q), interval(from, p)) / to[q]);
-    product.apply(&[&mean.points_to_points(block.side()); 3][..element.dimension], 1, &values).to_vec()
+    // Intervals that only touch overlap by rounding.
+    let share =
+        |q: usize, p: usize| Some(overlap(interval(to, q), interval(from, p)) / to[q]).filter(|&share| share > 1e-12);
+    LineMatrix::from_fn(to.len(), from.len(), |q, p| share(q, p).unwrap_or(0.0))
 }
 
 /// The coefficient that all of a form's patches have within a block, if there is just one value.
@@ -139,14 +156,6 @@ fn points_of(form: &Form, block: Block, which: usize) -> Vec<f64> {
     values
 }
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Column {
-    cell: Cell,
-    index: u64,
-    entries: [f64; 24],
-}
-
 /// Sends the matrix of each parent that another piece owns to that piece. Collective.
 pub fn hand_to_owners(
     comm: &Communicator,
@@ -156,18 +165,19 @@ pub fn hand_to_owners(
     cells: &mut [LevelCells],
 ) {
     let size = element.lattice(1).values();
-    let mut columns = Vec::new();
+    let mut outgoing = BTreeMap::<usize, Vec<f64>>::new();
     for (subdomain, cells) in subdomains.iter().zip(cells.iter_mut()) {
         let foreign = cells.partial.iter_mut().filter(|(cell, _)| cuts.piece_of(**cell) != subdomain.piece);
         for (cell, matrix) in foreign.filter_map(|(&cell, matrix)| Some((cell, matrix.take()?))) {
-            let entries = |j: usize| std::array::from_fn(|i| if i < size { matrix[(i, j)] } else { 0.0 });
-            columns
-                .extend((0..size).map(|j| (cuts.rank_of(cell), Column { cell, index: j as u64, entries: entries(j) })));
+            let words = outgoing.entry(cuts.rank_of(cell)).or_default();
+            words.extend(bytemuck::cast::<Cell, [f64; 2]>(cell));
+            words.extend(matrix.col_iter().flat_map(|column| column.iter()));
         }
     }
-    for Column { cell, index, entries } in comm.route(columns) {
+    for record in comm.route_lists(outgoing).values().flat_map(|words| words.chunks(2 + size * size)) {
+        let cell: Cell = bytemuck::cast([record[0], record[1]]);
         let owner = &mut cells[cuts.piece_of(cell) - subdomains[0].piece];
         let matrix = owner.partial.entry(cell).or_default().get_or_insert_with(|| Mat::zeros(size, size));
-        matrix.col_as_slice_mut(index as usize).iter_mut().zip(entries).for_each(|(sum, entry)| *sum += entry);
+        *matrix += faer::MatRef::from_column_major_slice(&record[2..], size, size);
     }
 }

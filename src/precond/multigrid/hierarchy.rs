@@ -57,9 +57,9 @@ impl<T: Real> Hierarchy<T> {
         for (index, plan) in plans.iter().enumerate() {
             let (forms, given) = (plan.forms(top), top_diagonals.take());
             let is_last = index + 1 == plans.len();
-            // Leaves of degree one have no functions that their levels of ancestors lack, until a Dirichlet cycle drops
-            // some.
-            let is_spare = plan.is_leaves() && plan.degree == 1 && !is_last;
+            // Leaves have no functions that their levels of ancestors of the same degree lack, until a Dirichlet cycle
+            // drops some.
+            let is_spare = plan.is_leaves() && plans.get(index + 1).is_some_and(|next| next.degree == plan.degree);
             let smooths = if is_last { is_inexact } else { !is_spare || is_alone };
             let block = |(i, form): (usize, &Form)| LevelBlock {
                 operator: (smooths || is_alone || index > 0 && plan.is_leaves())
@@ -141,11 +141,15 @@ fn transfers<T: Real>(simd: Simd, plans: &[LevelPlan], index: usize, i: usize) -
     };
     match plans.get(index + 1) {
         None => Vec::new(),
-        Some(_) if !plan.is_leaves() => {
+        Some(next) if !plan.is_leaves() && next.degree == plan.degree => {
             vec![(index + 1, transfer::to_children(simd, nodes(index + 1), &plan.cells[i], nodes(index)))]
         }
-        Some(next) if next.is_leaves() => vec![from_cells_of(index + 1)],
-        Some(_) => (index + 1..plans.len()).map(from_cells_of).filter(|(_, transfer)| !transfer.is_empty()).collect(),
+        Some(next) if next.is_leaves() || !plan.is_leaves() => vec![from_cells_of(index + 1)],
+        Some(next) => (index + 1..plans.len())
+            .filter(|&from| plans[from].degree == next.degree)
+            .map(from_cells_of)
+            .filter(|(_, transfer)| !transfer.is_empty())
+            .collect(),
     }
 }
 
@@ -162,7 +166,7 @@ fn inverse_diagonal<T: Real>(
     let lattice = numbering.element.lattice(2);
     let entity = |node: usize| {
         let at = lattice.coordinates(node);
-        Entity::from_ends(lattice.dimension, at.map(|i| i == 0), at.map(|i| i == 2))
+        Entity::from_ends(lattice.dimension, at.map(|i| i == 0), at.map(|i| i + 1 == lattice.side))
     };
     let entities: Vec<Entity> = (0..lattice.nodes()).map(entity).collect();
     let mut indices = Vec::new();

@@ -35,7 +35,7 @@ pub enum Bottom {
 pub enum Kind {
     /// All leaves, with hanging nodes, of the forest that ends at this level.
     Leaves(usize),
-    /// The cells of one level of the trees, at degree one.
+    /// The cells of one level of the trees.
     Ancestors(usize),
 }
 
@@ -76,8 +76,47 @@ impl LevelPlan {
     }
 }
 
+/// A parent that pieces share has a dense matrix, and beyond this many rows those outweigh the level.
+const MOST_CELL_VALUES: usize = 400;
+
+/// Whether [`Top::plan_mesh_levels_first`] differs from the usual order for this element.
+pub fn can_coarsen_mesh_first(element: Element) -> bool {
+    element.degree > 1 && element.lattice(1).values() <= MOST_CELL_VALUES
+}
+
 impl Top<'_> {
-    /// All levels, from this one down. Collective.
+    /// The same as [`plan_levels`](Self::plan_levels) down to a `few` unknowns, but on a graded forest the degree falls
+    /// only once the mesh is uniform. Collective.
+    ///
+    /// That is for smoothers on lines. A line ends at a hanging face, and so misses a function of the coarser cell that goes
+    /// on through the finer ones. Only that cell's own level has it on one line, and only at the full degree.
+    pub fn plan_mesh_levels_first(self, few: u64) -> Result<Vec<LevelPlan>> {
+        let [complete, finest] = self.level_range();
+        if complete == finest || !can_coarsen_mesh_first(self.element) {
+            return self.plan_levels(Bottom::Few(few));
+        }
+        let mut plans = vec![LevelPlan::of_leaves(self.element.degree, self.space.clone(), None)];
+        for level in (complete..=finest).rev() {
+            plans.push(self.ancestors(
+                level,
+                self.element.degree,
+                &plans[0],
+                plans.last().filter(|plan| !plan.is_leaves()),
+            )?);
+        }
+        while let Some(last) = plans.last().filter(|last| last.degree > 1) {
+            plans.push(self.ancestors_at_lower_degree(last)?);
+        }
+        for level in (0..complete).rev() {
+            if plans[plans.len() - 1].space.sharing.free_unknowns() <= few {
+                break;
+            }
+            plans.push(self.ancestors(level, 1, &plans[0], plans.last())?);
+        }
+        Ok(plans)
+    }
+
+    /// All levels, from this one down: first the degree falls, and then the mesh gets coarser. Collective.
     pub fn plan_levels(self, bottom: Bottom) -> Result<Vec<LevelPlan>> {
         let is_few = |plan: &LevelPlan| matches!(bottom, Bottom::Few(few) if plan.space.sharing.free_unknowns() <= few);
         let least_degree = if let Bottom::Degree(degree) = bottom { degree } else { 1 };
@@ -118,7 +157,7 @@ impl Top<'_> {
         }
         for level in (lowest..next).rev() {
             let finer = plans.last().filter(|plan| !plan.is_leaves());
-            plans.push(self.ancestors(level, &plans[leaves], finer)?);
+            plans.push(self.ancestors(level, 1, &plans[leaves], finer)?);
             if level <= complete && is_few(&plans[plans.len() - 1]) {
                 break;
             }
@@ -150,8 +189,14 @@ impl Top<'_> {
         Ok(LevelPlan::of_leaves(degree, space, Some(forms)))
     }
 
-    fn ancestors(self, level: usize, leaves: &LevelPlan, finer: Option<&LevelPlan>) -> Result<LevelPlan> {
-        let element = Element { degree: 1, ..self.element };
+    fn ancestors(
+        self,
+        level: usize,
+        degree: usize,
+        leaves: &LevelPlan,
+        finer: Option<&LevelPlan>,
+    ) -> Result<LevelPlan> {
+        let element = Element { degree, ..self.element };
         let finer_of = |i: usize| finer.map(|plan| (&plan.cells[i], &plan.forms(self)[i]));
         let subdomains = self.subdomains.par_iter().enumerate();
         let mut cells: Vec<LevelCells> =
@@ -159,11 +204,29 @@ impl Top<'_> {
         if let Some(cuts) = self.setting.cuts {
             coarsening::hand_to_owners(self.setting.comm, cuts, self.subdomains, element, &mut cells);
         }
+        self.on_cells(Kind::Ancestors(level), element, cells, leaves, finer)
+    }
+
+    fn ancestors_at_lower_degree(self, finer: &LevelPlan) -> Result<LevelPlan> {
+        let [from, to] = [finer.degree, finer.degree / 2].map(|degree| Element { degree, ..self.element });
+        let cells = finer.cells.par_iter().map(|cells| cells.at_degree(from, to.degree)).collect();
+        self.on_cells(finer.kind, to, cells, finer, None)
+    }
+
+    /// A cell takes its coefficients from `same`, if that has it, and else from its children in `finer`.
+    fn on_cells(
+        self,
+        kind: Kind,
+        element: Element,
+        cells: Vec<LevelCells>,
+        same: &LevelPlan,
+        finer: Option<&LevelPlan>,
+    ) -> Result<LevelPlan> {
         let lists: Vec<_> = cells.iter().map(LevelCells::blocks_and_partial_cells).collect();
         let lists: Vec<_> = lists.iter().map(|(blocks, common)| Cells { blocks, exposures: &[], common }).collect();
         let space = Space::new(self.setting, element, &lists);
-        let forms = self.averaged_forms(&cells, &space, leaves, finer)?;
-        Ok(LevelPlan { kind: Kind::Ancestors(level), degree: 1, space, forms: Some(forms), subdomains: None, cells })
+        let forms = self.averaged_forms(&cells, &space, same, finer)?;
+        Ok(LevelPlan { kind, degree: element.degree, space, forms: Some(forms), subdomains: None, cells })
     }
 
     /// The leaves of the forest that ends at `level`, below the ancestors of the next level, which are `finer`.

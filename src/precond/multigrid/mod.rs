@@ -18,5 +18,5 @@ mod transfer;
 pub use cycle::{CoarsestSolver, Cycle, Workspace};
 pub use extending::ExtendingCycle;
 pub use hierarchy::Hierarchy;
-pub use levels::{Bottom, Top};
+pub use levels::{Bottom, Top, can_coarsen_mesh_first};
 pub use smoother::{Purpose, Relaxation, SAFETY, Smoother, SmootherBlocks, Smoothing};

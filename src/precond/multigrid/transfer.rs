@@ -73,5 +73,5 @@ pub fn to_children<T: Real>(simd: Simd, coarse: &Numbering, cells: &LevelCells, 
         let parents = Block { depth: children.depth - 1, ..children };
         lattices.add(fine.element.dimension, parents.depth, coarse.indices_of(parents), fine.indices_of(children));
     }
-    lattices.into_interpolation(simd, fine.element.components, &refinement_matrix(1))
+    lattices.into_interpolation(simd, fine.element.components, &refinement_matrix(fine.element.degree))
 }

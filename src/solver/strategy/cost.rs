@@ -7,7 +7,7 @@
 use super::{Kind, Prospects};
 use crate::forest::MAX_LEVEL;
 use crate::linalg::iterations_for;
-use crate::precond::{EntryLevel, SmootherBlocks};
+use crate::precond::{EntryLevel, SmootherBlocks, can_coarsen_mesh_first, most_direct_unknowns};
 use crate::solver::Scale;
 use crate::solver::fill::Factor;
 use crate::solver::survey::RUBBERY;
@@ -75,7 +75,11 @@ impl Prospects<'_> {
         };
         setup += own_setup;
         iteration += own_iteration;
-        Cost { setup, iteration, iterations: iterations_for(self.condition(kind, blocks), self.options.rtol) }
+        Cost {
+            setup,
+            iteration,
+            iterations: iterations_for(self.condition(kind, blocks) + self.cut_lines(kind, blocks), self.options.rtol),
+        }
     }
 
     /// The set-up and an iteration of a V-cycle.
@@ -136,11 +140,20 @@ impl Prospects<'_> {
             Kind::Hybrid(_) => of_bddc.powf(0.4) * self.condition(Kind::Multigrid, blocks),
             Kind::Multigrid => {
                 let trees = EntryLevel::BelowLinear(MAX_LEVEL);
-                let is_split =
-                    self.scale.at(trees).unknowns() > crate::precond::most_direct_unknowns(self.scale.element);
+                let is_split = self.scale.at(trees).unknowns() > most_direct_unknowns(self.scale.element);
                 self.condition(if is_split { Kind::Exact(trees) } else { Kind::Factor(trees) }, blocks)
             }
         }
+    }
+
+    /// What it adds to the condition if hanging faces end the smoother's lines, and no coarser level makes up for that.
+    fn cut_lines(&self, kind: Kind, blocks: SmootherBlocks) -> f64 {
+        let Scale { element, .. } = self.scale;
+        let is_made_up = element.degree == 1 || kind == Kind::Multigrid && can_coarsen_mesh_first(element);
+        let has_lines = blocks != SmootherBlocks::Points && kind.level() != EntryLevel::Fine;
+        // Only a few eigenvalues suffer, so the iterations level off.
+        let stretch = self.survey.stretch(SmootherBlocks::Points).min(200.0);
+        f64::from(has_lines && self.scale.is_graded() && !is_made_up) * (stretch / 15.0).powi(2)
     }
 
     /// That of a cycle whose coarsest level is solved exactly.
