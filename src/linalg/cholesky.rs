@@ -3,7 +3,6 @@
 use super::{ElementMatrix, dissection};
 use crate::{Error, ErrorKind, Result};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::linalg::cholesky::llt::factor::LltRegularization;
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
 use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 use faer::{Conj, Mat, Par, Side};
@@ -12,8 +11,6 @@ use std::cell::RefCell;
 pub struct Cholesky {
     /// The unknowns in the order of the factor.
     order: Vec<u32>,
-    /// For each of those, the factor of its row and column. Empty if there are none.
-    scales: Vec<f64>,
     symbolic: SymbolicCholesky<u64>,
     /// One column. A `Mat` is always aligned alike, so faer's SIMD loops round alike.
     factor: Mat<f64>,
@@ -26,22 +23,20 @@ thread_local! {
 impl Cholesky {
     /// Factorises the rows and columns below `size` that `keep` accepts. The elements come along a space-filling curve.
     pub fn new(size: usize, elements: &[ElementMatrix], keep: impl Fn(usize) -> bool) -> Result<Self> {
-        Self::with_springs(size, elements, keep, None)
+        Self::with_springs(size, elements, keep, |_| 0.0)
     }
 
-    /// [`new`](Self::new), which may replace the pivots that vanish against a diagonal.
+    /// [`new`](Self::new), with each unknown's `spring` added to the diagonal.
     pub(super) fn with_springs(
         size: usize,
         elements: &[ElementMatrix],
         keep: impl Fn(usize) -> bool,
-        springs: Option<(&[f64], LltRegularization<f64>)>,
+        spring: impl Fn(usize) -> f64,
     ) -> Result<Self> {
         let order = dissection::order(size, elements, keep);
-        let (diagonal, springs) = springs.unwrap_or_default();
-        let scales: Vec<f64> = order.iter().filter_map(|&i| diagonal.get(i as usize)).map(|&x| unit_scale(x)).collect();
-        let matrix = assemble_upper(size, elements, &order, &scales);
+        let matrix = assemble_upper(size, elements, &order, spring);
         let symbolic = analyze(&matrix, SymmetricOrdering::Identity)?;
-        Self::factorize(&matrix, symbolic, order, scales, springs)
+        Self::factorize(&matrix, symbolic, order)
     }
 
     /// Factorises a matrix without a mesh, from each column's diagonal entry and its other rows and values, which may
@@ -53,23 +48,17 @@ impl Cholesky {
         let size = columns.len();
         let mut upper = UpperTriangle::new(size);
         for (diagonal, others) in columns {
-            upper.push_column(others.chain([(upper.columns(), diagonal)]), &[]);
+            upper.push_column(others.chain([(upper.columns(), diagonal)]));
         }
         let matrix = upper.finish();
         let symbolic = analyze(&matrix, SymmetricOrdering::Amd)?;
         if symbolic.len_val() as f64 > most_entries {
             return Err(out_of_memory(size));
         }
-        Self::factorize(&matrix, symbolic, (0..size as u32).collect(), Vec::new(), Default::default())
+        Self::factorize(&matrix, symbolic, (0..size as u32).collect())
     }
 
-    fn factorize(
-        matrix: &SparseColMat<u64, f64>,
-        symbolic: SymbolicCholesky<u64>,
-        order: Vec<u32>,
-        scales: Vec<f64>,
-        springs: LltRegularization<f64>,
-    ) -> Result<Self> {
+    fn factorize(matrix: &SparseColMat<u64, f64>, symbolic: SymbolicCholesky<u64>, order: Vec<u32>) -> Result<Self> {
         if !crate::memory::is_available(8.0 * symbolic.len_val() as f64) {
             return Err(out_of_memory(order.len()));
         }
@@ -84,12 +73,12 @@ impl Cholesky {
             values,
             matrix.as_ref(),
             Side::Upper,
-            springs,
+            Default::default(),
             Par::Seq,
             stack,
             Default::default(),
         ) {
-            Ok(_) => Ok(Self { order, scales, symbolic, factor }),
+            Ok(_) => Ok(Self { order, symbolic, factor }),
             Err(_) => Err(Error::new(
                 ErrorKind::Singular,
                 "a matrix is singular to working precision: some part of the model is held too weakly, or its \
@@ -110,19 +99,12 @@ impl Cholesky {
     }
 
     fn solve_packed(&self, packed: &mut Mat<f64>, stack: &mut MemStack) {
-        let scale = |packed: &mut Mat<f64>| {
-            for j in 0..packed.ncols() {
-                packed.col_as_slice_mut(j).iter_mut().zip(&self.scales).for_each(|(x, scale)| *x *= scale);
-            }
-        };
-        scale(packed);
         LltRef::new(&self.symbolic, self.factor.col_as_slice(0)).solve_in_place_with_conj(
             Conj::No,
             packed.as_mut(),
             Par::Seq,
             stack,
         );
-        scale(packed);
     }
 
     /// Sets `z` to the solution, and to zero at the unknowns that were left out.
@@ -145,7 +127,7 @@ pub struct SymmetricMatrix(SparseColMat<u64, f64>);
 
 impl SymmetricMatrix {
     pub fn new(size: usize, elements: &[ElementMatrix]) -> Self {
-        Self(assemble_upper(size, elements, &(0..size as u32).collect::<Vec<_>>(), &[]))
+        Self(assemble_upper(size, elements, &(0..size as u32).collect::<Vec<_>>(), |_| 0.0))
     }
 
     pub fn times(&self, columns: &Mat<f64>) -> Mat<f64> {
@@ -164,11 +146,6 @@ impl SymmetricMatrix {
     }
 }
 
-/// The factor for a row and a column that brings their diagonal entry near one. As a power of two it rounds nothing.
-pub(super) fn unit_scale(diagonal: f64) -> f64 {
-    if diagonal > 0.0 { (-0.5 * diagonal.log2()).round().exp2() } else { 1.0 }
-}
-
 fn analyze(matrix: &SparseColMat<u64, f64>, ordering: SymmetricOrdering<'_, u64>) -> Result<SymbolicCholesky<u64>> {
     factorize_symbolic_cholesky(matrix.symbolic(), Side::Upper, ordering, Default::default())
         .map_err(|_| out_of_memory(matrix.nrows()))
@@ -182,8 +159,13 @@ fn out_of_memory(unknowns: usize) -> Error {
     )
 }
 
-/// The upper triangle, with rows and columns in the given order, and multiplied by the `scales` if there are any.
-fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], scales: &[f64]) -> SparseColMat<u64, f64> {
+/// The upper triangle, with rows and columns in the given order, and each unknown's `spring` added to the diagonal.
+fn assemble_upper(
+    size: usize,
+    elements: &[ElementMatrix],
+    order: &[u32],
+    spring: impl Fn(usize) -> f64,
+) -> SparseColMat<u64, f64> {
     let mut place = vec![usize::MAX; size];
     order.iter().enumerate().for_each(|(new, &old)| place[old as usize] = new);
     let place = |index: &u32| place.get(*index as usize).copied().unwrap_or(usize::MAX);
@@ -200,7 +182,8 @@ fn assemble_upper(size: usize, elements: &[ElementMatrix], order: &[u32], scales
             let ElementMatrix { indices, matrix } = &elements[number as usize];
             indices.iter().map(place).zip(matrix.col_as_slice(local as usize).iter().copied())
         });
-        upper.push_column(terms, scales);
+        let column = upper.columns();
+        upper.push_column(terms.chain([(column, spring(order[column] as usize))]));
     }
     upper.finish()
 }
@@ -224,7 +207,7 @@ impl UpperTriangle {
     }
 
     /// Adds up the next column's terms, but for those below the diagonal.
-    fn push_column(&mut self, terms: impl Iterator<Item = (usize, f64)>, scales: &[f64]) {
+    fn push_column(&mut self, terms: impl Iterator<Item = (usize, f64)>) {
         let (column, first) = (self.columns(), self.rows.len());
         terms.filter(|&(row, _)| row <= column).for_each(|(row, term)| {
             let (sum, seen_in) = &mut self.sums[row];
@@ -234,8 +217,7 @@ impl UpperTriangle {
             *sum += term;
         });
         self.rows[first..].sort_unstable();
-        let scale = |row: usize| if scales.is_empty() { 1.0 } else { scales[row] * scales[column] };
-        let take = |&row: &u64| scale(row as usize) * std::mem::take(&mut self.sums[row as usize].0);
+        let take = |&row: &u64| std::mem::take(&mut self.sums[row as usize].0);
         self.values.extend(self.rows[first..].iter().map(take));
         self.starts.push(self.rows.len() as u64);
     }

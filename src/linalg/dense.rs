@@ -66,6 +66,11 @@ pub fn orthonormal_basis(columns: impl IntoIterator<Item = Vec<f64>>, tolerance:
     basis
 }
 
+/// The inverse of a positive definite matrix. What rounding has left without any stiffness is left out.
+pub fn definite_inverse(matrix: &Mat<f64>) -> Mat<f64> {
+    matrix.llt(Side::Lower).map_or_else(|_| pseudo_inverse(matrix, 1e-15), |factor| factor.inverse())
+}
+
 /// The eigenvalues of A v = λ B v in ascending order, and the eigenvectors, where B is positive definite.
 pub fn generalized_eigen(a: &Mat<f64>, b: &Mat<f64>) -> (Vec<f64>, Mat<f64>) {
     let (squares, vectors) = symmetric_eigen(b);

@@ -19,7 +19,8 @@ pub use blocks::BlockFactor;
 pub use cg::iterations_for;
 pub use cholesky::{Cholesky, SymmetricMatrix};
 pub use dense::{
-    column, column_mut, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse, symmetric_eigen,
+    column, column_mut, definite_inverse, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse,
+    symmetric_eigen,
 };
 pub use dissection::cheapest_cut;
 pub use eigen::Pencil;

@@ -1,24 +1,19 @@
 //! Singular matrices: what they do not resist, and how to solve with them.
 //!
 //! Energies and pivots are measured against a diagonal, so nothing here depends on units. A null vector that can be
-//! named, a constant or a rigid motion, is stopped by a pin. Any other shows as a vanishing pivot, and gets a spring.
+//! named, a constant or a rigid motion, is stopped by a pin. Where there may be others, a trace of stiffness on
+//! every unknown keeps the matrix definite. Watching the pivots instead is not safe, since a null vector that is spread
+//! over many unknowns leaves a pivot that rounding makes large.
 
 use super::{Cholesky, ElementMatrix, column, column_mut, product, symmetric_eigen};
 use crate::Result;
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Mat, Par};
+use faer::Mat;
 
 /// The energy that rounding gives a null vector in one product.
 const ROUNDING: f64 = 1e-14;
-/// The same after an elimination, which gathers the rounding of thousands of entries. Anything softer counts as null.
+/// The same after an elimination, which gathers the rounding of thousands of entries. Anything softer counts as null,
+/// and this much is the trace that a matrix gets against null vectors that nobody can name.
 const NEGLIGIBLE: f64 = 1e-11;
-
-/// A vanishing pivot becomes a spring that is stiff enough to keep seven digits of a solution, and soft enough for the
-/// mode to stay nearly free.
-const SPRINGS: LltRegularization<f64> =
-    LltRegularization { dynamic_regularization_epsilon: NEGLIGIBLE, dynamic_regularization_delta: 1e-9 };
 
 /// How little energy puts a motion into a null space.
 #[derive(Clone, Copy)]
@@ -120,31 +115,14 @@ impl NullSpace {
         for pin in pins(self.vectors(size, motions), diagonal) {
             is_kept[pin] = false;
         }
-        let springs = self.may_have_more.then_some((diagonal, SPRINGS));
-        Cholesky::with_springs(size, elements, |i| is_kept[i], springs)
+        let spring = |i: usize| if self.may_have_more { Self::spring(diagonal[i]) } else { 0.0 };
+        Cholesky::with_springs(size, elements, |i| is_kept[i], spring)
     }
 
-    /// The solve of [`factorize`](Self::factorize) for a dense matrix and all unit loads, where no null vector is known.
-    pub fn dense_inverse(matrix: &Mat<f64>) -> Mat<f64> {
-        let size = matrix.nrows();
-        let scales: Vec<f64> = (0..size).map(|i| super::cholesky::unit_scale(matrix[(i, i)].abs())).collect();
-        let mut factor = Mat::from_fn(size, size, |i, j| scales[i] * matrix[(i, j)] * scales[j]);
-        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
-        let stack = MemStack::new(&mut scratch);
-        if cholesky_in_place(factor.as_mut(), SPRINGS, Par::Seq, stack, Default::default()).is_err() {
-            // With springs only a matrix that is not finite fails, and the iteration reports that.
-            return Mat::full(size, size, f64::NAN);
-        }
-        let mut half = Mat::zeros(size, size);
-        invert_lower_triangular(half.as_mut(), factor.as_ref(), Par::Seq);
-        let half = Mat::from_fn(size, size, |i, j| half[(i, j)] * scales[j]);
-        product(half.transpose(), &half)
-    }
-
-    /// What an iteration adds to a diagonal entry of a singular matrix, since it has no pivots to watch. Otherwise it
-    /// would diverge on what rounding leaves out of balance.
-    pub fn spring_for_iteration(diagonal: f64) -> f64 {
-        10.0 * NEGLIGIBLE * diagonal
+    /// The trace that [`factorize`](Self::factorize) adds to a diagonal entry against further null vectors. A matrix that
+    /// is dense, or only iterated on, takes the same.
+    pub fn spring(diagonal: f64) -> f64 {
+        NEGLIGIBLE * diagonal
     }
 }
 
@@ -207,17 +185,11 @@ mod tests {
             let mut exact: Vec<f64> = (0..40).map(|_| random.f64()).collect();
             let mut load = vec![0.0; 40];
             multiply(&mut exact, &mut load);
-            // An explicit inverse holds the springs' large response in every entry, and so keeps fewer digits.
-            let dense = product(NullSpace::dense_inverse(&matrix), Mat::from_fn(40, 1, |i, _| load[i]));
-            let mut solutions = vec![(column(&dense, 0).to_vec(), 1e-5)];
             for null_space in [named.and_more_if(true), NullSpace::none().and_more_if(true)] {
                 let mut solution = vec![0.0; 40];
                 null_space.factorize(&elements, &diagonal, constant).unwrap().solve(&load, &mut solution);
-                solutions.push((solution, 1e-10));
-            }
-            for (solution, tolerance) in solutions {
                 let offset = |i: usize| solution[i] - exact[i];
-                assert!((0..40).all(|i| (offset(i) - offset(i / 20 * 20)).abs() < tolerance && offset(i).abs() < 1.01));
+                assert!((0..40).all(|i| (offset(i) - offset(i / 20 * 20)).abs() < 1e-7 && offset(i).abs() < 1.01));
             }
         }
     }

@@ -70,6 +70,23 @@ fn free_held_and_periodic_bodies_solve_under_any_options() {
 }
 
 #[test]
+fn geneo_and_deluxe_weights_cope_with_a_free_body() {
+    let text = format!(
+        "{SQUARE}equation = 'elasticity'\nyoung = 1\npoisson = 0.499\nsource = ['sin(2*pi*x) * (1 + cos(2*pi*y))', 0]"
+    );
+    let expected = solve_text(&text, &[DIRECT]).energy;
+    for (settings, most) in [
+        (&[SCHWARZ, "solver.subdomains=8"][..], 40),
+        (&[SCHWARZ, "solver.subdomains=8", "solver.schwarz.vectors=30"], 40),
+        (&[EXACT, "solver.subdomains=2", "solver.bddc.scaling=deluxe"], 4),
+    ] {
+        let summary = solve_text(&text, settings);
+        assert!(summary.iterations <= most, "{settings:?}: {summary:?}");
+        assert_close(summary.energy, expected, 1e-6, settings);
+    }
+}
+
+#[test]
 fn a_coarse_subdomain_may_be_nothing_but_its_kernel() {
     let hanging_chain = format!("{SQUARE}source = 1\n[[boundary]]\non = 'ymin'\ndirichlet = 0");
     let summary = solve_text(&hanging_chain, &["solver.subdomains=2", "solver.bddc.coarse_subdomains=[2]"]);

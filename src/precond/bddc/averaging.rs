@@ -2,7 +2,7 @@
 
 use super::constraints::Class;
 use super::extension::TwoSolves;
-use crate::linalg::{NullSpace, generalized_eigen, orthonormal_basis, product};
+use crate::linalg::{NullSpace, definite_inverse, generalized_eigen, orthonormal_basis, product};
 use crate::precond::Scaling;
 use crate::precond::subproblem::Subproblem;
 use crate::space::{Sharing, Vector};
@@ -72,12 +72,16 @@ pub fn deluxe_weights(
             .collect()
     };
     let local = (extensions, &*classes).into_par_iter().with_max_len(1).map(|(extension, classes)| {
-        let schur = extension.schur_complement();
-        (minors(&schur, classes), threshold.map_or(Vec::new(), |_| minors(&NullSpace::dense_inverse(&schur), classes)))
+        // A floating subdomain's complement is singular.
+        let mut schur = extension.schur_complement();
+        for i in 0..schur.nrows() {
+            schur[(i, i)] += NullSpace::spring(schur[(i, i)]);
+        }
+        (minors(&schur, classes), threshold.map_or(Vec::new(), |_| minors(&definite_inverse(&schur), classes)))
     });
     let (blocks, compliances): (Vec<ClassMatrices>, Vec<ClassMatrices>) = local.unzip();
     if let Some(threshold) = threshold {
-        let inverses = blocks.par_iter().map(|blocks| blocks.iter().map(NullSpace::dense_inverse).collect()).collect();
+        let inverses = blocks.par_iter().map(|blocks| blocks.iter().map(definite_inverse).collect()).collect();
         let free = summed(sharing, classes, compliances);
         let clamped = summed(sharing, classes, inverses);
         (&mut *classes, free, clamped).into_par_iter().flat_map(|all| all.into_par_iter()).for_each(
@@ -92,10 +96,7 @@ pub fn deluxe_weights(
     }
     let sums = summed(sharing, classes, blocks.clone());
     let weight = |((class, own), sum): ((&Class, Mat<f64>), Mat<f64>)| {
-        // Where all sharers float the sum is singular. Each then gets an equal share of what it does not resist.
-        let inverse = NullSpace::dense_inverse(&sum);
-        let unresisted = Mat::<f64>::identity(sum.nrows(), sum.nrows()) - product(&inverse, &sum);
-        (class.entries.clone(), product(&inverse, own) + unresisted / class.sharers.len() as f64)
+        (class.entries.clone(), product(definite_inverse(&sum), own))
     };
     (&*classes, blocks, sums)
         .into_par_iter()

@@ -70,7 +70,8 @@ struct CoarseIteration {
     simd: Simd,
     sharing: Arc<Sharing>,
     products: Vec<Arc<dyn LocalProduct>>,
-    /// Added to the diagonal where a body is free.
+    /// Added to the diagonal where a body is free. Without them the iteration would diverge on what rounding leaves out of
+    /// balance.
     springs: Vector,
     preconditioner: Box<dyn Preconditioner>,
     tolerance: f64,
@@ -90,7 +91,7 @@ impl CoarseScheme for Iterated {
         let (preconditioner, sizes) = self.inner.set_up(group, sharing, subproblems)?;
         let springs = |subproblem: &AssembledSubproblem| {
             let diagonal = subproblem.diagonal().iter().filter(|_| self.may_float);
-            diagonal.map(|&entry| NullSpace::spring_for_iteration(entry)).collect()
+            diagonal.map(|&entry| NullSpace::spring(entry)).collect()
         };
         let iteration = CoarseIteration {
             simd: self.simd,

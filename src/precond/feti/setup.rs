@@ -143,7 +143,7 @@ impl Part {
             |x: &mut [f64], y: &mut [f64]| y.iter_mut().zip(x).zip(&self.stiffness).for_each(|((y, x), q)| *y = q * *x);
         let matrix = self.jumps.galerkin(self.count(), weigh);
         let mut unknowns: Vec<Unknown> = self.jumps.keys.iter().map(|&key| key.into()).collect();
-        // A free body's motions make no jumps, so their pivots are measured by their mass.
+        // A free body's motions make no jumps, so their stiffness is measured by their mass.
         for (unknown, motion) in unknowns.iter_mut().zip(self.kernel.col_iter()).filter(|_| may_float) {
             unknown.measure = Some(motion.iter().zip(subproblem.diagonal()).map(|(x, q)| q * x * x).sum());
         }
