@@ -44,6 +44,13 @@ fn subdomain_cycles_use_them_too() {
 }
 
 #[test]
+fn a_piece_that_ends_inside_a_tree_cuts_its_stack_only_once() {
+    let (text, _) = held_at_one_end(&[1.0, 0.01], "trees = [3, 3]\nrefine = 2");
+    let summary = solve_text(&text, &[EXACT, "problem.degree=5", "solver.subdomains=2"]);
+    assert!(summary.iterations <= 15, "{summary:?}");
+}
+
+#[test]
 fn hanging_nodes_periodic_lines_and_ranks_change_nothing() {
     let folder = Folder::new();
     for (rest, most) in [

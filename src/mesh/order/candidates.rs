@@ -20,20 +20,20 @@ const FEW_TREES: usize = 32;
 const ROUNDING: f64 = 1e-6;
 
 /// Cuts with connected halves, the best first. There is at least one if the graph has two vertices.
-pub fn bisections(mut graph: Graph) -> Vec<Bisection> {
-    if is_rectilinear(&graph) {
+pub fn bisections(graph: &mut Graph) -> Vec<Bisection> {
+    if is_rectilinear(graph) {
         // A plane is worth its uneven halves.
         graph.slack = u32::MAX;
-        let mut planes = shortlist([2, 1, 0].into_iter().filter_map(|axis| middle_plane(&graph, axis)).collect());
-        planes.retain_mut(|plane| plane.connect(&graph));
+        let mut planes = shortlist([2, 1, 0].into_iter().filter_map(|axis| middle_plane(graph, axis)).collect());
+        planes.retain_mut(|plane| plane.connect(graph));
         if !planes.is_empty() {
             return planes;
         }
     }
     graph.slack = if graph.len() < FEW_TREES { u32::MAX } else { 1 };
-    let mut cuts = multilevel(&graph);
+    let mut cuts = multilevel(graph);
     for cut in &mut cuts {
-        cut.connect(&graph);
+        cut.connect(graph);
     }
     shortlist(cuts)
 }
@@ -55,10 +55,14 @@ fn shortlist(mut cuts: Vec<Bisection>) -> Vec<Bisection> {
 fn is_rectilinear(graph: &Graph) -> bool {
     (0..graph.len()).all(|vertex| {
         graph.edges(vertex).iter().filter(|edge| edge.to as usize > vertex).all(|edge| {
-            let step = vec3::sub(graph.vertices[edge.to as usize].center, graph.vertices[vertex].center).map(f64::abs);
-            step[0] + step[1] + step[2] <= (1.0 + ROUNDING) * step[0].max(step[1]).max(step[2])
+            is_along_an_axis(vec3::sub(graph.vertices[edge.to as usize].center, graph.vertices[vertex].center))
         })
     })
+}
+
+pub fn is_along_an_axis(step: Vec3) -> bool {
+    let [x, y, z] = step.map(f64::abs);
+    x + y + z <= (1.0 + ROUNDING) * x.max(y).max(z)
 }
 
 /// The cut between two layers that is nearest to even, unless there is only one layer.

@@ -2,9 +2,12 @@
 //!
 //! A run's choice matters only to the runs before and after it, so the Viterbi algorithm finds the best for all.
 
+use super::bisection::Bisection;
 use super::candidates::{self, MAX_CANDIDATES};
+use super::coupling::UNIT_WEIGHT;
 use super::graph::Graph;
 use super::runs::Runs;
+use crate::vec3;
 use rayon::prelude::*;
 
 /// Choice `2 * k + side` takes candidate `k`, with that side first.
@@ -18,6 +21,12 @@ const BREAK_COST: f32 = 1.0;
 const NARROWING_COST: f32 = 0.2;
 /// In runs. Between 4 and 16 the number of connected parts hardly changes.
 const HALF_COST_GAP: f32 = 16.0;
+
+/// The Morton curve climbs each axis of a tree. In a stack that is taken downwards, a piece that ends inside a tree would
+/// get a detached slab and a second cut across the strong couplings, which is worse than any break between stacks.
+const DESCENDING_COST: f32 = 8.0 * BREAK_COST;
+/// The weight of a face between trees that are about three times as wide as thick.
+const STACK_WEIGHT: f64 = 3.0 * UNIT_WEIGHT;
 
 /// A run's choices.
 #[derive(Clone, Copy)]
@@ -73,7 +82,8 @@ fn choices_of(graph: &Graph, runs: &Runs, run: usize, in_first: &mut [ChoiceSet]
         *single = 1;
         return Choices { count: 1, costs };
     }
-    let cuts = candidates::bisections(runs.subgraph(graph, run));
+    let subgraph = &mut runs.subgraph(graph, run);
+    let cuts = candidates::bisections(subgraph);
     let gaps: Vec<[u32; 2]> = runs.range(run).map(|place| runs.gaps(graph, place)).collect();
     for (k, cut) in cuts.iter().enumerate() {
         let mut gaps_of_side = [[u32::MAX; 2]; 2];
@@ -86,8 +96,21 @@ fn choices_of(graph: &Graph, runs: &Runs, run: usize, in_first: &mut [ChoiceSet]
         for side in 0..2 {
             costs[2 * k + side] = cost + gap_cost(gaps_of_side[side][0]) + gap_cost(gaps_of_side[1 - side][1]);
         }
+        if let Some(upper) = upper_side_in_stack(subgraph, cut) {
+            costs[2 * k + upper] += DESCENDING_COST;
+        }
     }
     Choices { count: 2 * cuts.len(), costs }
+}
+
+/// If a cut goes through a stack of flat trees along an axis of space, the side that lies further up that axis.
+fn upper_side_in_stack(graph: &Graph, cut: &Bisection) -> Option<usize> {
+    let first_side = (0..graph.len()).filter(|&vertex| cut.sides[vertex] == 0);
+    let mut edges = first_side.flat_map(|vertex| graph.edges(vertex).iter().map(move |edge| (vertex, edge)));
+    let (vertex, edge) = edges.find(|(_, edge)| cut.sides[edge.to as usize] == 1)?;
+    let step = vec3::sub(graph.vertices[edge.to as usize].center, graph.vertices[vertex].center);
+    (f64::from(edge.weight) >= STACK_WEIGHT && candidates::is_along_an_axis(step))
+        .then(|| usize::from(step.iter().sum::<f64>() > 0.0))
 }
 
 /// A piece that ends in a first half is connected only if it reaches back to a run that this half touches, and likewise

@@ -7,7 +7,7 @@ use crate::vec3;
 use rayon::prelude::*;
 
 /// The weight of a face between two cubes, which leaves twelve bits to tell weaker faces apart.
-const UNIT_WEIGHT: f64 = 4096.0;
+pub const UNIT_WEIGHT: f64 = 4096.0;
 /// This leaves eight bits for the sums of a coarsened graph.
 const MAX_WEIGHT: f64 = (1 << 24) as f64;
 
