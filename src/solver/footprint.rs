@@ -13,6 +13,8 @@ use octoform_kernels::{Coefficient, Element};
 
 /// The program, its libraries and its threads.
 const PROCESS: f64 = 17e6;
+/// What MPI adds to that.
+const MESSAGE_LIBRARY: f64 = 12e6;
 /// All levels of a cycle, over the finest.
 const ALL_LEVELS: [f64; 2] = [1.33, 1.16];
 /// GMRES touches only as many vectors as it takes iterations.
@@ -248,6 +250,7 @@ impl Footprint<'_> {
         let [on_first_rank, shared] = self.assembled();
         let whole = f64::from(is_first_rank) * on_first_rank + shared / self.scale.ranks as f64;
         PROCESS
+            + f64::from(self.scale.ranks > 1) * MESSAGE_LIBRARY
             + self.discontinuous()
             + 1200.0 * self.scale.trees()
             + whole
@@ -260,9 +263,9 @@ impl Footprint<'_> {
         Some(self.bytes(&[Sizes::ideal(self.scale, &self.scale.decomposition(self.options).ok()?)], true))
     }
 
-    /// Refuses a solve if, on some rank, the share `certain` of its predicted peak is over the limit. Collective.
-    pub fn require(self, comm: &Communicator, bytes: f64, certain: f64, limit: f64) -> Result<()> {
-        comm.agree(if certain * bytes <= limit { Ok(()) } else { Err(self.refusal(bytes, limit)) })
+    /// Refuses a solve if, on some rank, its predicted peak times a `factor` is over the limit. Collective.
+    pub fn require(self, comm: &Communicator, bytes: f64, factor: f64, limit: f64) -> Result<()> {
+        comm.agree(if factor * bytes <= limit { Ok(()) } else { Err(self.refusal(factor.max(1.0) * bytes, limit)) })
     }
 
     fn refusal(self, bytes: f64, limit: f64) -> Error {

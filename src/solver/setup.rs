@@ -107,7 +107,7 @@ impl Task {
         let footprint =
             self.prospects(options).footprint(options, defaults::precision(options, &self.survey, comm, &forms));
         let predicted_bytes = footprint.bytes(&Sizes::of(&discretization, &forms), comm.rank() == 0) + other_bytes;
-        footprint.require(comm, predicted_bytes, 1.0, self.memory_limit)?;
+        footprint.require(comm, predicted_bytes, self.ladder.memory_margin(strategy), self.memory_limit)?;
         let free_bodies = supports::free_bodies(&discretization.model, comm, &forms)?;
         let ingredients = Ingredients {
             discretization: &discretization,

@@ -18,8 +18,9 @@ pub use watch::{Shortfall, Watch};
 
 /// The bound on the eigenvalues that adaptive constraints leave. Lower ones add many constraints for few iterations.
 const ADAPTIVE_THRESHOLD: f64 = 5.0;
-/// A prediction of memory may be a quarter too low, which a strategy that is picked for speed must allow for.
-const MEMORY_MARGIN: f64 = 1.25;
+/// A peak can be this far above its prediction where factors are small or an earlier attempt has left gaps in the heap.
+/// A strategy that is picked for speed must allow for that.
+const MEMORY_MARGIN: f64 = 1.4;
 
 /// How much larger the largest piece may get for the sake of a coarser level that is factorised.
 const MOST_IMBALANCE: f64 = 1.2;
@@ -239,13 +240,24 @@ impl Ladder {
         MEMORY_MARGIN * strategy.bytes <= self.memory_limit
     }
 
+    /// The factor on a strategy's predicted peak that must fit. The last resort, like a named method, needs none.
+    pub fn memory_margin(&self, strategy: usize) -> f64 {
+        if strategy == self.smallest() { 1.0 } else { MEMORY_MARGIN }
+    }
+
+    fn smallest(&self) -> usize {
+        (0..self.strategies.len())
+            .min_by(|&a, &b| self.strategies[a].bytes.total_cmp(&self.strategies[b].bytes))
+            .unwrap_or(0)
+    }
+
     /// The strategies to start with, in the order of preference. The one that needs least memory comes last in any case,
     /// since it may fit after all, and since its refusal says what would.
     pub fn starts(&self) -> Vec<usize> {
-        let all = || 0..self.strategies.len();
-        let smallest = all().min_by(|&a, &b| self.strategies[a].bytes.total_cmp(&self.strategies[b].bytes));
-        let fitting = all().filter(|&strategy| self.fits(&self.strategies[strategy]));
-        fitting.chain(smallest.filter(|&strategy| !self.fits(&self.strategies[strategy]))).collect()
+        let mut starts: Vec<usize> =
+            (0..self.strategies.len()).filter(|&strategy| self.fits(&self.strategies[strategy])).collect();
+        starts.extend(Some(self.smallest()).filter(|smallest| !starts.contains(smallest)));
+        starts
     }
 }
 
