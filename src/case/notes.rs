@@ -8,6 +8,7 @@ impl Case {
     pub(super) fn notes_on_settings(&self, method: Method) -> Vec<String> {
         let is_set = |key: &str| self.document.find(key).is_some_and(|item| item.has_setting());
         let mut notes = Vec::new();
+        let name = serde_json::json!(method);
         let smooths = matches!(method, Method::Bddc | Method::Multigrid) || self.problem.is_discontinuous();
         for (table, is_used) in [
             ("solver.multigrid", smooths),
@@ -16,12 +17,12 @@ impl Case {
             ("solver.feti", method == Method::Feti),
         ] {
             if !is_used && is_set(table) {
-                notes.push(format!("the settings under `{table}` have no effect, since `solver.method` is another"));
+                notes.push(format!("the settings under `{table}` have no effect, since the method is {name}"));
             }
         }
         for key in ["solver.multigrid.coarse", "solver.multigrid.coarsest"] {
             if smooths && method != Method::Multigrid && is_set(key) {
-                notes.push(format!("`{key}` has no effect, since `solver.method` is not \"multigrid\""));
+                notes.push(format!("`{key}` has no effect, since the method is {name}"));
             }
         }
         for key in ["mesh.refine", "mesh.local"] {

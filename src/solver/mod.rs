@@ -178,7 +178,7 @@ impl Solver {
             Status::Stagnated => "the rounding of its iterations left the true residual too high".into(),
             _ => format!("it would have needed about {:.0} more iterations", shortfall.remaining),
         };
-        let shortfall = if solution.summary.status == Status::Stagnated { Shortfall::ENDLESS } else { shortfall };
+        let shortfall = if solution.summary.status == Status::Stagnated { shortfall.endless() } else { shortfall };
         let mut attempts = vec![attempt(strategy, solution.summary.iterations - earlier, reason)];
         while let Some(next) = ladder.next(strategy, &failed, shortfall) {
             match self.replace_setup(next, footprint::of_guess(Guess::Solved(solution))) {
@@ -211,7 +211,7 @@ impl Solver {
         if let Some(setup) = setup.as_ref().filter(|_| !solution.is_converged()) {
             let summary = &mut solution.summary;
             let is_slow = matches!(summary.status, Status::TooSlow | Status::IterationLimit);
-            let remedy = self.task.ladder.remedy(*strategy, shortfall, summary.iterations).filter(|_| is_slow);
+            let remedy = self.task.ladder.remedy(*strategy, shortfall).filter(|_| is_slow);
             summary.notes.push(summary::advice(
                 &setup.options,
                 &setup.discretization.model,

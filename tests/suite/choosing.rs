@@ -112,6 +112,6 @@ fn a_memory_limit_is_kept_and_a_hopeless_solve_stops_early_with_a_remedy() {
         status == Some(1) && summary["status"] == "too slow" && summary["iterations"].as_u64() < Some(250),
         "{summary}"
     );
-    assert!(summary["notes"].to_string().contains("solver.method=direct"), "{summary}");
+    assert!(summary["notes"].to_string().contains("bddc.entry=fine"), "{summary}");
     assert_eq!(run("1000").1["method"], "direct");
 }

@@ -78,7 +78,10 @@ impl Prospects<'_> {
         Cost {
             setup,
             iteration,
-            iterations: iterations_for(self.condition(kind, blocks) + self.cut_lines(kind, blocks), self.options.rtol),
+            iterations: iterations_for(
+                self.condition(kind, blocks) + self.cut_lines(kind, blocks) + self.jumps(),
+                self.options.rtol,
+            ),
         }
     }
 
@@ -144,6 +147,11 @@ impl Prospects<'_> {
                 self.condition(if is_split { Kind::Exact(trees) } else { Kind::Factor(trees) }, blocks)
             }
         }
+    }
+
+    /// What discontinuous elements add to the condition of any strategy, since the smoother of their jumps has no blocks.
+    fn jumps(&self) -> f64 {
+        f64::from(self.scale.is_discontinuous) * (0.3 + (self.survey.stretch(SmootherBlocks::Points) / 6.0).powi(2))
     }
 
     /// What it adds to the condition if hanging faces end the smoother's lines, and no coarser level makes up for that.

@@ -97,6 +97,7 @@ pub struct Ladder {
     /// In the order of preference.
     strategies: Vec<Strategy>,
     memory_limit: f64,
+    is_discontinuous: bool,
     /// Whether the first is preferred because the problem suits the hybrid.
     is_well_shaped: bool,
 }
@@ -110,7 +111,7 @@ impl<'a> Prospects<'a> {
 
     /// Nearly cubic cells of a compressible material without large jumps, in a body that is not slender. There BDDC
     /// takes about as many iterations as a coarse level that is solved exactly.
-    fn is_well_shaped(&self) -> bool {
+    pub fn is_well_shaped(&self) -> bool {
         let Survey { contrast, incompressibility, .. } = *self.survey;
         let is_compact = self.locking(EntryLevel::BelowLinear(usize::MAX)) <= 2.0;
         self.survey.stretch(SmootherBlocks::Points) <= STRETCHED
@@ -229,7 +230,14 @@ impl Ladder {
             && matches!(kinds[0], Some(Kind::Hybrid(_)))
             && global.is_none_or(|global| keeps_up(global.cost));
         strategies[usize::from(is_well_shaped)..].sort_by(|a, b| a.cost.at_risk().total_cmp(&b.cost.at_risk()));
-        Self { named: options.clone(), survey: *survey, strategies, memory_limit, is_well_shaped }
+        Self {
+            named: options.clone(),
+            survey: *survey,
+            strategies,
+            memory_limit,
+            is_discontinuous: scale.is_discontinuous,
+            is_well_shaped,
+        }
     }
 
     pub fn options(&self, strategy: usize) -> &SolverOptions {

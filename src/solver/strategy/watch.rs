@@ -2,8 +2,8 @@
 
 use super::{Kind, Ladder, Strategy};
 use crate::linalg::{Tridiagonal, iterations_for};
-use crate::precond::EntryLevel;
-use crate::solver::survey::HIGH_CONTRAST;
+use crate::precond::{EntryLevel, SmootherBlocks};
+use crate::solver::survey::{HIGH_CONTRAST, STRETCHED};
 use std::ops::ControlFlow;
 
 /// Fewer iterations than this say too little.
@@ -33,17 +33,25 @@ pub struct Watch<'a> {
 }
 
 /// What an attempt's iterations have shown.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Shortfall {
     /// The iterations that it was still expected to need.
     pub remaining: f64,
     /// All that it would need, over those that were predicted for it.
-    pub(super) excess: f64,
+    excess: f64,
+    /// What is left of the limit on the iterations.
+    left: f64,
 }
 
 impl Shortfall {
+    pub(super) fn with_left(self, iterations: usize) -> Self {
+        Self { left: iterations as f64, ..self }
+    }
+
     /// Leaves only the strategies that inherit nothing from this one.
-    pub const ENDLESS: Self = Self { remaining: f64::INFINITY, excess: f64::INFINITY };
+    pub fn endless(self) -> Self {
+        Self { remaining: f64::INFINITY, excess: f64::INFINITY, ..self }
+    }
 }
 
 impl Ladder {
@@ -55,39 +63,36 @@ impl Ladder {
             failed,
             budget,
             residuals: [1.0; 2],
-            shortfall: Shortfall::default(),
+            shortfall: Shortfall { remaining: 0.0, excess: 1.0, left: budget as f64 },
         }
     }
 
     /// The stronger strategy that fits and is expected to be fastest.
     pub fn next(&self, strategy: usize, failed: &[usize], shortfall: Shortfall) -> Option<usize> {
-        let is_open = |number: usize, strategy: &Strategy| self.fits(strategy) && !failed.contains(&number);
-        self.fastest_above(&self.strategies[strategy], shortfall, is_open).map(|(number, _)| number)
+        self.fastest_above(&self.strategies[strategy], failed, shortfall).map(|(number, _)| number)
     }
 
     /// Also returns its expected time.
-    pub(super) fn fastest_above(
-        &self,
-        current: &Strategy,
-        shortfall: Shortfall,
-        is_open: impl Fn(usize, &Strategy) -> bool,
-    ) -> Option<(usize, f64)> {
-        let stronger = self
-            .strategies
-            .iter()
-            .enumerate()
-            .filter(|&(number, strategy)| strategy.rung > current.rung && is_open(number, strategy));
-        let timed = stronger.filter_map(|(number, strategy)| {
-            let iterations = strategy.cost.iterations
-                * shortfall.excess.max(1.0).powf(self.inherited(current.kind?, strategy.kind?));
-            (iterations <= self.named.max_iterations as f64)
-                .then_some((number, strategy.cost.setup + iterations * strategy.cost.iteration))
-        });
-        timed.min_by(|a, b| a.1.total_cmp(&b.1))
+    fn fastest_above(&self, current: &Strategy, failed: &[usize], shortfall: Shortfall) -> Option<(usize, f64)> {
+        let is_open = |&(number, _): &(usize, f64)| self.fits(&self.strategies[number]) && !failed.contains(&number);
+        self.times_above(current, shortfall).filter(is_open).min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The stronger strategies that are expected to converge within the iterations that are left, each with its time.
+    pub(super) fn times_above(&self, current: &Strategy, shortfall: Shortfall) -> impl Iterator<Item = (usize, f64)> {
+        let stronger = self.strategies.iter().enumerate().filter(|(_, strategy)| strategy.rung > current.rung);
+        stronger.filter_map(move |(number, Strategy { kind, cost, .. })| {
+            let iterations = cost.iterations * shortfall.excess.max(1.0).powf(self.inherited(current.kind?, (*kind)?));
+            (iterations <= shortfall.left).then_some((number, cost.setup + iterations * cost.iteration))
+        })
     }
 
     /// The power of one strategy's excess of iterations that a stronger one is expected to keep.
     fn inherited(&self, from: Kind, to: Kind) -> f64 {
+        if self.is_discontinuous && self.survey.stretch(SmootherBlocks::Points) > STRETCHED {
+            // All strategies share the smoother of the jumps, which has no blocks.
+            return 1.0;
+        }
         let has_jumps = self.survey.contrast > HIGH_CONTRAST;
         // No level of lower degree follows a jump inside a cell, and the leaves follow any other.
         let of_level = match to.level() {
@@ -117,13 +122,12 @@ impl Watch<'_> {
             return ControlFlow::Continue(());
         }
         let remaining = self.remaining(iterations as f64, residual, lanczos);
-        self.shortfall =
-            Shortfall { remaining, excess: (iterations as f64 + remaining) / self.current.cost.iterations };
         let left = (self.budget - iterations) as f64;
+        self.shortfall =
+            Shortfall { remaining, excess: (iterations as f64 + remaining) / self.current.cost.iterations, left };
         let is_hopeless = iterations >= PATIENCE && remaining > HOPELESS * left;
         let to_finish = remaining * self.current.cost.iteration;
-        let is_open = |number: usize, strategy: &Strategy| self.ladder.fits(strategy) && !self.failed.contains(&number);
-        let gives_up = match self.ladder.fastest_above(self.current, self.shortfall, is_open) {
+        let gives_up = match self.ladder.fastest_above(self.current, self.failed, self.shortfall) {
             Some((_, time)) if LEAST_GAIN * time < to_finish => true,
             // At the latest, half the iterations are kept for the stronger strategy.
             Some((_, time)) => {

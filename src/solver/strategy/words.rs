@@ -1,6 +1,6 @@
 //! Saying what was chosen, and why.
 
-use super::{Ladder, Shortfall, Strategy};
+use super::{Kind, Ladder, Shortfall, Strategy};
 use crate::precond::{LocalSolve, SmootherBlocks};
 use crate::solver::survey::{HIGH_CONTRAST, RUBBERY, STRETCHED};
 use crate::{EntryLevel, Method, SolverOptions, text};
@@ -64,19 +64,23 @@ impl Ladder {
     }
 
     /// What would converge where a strategy did not, if the choice was left open.
-    pub fn remedy(&self, strategy: usize, shortfall: Shortfall, iterations: usize) -> Option<String> {
+    pub fn remedy(&self, strategy: usize, shortfall: Shortfall) -> Option<String> {
         let current = self.strategies.get(strategy).filter(|current| current.kind.is_some())?;
-        let needed = (iterations as f64 + shortfall.remaining).max(2.0 * self.named.max_iterations as f64);
-        let longer = format!("`solver.max_iterations` to {needed:.0} or more");
-        let Some((stronger, _)) = self.fastest_above(current, shortfall, |_, strategy| !self.fits(strategy)) else {
-            return Some(format!("Raise {longer}"));
+        let promising =
+            self.times_above(current, shortfall.with_left(self.named.max_iterations)).map(|(number, _)| number);
+        let too_large = promising.filter(|&number| !self.fits(&self.strategies[number]));
+        let Some(stronger) = too_large.min_by(|&a, &b| self.strategies[a].bytes.total_cmp(&self.strategies[b].bytes))
+        else {
+            return Some("Raise `solver.max_iterations`".into());
         };
+        let Strategy { kind, bytes, .. } = self.strategies[stronger];
         Some(format!(
-            "Nothing stronger fits in {} on a rank. It would converge with `{}`, in about {}: raise \
-             `solver.memory_limit` or use more ranks, or else raise {longer}",
-            text::bytes(self.memory_limit),
+            "It should converge with `{}`, for which `solver.memory_limit` must be about {}, and not {}{}. Or else raise \
+             `solver.max_iterations`",
             self.settings(stronger).join(" "),
-            text::bytes(super::MEMORY_MARGIN * self.strategies[stronger].bytes),
+            text::bytes(super::MEMORY_MARGIN * bytes),
+            text::bytes(self.memory_limit),
+            if matches!(kind, Some(Kind::Factor(_))) { "" } else { ", or the ranks more" },
         ))
     }
 }
