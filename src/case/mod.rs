@@ -76,17 +76,23 @@ impl Case {
     /// mesh, and adaptation is left out. Measures this machine first, which takes a second or two.
     pub fn plan(&self, cores: usize) -> Result<Plan> {
         const SMALL_MESH: f64 = 300_000.0;
-        let element = Model::new(&self.mesh, &self.problem)?.element;
+        let model = Model::new(&self.mesh, &self.problem)?;
         let growth = |levels: usize| 2f64.powi((levels * self.mesh.dimension()) as i32);
         let refine = (1..=self.refine)
             .take_while(|&refine| self.mesh.trees() as f64 * growth(refine) <= SMALL_MESH)
             .last()
             .unwrap_or(0);
-        let small = Self { refine, ..self.clone() }.forest(&Communicator::serial())?.leaves_by_depth();
+        let small = Self { refine, ..self.clone() }.forest(&Communicator::serial())?;
+        let counts = small.leaves_by_depth();
         let uniform = (0..self.refine - refine).map(|level| self.mesh.trees() as f64 * growth(level));
         let leaves: Vec<f64> =
-            uniform.chain(small.iter().map(|&count| count as f64 * growth(self.refine - refine))).collect();
-        Plan::new(&self.mesh, Scale::new(element, self.problem.is_discontinuous(), &leaves, [cores, 1]), &self.options)
+            uniform.chain(counts.iter().map(|&count| count as f64 * growth(self.refine - refine))).collect();
+        Plan::new(
+            &model,
+            &small,
+            Scale::new(model.element, self.problem.is_discontinuous(), &leaves, [cores, 1]),
+            &self.options,
+        )
     }
 
     /// The mesh with its uniform and local refinements. Collective.

@@ -274,7 +274,7 @@ pub fn plan(plan: &Plan) -> String {
     let setup = plan.predicted_setup_seconds;
     let solve = plan.predicted_solve_seconds;
     let wait = plan.predicted_coarse_wait_seconds;
-    let predictions = labelled(vec![
+    let mut predictions = vec![
         (
             "time",
             format!(
@@ -284,7 +284,9 @@ pub fn plan(plan: &Plan) -> String {
         ),
         ("memory", format!("{} on a rank of the fine level", HumanBytes(plan.predicted_peak_bytes as u64))),
         ("overlap", overlap),
-    ]);
+    ];
+    predictions.extend(plan.notes.iter().map(|note| ("note", note.clone())));
+    let predictions = labelled(predictions);
     let settings = format!(
         "[solver]\nsubdomains = {}\n[solver.bddc]\nentry = {}\ncoarse_subdomains = {:?}\ncoarse_ranks = {:?}",
         plan.levels[0].subdomains,

@@ -4,7 +4,10 @@ use super::defaults::Scale;
 use super::fill::Fill;
 use super::footprint::{Footprint, factor_entries};
 use super::masking::{Masking, Rates};
+use super::strategy::Prospects;
+use super::survey::Survey;
 use super::{Method, Solver, SolverOptions};
+use crate::operator::Model;
 use crate::precond::{EntryLevel, LocalSolve, Precision};
 use crate::timeline::{Phase, Timeline};
 use crate::{Communicator, Condition, Equation, Error, Forest, Material, Mesh, Problem, Result};
@@ -46,6 +49,8 @@ pub struct Plan {
     pub overlap_limit_cores: usize,
     /// What was measured on this machine.
     pub rates: Rates,
+    /// What the caller should know, in words.
+    pub notes: Vec<String>,
 }
 
 /// One level of a [`Plan`].
@@ -63,13 +68,20 @@ pub struct PlannedLevel {
 }
 
 impl Plan {
-    /// `scale` has the cores as its ranks. Measures this machine's rates first, which takes a second or two.
-    pub(crate) fn new(mesh: &Mesh, scale: Scale, options: &SolverOptions) -> Result<Self> {
+    /// `scale` has the cores as its ranks, and `sample` is a coarser copy of the forest.
+    /// Measures this machine's rates first, which takes a second or two.
+    pub(crate) fn new(model: &Model, sample: &Forest, scale: Scale, options: &SolverOptions) -> Result<Self> {
         if options.method != Method::Bddc || scale.is_discontinuous || !(1..=MOST_CORES).contains(&scale.ranks) {
             return Err(Error::input(format!(
                 "a plan needs `solver.method = \"bddc\"`, continuous elements, and from 1 to {MOST_CORES} cores"
             )));
         }
+        let fill = &Fill::new(&model.mesh);
+        let survey = Survey::new(model, sample);
+        let doubt = "the plan assumes nearly cubic cells of a moderate material in a compact body, which this case lacks. \
+                     BDDC will take more iterations, and without keys under `solver.bddc` another method may be chosen";
+        let notes =
+            Vec::from_iter((!Prospects::new(options, scale, &survey, fill).is_well_shaped()).then(|| doubt.into()));
         let entry = scale.decomposition(options)?.entry;
         let options = &options.with_entry(entry);
         let rates = measure(scale, entry, options)?;
@@ -105,8 +117,8 @@ impl Plan {
                 scale,
                 options: &fixed,
                 precision: Precision::Single,
-                fill: &Fill::new(mesh),
-                is_plain: true,
+                fill,
+                is_plain: survey.is_plain,
             }
             .ideal_bytes()
             .unwrap_or(f64::NAN),
@@ -114,6 +126,7 @@ impl Plan {
             coarse_subdomains: decomposition.coarser_pieces,
             coarse_ranks: decomposition.coarser_ranks,
             rates,
+            notes,
         })
     }
 }
