@@ -13,6 +13,10 @@ use rayon::prelude::*;
 /// The environment variable that overrides the choice of instruction set.
 const SIMD_VARIABLE: &str = "OCTOFORM_SIMD";
 
+/// The stretch, times the cells across a tree and the square of the degree, at which single precision costs lines as many
+/// iterations as double precision costs time.
+const MOST_SINGLE_STRETCH: f64 = 5e4;
+
 /// The widest instruction set that all ranks have, or the one that the environment names. Collective.
 pub fn simd(comm: &Communicator) -> Result<Simd> {
     let available = Simd::available();
@@ -176,13 +180,21 @@ pub fn smoothing(options: &SolverOptions) -> Smoothing {
 }
 
 /// BDDC's coarse basis tells apart values on a stiff inclusion, which differ by one part in the contrast. Pipelined CG
-/// takes the preconditioner to be linear, to more digits than single precision has. And in a cell
-/// that is thousands of times wider than high, the couplings across it drown in the rounding of the others. Collective.
-pub fn precision(options: &SolverOptions, survey: &Survey, comm: &Communicator, forms: &[Form]) -> Precision {
+/// takes the preconditioner to be linear, to more digits than single precision has. And lines of
+/// nodes magnify the rounding of a product by the square of the stretch and of the nodes along them. Collective.
+pub fn precision(
+    options: &SolverOptions,
+    scale: Scale,
+    survey: &Survey,
+    comm: &Communicator,
+    forms: &[Form],
+) -> Precision {
     options.multigrid.precision.unwrap_or_else(|| {
         let limit = if options.method == Method::Bddc { 1e4 } else { 1e8 };
         let has_high_contrast = comm.any(forms.par_iter().any(|form| form.contrast() > limit));
-        let is_very_thin = survey.stretch(SmootherBlocks::Points) > 2000.0;
+        let resolution = (scale.finest as f64).exp2() * scale.element.degree.pow(2) as f64;
+        let has_blocks = smoothing(options).blocks != SmootherBlocks::Points;
+        let is_very_thin = has_blocks && survey.stretch(SmootherBlocks::Points) * resolution > MOST_SINGLE_STRETCH;
         if has_high_contrast || is_very_thin || options.krylov_method() == KrylovMethod::PipelinedCg {
             Precision::Double
         } else {

@@ -104,8 +104,9 @@ impl Task {
         let (comm, options) = (self.forest.communicator(), self.ladder.options(strategy));
         let (discretization, forms, decomposition) =
             timeline.span(Phase::Discretization, 1, || self.discretize(model, strategy))?;
-        let footprint =
-            self.prospects(options).footprint(options, defaults::precision(options, &self.survey, comm, &forms));
+        let footprint = self
+            .prospects(options)
+            .footprint(options, defaults::precision(options, self.scale, &self.survey, comm, &forms));
         let predicted_bytes = footprint.bytes(&Sizes::of(&discretization, &forms), comm.rank() == 0) + other_bytes;
         footprint.require(comm, predicted_bytes, self.ladder.memory_margin(strategy), self.memory_limit)?;
         let free_bodies = supports::free_bodies(&discretization.model, comm, &forms)?;

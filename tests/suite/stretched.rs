@@ -12,7 +12,7 @@ fn held_at_one_end(upper: &[f64], rest: &str) -> (String, f64) {
 
 #[test]
 fn iterations_do_not_grow_with_the_stretch_wherever_the_pieces_are_cut() {
-    for thin in [1e-1, 1e-2, 4e-4] {
+    for thin in [1e-1, 1e-2, 1e-3, 4e-4] {
         for (upper, refine) in [(&[1.0, thin][..], 5), (&[1.0, 1.0, thin], 3), (&[1.0, thin, thin], 3)] {
             let (text, energy) = held_at_one_end(upper, &format!("refine = {refine}"));
             for (pieces, degree) in [(1, 2), (8, 3), (13, 4)] {
