@@ -75,12 +75,12 @@ impl Ladder {
         };
         let Strategy { kind, bytes, .. } = self.strategies[stronger];
         Some(format!(
-            "It should converge with `{}`, for which `solver.memory_limit` must be about {}, and not {}{}. Or else raise \
+            "It should converge with `{}`, for which `solver.memory_limit` must be about {}, and not {}. Or else {}raise \
              `solver.max_iterations`",
             self.settings(stronger).join(" "),
             text::bytes(super::MEMORY_MARGIN * bytes),
             text::bytes(self.memory_limit),
-            if matches!(kind, Some(Kind::Factor(_))) { "" } else { ", or the ranks more" },
+            if matches!(kind, Some(Kind::Factor(_))) { "" } else { "use more ranks, or " },
         ))
     }
 }
