@@ -1,5 +1,5 @@
-//! Whole solves away from the easiest case, to show any cliff. The parts are `variety`, `default`, `methods`, `inexact`,
-//! `scaling`, `contrast`, `large` and `plan`.
+//! Whole solves away from the easiest case, to show any cliff. The parts are `variety`, `default`, `methods`,
+//! `inexact`, `scaling`, `contrast`, `large` and `plan`.
 
 mod support;
 

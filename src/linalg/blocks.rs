@@ -1,7 +1,7 @@
 //! Factorising a matrix that falls apart into many independent blocks.
 //!
-//! Narrow blocks, such as lines of nodes, are ordered by Cuthill and McKee and kept as envelopes, eight side by side, so
-//! that a solve runs in SIMD lanes. Wide ones, such as planes, go to the sparse Cholesky factorisation.
+//! Narrow blocks, such as lines of nodes, are ordered by Cuthill and McKee and kept as envelopes, eight side by side,
+//! so that a solve runs in SIMD lanes. Wide ones, such as planes, go to the sparse Cholesky factorisation.
 
 use super::Cholesky;
 use super::graph::{Coupling, Graph};
@@ -14,7 +14,8 @@ const LANES: usize = 8;
 /// The most entries in an average row of an envelope. Lines of the highest degree in elasticity have about 15.
 const NARROW: usize = 24;
 
-/// Works on an array of *slots*: the rows of the batches with one block in each lane, and then the wide blocks' unknowns.
+/// Works on an array of *slots*: the rows of the batches with one block in each lane, and then the wide blocks'
+/// unknowns.
 pub struct BlockFactor<T> {
     /// For each row: how far before the diagonal its envelope starts.
     widths: Vec<u16>,

@@ -124,8 +124,8 @@ pub struct Krylov<'a> {
 /// The solution so far, and the factor with which corrections are added to it.
 pub type Target<'a> = (&'a mut Vector, f64);
 
-/// Gets each iteration's number and residual norm, and the Lanczos matrix so far. It may give the iteration up, which it
-/// must do on all ranks alike.
+/// Gets each iteration's number and residual norm, and the Lanczos matrix so far. It may give the iteration up, which
+/// it must do on all ranks alike.
 pub type Observer<'a> = &'a mut dyn FnMut(usize, f64, &Tridiagonal) -> ControlFlow<()>;
 
 /// Memory that lasts from one solve to the next.

@@ -119,8 +119,8 @@ impl NullSpace {
         Cholesky::with_springs(size, elements, |i| is_kept[i], spring)
     }
 
-    /// The trace that [`factorize`](Self::factorize) adds to a diagonal entry against further null vectors. A matrix that
-    /// is dense, or only iterated on, takes the same.
+    /// The trace that [`factorize`](Self::factorize) adds to a diagonal entry against further null vectors. A matrix
+    /// that is dense, or only iterated on, takes the same.
     pub fn spring(diagonal: f64) -> f64 {
         NEGLIGIBLE * diagonal
     }

@@ -142,12 +142,13 @@ fn along_axes(element: Element, matrix: &faer::Mat<f64>, axes: u8) -> Vec<Coupli
 
 /// Integrates the kept couplings of a patch by sum factorisation.
 ///
-/// A term of the weak form is a factor at each point times, along each axis, the product of two basis functions. Along a
-/// strong axis these run over all pairs of a cell's nodes, and along the others over each node with itself.
+/// A term of the weak form is a factor at each point times, along each axis, the product of two basis functions. Along
+/// a strong axis these run over all pairs of a cell's nodes, and along the others over each node with itself.
 struct Integrator {
     element: Element,
     product: TensorProduct,
-    /// For each depth of patch: the pairs' products at the points, by whether the first and the second is differentiated.
+    /// For each depth of patch: the pairs' products at the points, by whether the first and the second is
+    /// differentiated.
     pairs: Vec<[[LineMatrix<f64>; 2]; 2]>,
 }
 

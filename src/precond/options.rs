@@ -63,6 +63,9 @@ pub enum EntryLevel {
 }
 
 impl EntryLevel {
+    /// Degree one on the trees.
+    pub(crate) const TREES: Self = Self::BelowLinear(usize::MAX);
+
     /// Its degree, for a problem of the given one.
     pub(crate) fn degree(self, degree: usize) -> usize {
         match self {

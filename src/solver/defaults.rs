@@ -13,8 +13,8 @@ use rayon::prelude::*;
 /// The environment variable that overrides the choice of instruction set.
 const SIMD_VARIABLE: &str = "OCTOFORM_SIMD";
 
-/// The stretch, times the cells across a tree and the square of the degree, at which single precision costs lines as many
-/// iterations as double precision costs time.
+/// The stretch, times the cells across a tree and the square of the degree, at which single precision costs lines as
+/// many iterations as double precision costs time.
 const MOST_SINGLE_STRETCH: f64 = 5e4;
 
 /// The widest instruction set that all ranks have, or the one that the environment names. Collective.

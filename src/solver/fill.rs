@@ -12,7 +12,8 @@ use octoform_kernels::Element;
 use std::ops::{Add, Range};
 use std::sync::OnceLock;
 
-/// A mesh of more trees counts as a cube. Nothing that large is factorised whole by choice, and dissecting it takes time.
+/// A mesh of more trees counts as a cube. Nothing that large is factorised whole by choice, and dissecting it takes
+/// time.
 const MOST_TREES: usize = 100_000;
 
 /// A factor's entries, and the multiply-adds that make it.

@@ -204,8 +204,8 @@ impl Footprint<'_> {
         factor_bytes(self.fill.of_piece(self.scale, self.scale.cells() / cells))
     }
 
-    /// What a factorisation needs on its way, for this `share` of the cells: their matrices, and the sparse sum of those
-    /// with the copy that is permuted.
+    /// What a factorisation needs on its way, for this `share` of the cells: their matrices, and the sparse sum of
+    /// those with the copy that is permuted.
     fn assembly(self, share: f64) -> f64 {
         let cell_matrices = self.scale.cells() * (self.scale.element.lattice(1).values() as f64).powi(2);
         share * (40.0 * self.scale.upper_triangle() + if self.is_plain { 0.0 } else { 8.0 * cell_matrices })
@@ -216,7 +216,7 @@ impl Footprint<'_> {
         let SolverOptions { method, multigrid, .. } = self.options;
         let level = match method {
             Method::Direct => EntryLevel::Fine,
-            Method::Multigrid => multigrid.coarsest.unwrap_or(EntryLevel::BelowLinear(usize::MAX)),
+            Method::Multigrid => multigrid.coarsest.unwrap_or(EntryLevel::TREES),
             _ => return [0.0; 2],
         };
         let level = Self { scale: self.scale.at(level), ..self };

@@ -16,7 +16,8 @@ use crate::precond::{BddcOptions, EntryLevel, LocalSolve};
 use octoform_kernels::Element;
 use serde::Serialize;
 
-/// A piece with fewer cells on the entry level is nearly all interface, and the coarse problem no smaller than that level.
+/// A piece with fewer cells on the entry level is nearly all interface, and the coarse problem no smaller than that
+/// level.
 const LEAST_CELLS: f64 = 64.0;
 /// The messages that a globally smoothed level waits for in each cycle: eight sums over sharers, in each of which about
 /// as many neighbours answer one after the other.
@@ -152,7 +153,8 @@ impl Masking<'_> {
         let side = self.grading() * nodes.powf(1.0 / dimension as f64).max(2.0);
         let of_size = 0.16 * (1.0 + side.ln()).powi(2);
         let of_rest = components as f64 * 1.6f64.powi(self.coarser_pieces.len() as i32);
-        // BDDC's large eigenvalues belong to rough functions on the interfaces, most of which the global smoother damps.
+        // BDDC's large eigenvalues belong to rough functions on the interfaces, most of which the global smoother
+        // damps.
         let smoothed = (1.05 + 0.065 * of_size * of_size).min(of_size) * of_rest.sqrt();
         let condition = if self.entry == EntryLevel::Fine { of_size * of_rest } else { smoothed };
         iterations_for(condition.max(1.1), self.rtol)

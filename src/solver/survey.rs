@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 /// The materials are sampled in about this many leaves. What they miss shows in the first iterations.
 const SAMPLES: u64 = 4096;
-/// Lines, and again planes, each double the cost of a step or more. They pay if they take away this much of the stretch,
-/// with which the iterations grow.
+/// Lines, and again planes, each double the cost of a step or more. They pay if they take away this much of the
+/// stretch, with which the iterations grow.
 const GAIN_OF_LINES: f64 = 4.0;
 const GAIN_OF_PLANES: f64 = 8.0;
 

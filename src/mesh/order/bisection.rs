@@ -27,8 +27,8 @@ pub struct Cost {
 }
 
 impl Cost {
-    /// Cheeger's edge expansion, the cut for each tree of the smaller half, times a penalty for uneven halves: 2ᵏ pieces
-    /// miss an uneven cut, and each then has a sliver from beyond it.
+    /// Cheeger's edge expansion, the cut for each tree of the smaller half, times a penalty for uneven halves: 2ᵏ
+    /// pieces miss an uneven cut, and each then has a sliver from beyond it.
     pub fn value(self) -> f64 {
         let [a, b] = self.sizes;
         if a == 0 || b == 0 {

@@ -22,8 +22,9 @@ const NARROWING_COST: f32 = 0.2;
 /// In runs. Between 4 and 16 the number of connected parts hardly changes.
 const HALF_COST_GAP: f32 = 16.0;
 
-/// The Morton curve climbs each axis of a tree. In a stack that is taken downwards, a piece that ends inside a tree would
-/// get a detached slab and a second cut across the strong couplings, which is worse than any break between stacks.
+/// The Morton curve climbs each axis of a tree. In a stack that is taken downwards, a piece that ends inside a tree
+/// would get a detached slab and a second cut across the strong couplings, which is worse than any break between
+/// stacks.
 const DESCENDING_COST: f32 = 8.0 * BREAK_COST;
 /// The weight of a face between trees that are about three times as wide as thick.
 const STACK_WEIGHT: f64 = 3.0 * UNIT_WEIGHT;

@@ -33,7 +33,8 @@ struct NextLevel {
 }
 
 impl Settings {
-    /// How the levels after this one solve its coarse problem. Their subdomains have no mesh, so their solves are exact.
+    /// How the levels after this one solve its coarse problem. Their subdomains have no mesh, so their solves are
+    /// exact.
     pub fn coarse_scheme(&self) -> Box<dyn CoarseScheme> {
         let Self { simd, may_float, .. } = *self;
         let once: Box<dyn CoarseScheme> = match self.coarser_pieces.split_first() {

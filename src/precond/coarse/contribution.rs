@@ -19,8 +19,8 @@ pub struct Unknown {
     pub key: Key,
     /// The periodic faces that it lies on.
     pub seam: u8,
-    /// For an unknown that may depend on others: its share of the diagonal against which its stiffness is measured, if that
-    /// is more than the matrix has.
+    /// For an unknown that may depend on others: its share of the diagonal against which its stiffness is measured, if
+    /// that is more than the matrix has.
     pub measure: Option<f64>,
     /// Its value in each motion. Empty if the level has no use for them.
     pub motions: Vec<f64>,

@@ -70,8 +70,8 @@ struct CoarseIteration {
     simd: Simd,
     sharing: Arc<Sharing>,
     products: Vec<Arc<dyn LocalProduct>>,
-    /// Added to the diagonal where a body is free. Without them the iteration would diverge on what rounding leaves out of
-    /// balance.
+    /// Added to the diagonal where a body is free. Without them the iteration would diverge on what rounding leaves out
+    /// of balance.
     springs: Vector,
     preconditioner: Box<dyn Preconditioner>,
     tolerance: f64,

@@ -123,8 +123,8 @@ fn averaged(form: &Form, block: Block, which: usize, degree: usize, product: &mu
     product.apply(&[&means(from, to).points_to_points(block.side()); 3][..element.dimension], 1, &values).to_vec()
 }
 
-/// From the points of one rule to those of another, given their weights. Each point stands for an interval as long as its
-/// weight, and takes the mean over that.
+/// From the points of one rule to those of another, given their weights. Each point stands for an interval as long as
+/// its weight, and takes the mean over that.
 fn means(from: &[f64], to: &[f64]) -> LineMatrix<f64> {
     let interval = |weights: &[f64], q: usize| [q, q + 1].map(|end| weights[..end].iter().sum::<f64>());
     let overlap = |[a, b]: [f64; 2], [c, d]: [f64; 2]| (b.min(d) - a.max(c)).max(0.0);

@@ -127,8 +127,8 @@ impl<T: Real> Hierarchy<T> {
     }
 }
 
-/// Subdomain `i`'s transfers to a level. The last level of leaves takes each leaf's values from the level below that has
-/// that leaf as a cell, and every other level from the next.
+/// Subdomain `i`'s transfers to a level. The last level of leaves takes each leaf's values from the level below that
+/// has that leaf as a cell, and every other level from the next.
 fn transfers<T: Real>(simd: Simd, plans: &[LevelPlan], index: usize, i: usize) -> Vec<(usize, Interpolation<T>)> {
     let plan = &plans[index];
     let nodes = |level: usize| &*plans[level].space.numberings[i];

@@ -5,7 +5,6 @@
 //! strategies' costs mostly lie further apart, and the iterations correct a wrong guess.
 
 use super::{Kind, Prospects};
-use crate::forest::MAX_LEVEL;
 use crate::linalg::iterations_for;
 use crate::precond::{EntryLevel, SmootherBlocks, can_coarsen_mesh_first, most_direct_unknowns};
 use crate::solver::Scale;
@@ -98,7 +97,7 @@ impl Prospects<'_> {
 
     /// The trees are solved by BDDC if they are many, and else cost next to nothing.
     fn coarse_of_multigrid(&self, pieces: f64) -> [f64; 2] {
-        self.exact_bddc(self.scale.at(EntryLevel::BelowLinear(MAX_LEVEL)), pieces, false)
+        self.exact_bddc(self.scale.at(EntryLevel::TREES), pieces, false)
     }
 
     /// Of the cell matrices, on one core.
@@ -142,14 +141,15 @@ impl Prospects<'_> {
             Kind::Exact(level) => of_bddc.powf(0.6) * self.condition_above(level, blocks),
             Kind::Hybrid(_) => of_bddc.powf(0.4) * self.condition(Kind::Multigrid, blocks),
             Kind::Multigrid => {
-                let trees = EntryLevel::BelowLinear(MAX_LEVEL);
+                let trees = EntryLevel::TREES;
                 let is_split = self.scale.at(trees).unknowns() > most_direct_unknowns(self.scale.element);
                 self.condition(if is_split { Kind::Exact(trees) } else { Kind::Factor(trees) }, blocks)
             }
         }
     }
 
-    /// What discontinuous elements add to the condition of any strategy, since the smoother of their jumps has no blocks.
+    /// What discontinuous elements add to the condition of any strategy, since the smoother of their jumps has no
+    /// blocks.
     fn jumps(&self) -> f64 {
         f64::from(self.scale.is_discontinuous) * (0.3 + (self.survey.stretch(SmootherBlocks::Points) / 6.0).powi(2))
     }

@@ -14,7 +14,8 @@ const MOST_FORESIGHT: f64 = 12.0;
 const LEAST_GAIN: f64 = 1.3;
 /// To stay within the limit on the iterations, a strategy may cost this much more than going on past it would.
 const MOST_LOSS: f64 = 30.0;
-/// An attempt is hopeless, and given up even without anything stronger, once it is expected to need this many times the iterations left.
+/// An attempt is hopeless, and given up even without anything stronger, once it is expected to need this many times the
+/// iterations left.
 const HOPELESS: f64 = 3.0;
 /// It is never given up sooner than this, since a residual can stand still for a long time and then fall fast.
 const PATIENCE: usize = 100;
@@ -138,8 +139,8 @@ impl Watch<'_> {
         if gives_up && left > 0.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    /// The lesser of two forecasts. The condition overstates the effect of a few outlying eigenvalues, and the mean rate
-    /// so far that of a residual which rises before it falls, as in bending.
+    /// The lesser of two forecasts. The condition overstates the effect of a few outlying eigenvalues, and the mean
+    /// rate so far that of a residual which rises before it falls, as in bending.
     fn remaining(&self, iterations: f64, residual: f64, lanczos: &Tridiagonal) -> f64 {
         let ([first, least], rtol) = (self.residuals, self.ladder.named.rtol.max(f64::EPSILON));
         let by_rate =
