@@ -145,10 +145,7 @@ fn the_peak_is_predicted_to_within_a_quarter() {
         ("cube", &["mesh.refine=5", "solver.max_iterations=2", HYBRID, "problem.degree=4"]),
         ("cube", &["mesh.refine=7", "solver.max_iterations=2", "problem.degree=1", "solver.bddc.entry=linear"]),
         ("cube", &["mesh.refine=5", "solver.max_iterations=2", "problem.degree=3", "mesh.upper=[100, 100, 1]"]),
-        (
-            "elastic-cube",
-            &["mesh.refine=1", "problem.degree=2", "mesh.trees=[12, 12, 1]", "mesh.upper=[12, 12, 1]", DIRECT],
-        ),
+        ("sheet", &["mesh.refine=0", DIRECT]),
         ("annulus", &["mesh.refine=4", "problem.degree=3", "solver.max_iterations=2"]),
         ("cube", &["mesh.refine=6", "problem.degree=1", "solver.max_iterations=2", "solver.subdomains=64", EXACT]),
         ("cube", &["mesh.refine=8", "mesh.upper=[1, 1]", "solver.max_iterations=2", EXACT]),

@@ -8,6 +8,7 @@ use crate::precond::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::space::{Layout, Role, Unplaced};
 use faer::Mat;
 use foldhash::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 /// An unknown that only moves with its element's kernel has no stiffness but rounding. Where the diagonal serves as a
@@ -36,12 +37,13 @@ pub fn into_parts(piece: usize, contributions: Vec<Contribution>, rigidly: bool)
     for Contribution { unknowns, elements, .. } in contributions {
         let first = incoming.len();
         for unknown in unknowns {
-            let Unknown { key, measure, .. } = unknown;
-            let add = || whole.add_unknown(Unknown { measure: None, ..unknown });
-            let number = *known.entry(key).or_insert_with(add);
-            if let Some(measure) = measure {
-                *whole.unknowns[number as usize].measure.get_or_insert(0.0) += measure;
-            }
+            let number = match known.entry(unknown.key) {
+                Entry::Vacant(slot) => *slot.insert(whole.add_unknown(unknown)),
+                Entry::Occupied(slot) => {
+                    whole.unknowns[*slot.get() as usize].absorb(unknown);
+                    *slot.get()
+                }
+            };
             incoming.push((number, None));
         }
         for mut element in elements.into_iter().filter(|element| !element.indices.is_empty()) {

@@ -22,8 +22,21 @@ pub struct Unknown {
     /// For an unknown that may depend on others: its share of the diagonal against which its stiffness is measured, if
     /// that is more than the matrix has.
     pub measure: Option<f64>,
-    /// Its value in each motion. Empty if the level has no use for them.
+    /// Its value in each motion. Empty if the level has no use for them, and zeros where only another contribution
+    /// knows them.
     pub motions: Vec<f64>,
+}
+
+impl Unknown {
+    /// Takes in what another contribution says of the same unknown.
+    pub(super) fn absorb(&mut self, other: Self) {
+        if let Some(measure) = other.measure {
+            *self.measure.get_or_insert(0.0) += measure;
+        }
+        if self.motions.iter().all(|&value| value == 0.0) {
+            self.motions = other.motions;
+        }
+    }
 }
 
 impl From<Key> for Unknown {

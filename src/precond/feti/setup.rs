@@ -4,14 +4,14 @@ use super::clusters::{self, Candidate, Clusters};
 use super::{Feti, Part, Work};
 use crate::Result;
 use crate::error::first_error;
-use crate::linalg::{Cutoff, NullSpace};
+use crate::linalg::{Cutoff, NullSpace, product, pseudo_inverse};
 use crate::operator::{Discretization, Motions};
 use crate::pool::Pool;
 use crate::precond::bddc::{CoarseBasis, Correction, constraints, diagonal_weights};
 use crate::precond::coarse::{CoarseFunctions, CoarseSolver, Contribution, Factorization, RankGroup, Unknown, names};
 use crate::precond::subproblem::{Side, Subproblem};
 use crate::precond::{Constraints, FetiOptions, FetiPreconditioner, Scaling};
-use crate::space::Sharing;
+use crate::space::{Key, Sharing};
 use faer::Mat;
 use rayon::prelude::*;
 use std::sync::Mutex;
@@ -56,8 +56,12 @@ impl Feti {
         });
         let (mut parts, joints): (Vec<Part>, Vec<Contribution>) = comm.agree(first_error(local))?.into_iter().unzip();
         add_kernel_jumps(primal, &clusters.labels, &mut parts);
-        let natural = (&parts, subproblems).into_par_iter();
-        let natural: Vec<_> = natural.map(|(part, subproblem)| part.natural_matrix(subproblem, may_float)).collect();
+        let natural = (&parts, subproblems).into_par_iter().enumerate().map(|(i, (part, subproblem))| {
+            let of_mesh =
+                || motions.at(&discretization.model.mesh, &discretization.space.numberings[i], 0..part.layout.held);
+            part.natural_matrix(subproblem.piece(), may_float.then(of_mesh))
+        });
+        let natural: Vec<Contribution> = natural.collect();
 
         let work = Mutex::new(Work {
             fields: primal.zeros(),
@@ -138,16 +142,18 @@ impl Builder<'_> {
 }
 
 impl Part {
-    fn natural_matrix(&self, subproblem: &dyn Subproblem, may_float: bool) -> Contribution {
+    /// A free body's `motions` make no jumps. Each subdomain says how its kernel makes them up, so that they are pinned.
+    fn natural_matrix(&self, piece: usize, motions: Option<Mat<f64>>) -> Contribution {
         let weigh =
             |x: &mut [f64], y: &mut [f64]| y.iter_mut().zip(x).zip(&self.stiffness).for_each(|((y, x), q)| *y = q * *x);
         let matrix = self.jumps.galerkin(self.count(), weigh);
-        let mut unknowns: Vec<Unknown> = self.jumps.keys.iter().map(|&key| key.into()).collect();
-        // A free body's motions make no jumps, so their stiffness is measured by their mass.
-        for (unknown, motion) in unknowns.iter_mut().zip(self.kernel.col_iter()).filter(|_| may_float) {
-            unknown.measure = Some(motion.iter().zip(subproblem.diagonal()).map(|(x, q)| q * x * x).sum());
-        }
-        Contribution::single(subproblem.piece(), unknowns, matrix)
+        let gram = || pseudo_inverse(&product(self.kernel.transpose(), &self.kernel), 1e-14);
+        let shares = motions.map_or(Mat::new(), |motions| product(gram(), product(self.kernel.transpose(), motions)));
+        let unknown = |(j, &key): (usize, &Key)| {
+            let share = |motion: usize| if j < shares.nrows() { shares[(j, motion)] } else { 0.0 };
+            Unknown { motions: (0..shares.ncols()).map(share).collect(), ..key.into() }
+        };
+        Contribution::single(piece, self.jumps.keys.iter().enumerate().map(unknown), matrix)
     }
 }
 
