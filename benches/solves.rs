@@ -166,7 +166,8 @@ fn inexact() {
 
 fn scaling() {
     println!(
-        "\n| subdomains | exact, 2 levels | hybrid, 2 levels | hybrid, 3 levels | hybrid, 3 levels, `ce` | default |\n|{}",
+        "\n| subdomains | exact, 2 levels | hybrid, 2 levels | hybrid, 3 levels | hybrid, 3 levels, `ce` | \
+         default |\n|{}",
         " --- |".repeat(6)
     );
     for across in [4usize, 8, 16] {

@@ -24,6 +24,7 @@ const USUAL_ITERATIONS: usize = 25;
 #[derive(Clone, Copy)]
 pub struct Sizes {
     pub count: f64,
+    cells: f64,
     /// Of one vector.
     pub entries: f64,
     /// The indices of all patches.
@@ -45,6 +46,7 @@ impl Sizes {
         let entries = components * (side + 1.0).powi(dimension);
         Self {
             count: (pieces / decomposition.fine_ranks as f64).ceil(),
+            cells: scale.cells() / pieces,
             entries,
             lattices: entries * if dimension == 2 { 1.1 } else { 1.35 },
             interface: (entries - components * (side - 1.0).max(0.0).powi(dimension)) * (1.0 - 1.0 / across),
@@ -53,9 +55,11 @@ impl Sizes {
         }
     }
 
-    /// The same subdomains on a level with this `share` of the unknowns.
-    fn coarsened(self, share: f64, dimension: usize) -> Self {
+    /// The same subdomains of a problem at another scale.
+    fn coarsened(self, from: Scale, to: Scale) -> Self {
+        let (share, dimension) = (to.unknowns() / from.unknowns(), to.element.dimension);
         Self {
+            cells: self.cells * to.cells() / from.cells(),
             entries: share * self.entries,
             lattices: share * self.lattices,
             interface: share.powf(1.0 - 1.0 / dimension as f64) * self.interface,
@@ -68,6 +72,7 @@ impl Sizes {
         let length = |c: &Coefficient| if let Coefficient::Pointwise(values) = c { values.len() } else { 0 };
         let sizes = |(i, form): (usize, &Form)| Self {
             count: 1.0,
+            cells: discretization.subdomains[i].cell_count() as f64,
             entries: form.numbering.layout.length as f64,
             lattices: form.numbering.lattices().map(|(_, indices)| indices.len()).sum::<usize>() as f64,
             interface: form.numbering.layout.shared().len() as f64,
@@ -120,14 +125,14 @@ impl Footprint<'_> {
         }
         let (global, passing) = self.on_one_level(Method::Multigrid, sizes);
         let scale = self.scale.at(entry);
-        let sizes = sizes.coarsened(scale.unknowns() / self.scale.unknowns(), scale.element.dimension);
+        let sizes = sizes.coarsened(self.scale, scale);
         let (local, passing_locally) = Self { scale, ..self }.on_one_level(Method::Bddc, sizes);
         (global + local, passing.max(passing_locally))
     }
 
     /// The same for a method that works on this scale's own space.
     fn on_one_level(self, method: Method, sizes: Sizes) -> (f64, f64) {
-        let Sizes { entries, lattices, interface, neighbors, pointwise, .. } = sizes;
+        let Sizes { cells, entries, lattices, interface, neighbors, pointwise, .. } = sizes;
         let options = self.options;
         let element = self.scale.element;
         let levels = ALL_LEVELS[element.dimension - 2];
@@ -145,22 +150,26 @@ impl Footprint<'_> {
         };
         let hierarchy = 5.5 * levels * lattices + 0.5 * number * pointwise + (number * levels + blocks) * entries;
         let cycle_vectors = 3.0 * number * levels * entries;
-        let factor = self.piece_factor(entries);
+        let neumann_factor = factor_bytes(self.fill.of_piece(self.scale, self.scale.cells() / cells));
+        // Fill grows faster than the unknowns, and the Dirichlet matrix lacks the interface.
+        let dirichlet_factor = neumann_factor * (1.0 - interface / entries).max(0.0).powf(1.5);
+        let assembly = self.assembly(cells / self.scale.cells());
         let (kept, passing) = match method {
             Method::Multigrid => (hierarchy + cycle_vectors, 4.0 * entries),
             Method::Direct => (0.0, 0.0),
             Method::Bddc => {
                 let BddcOptions { dirichlet, neumann, basis, scaling, .. } = options.bddc;
-                let factors = [dirichlet, neumann].iter().filter(|&&solve| solve == LocalSolve::Exact).count() as f64;
-                let cycles = if factors < 2.0 {
+                let [has_dirichlet, has_neumann] = [dirichlet, neumann].map(|solve| solve == LocalSolve::Exact);
+                let cycles = if !(has_dirichlet && has_neumann) {
                     hierarchy + (number * (3.0 * levels - 1.0) + 2.0 * motions) * entries + 30_000.0
                 } else {
                     0.0
                 };
-                let is_factorized = factors > 0.0 || basis == LocalSolve::Exact;
+                let is_factorized = has_dirichlet || has_neumann || basis == LocalSolve::Exact;
                 let constraints = components * neighbors;
                 let is_deluxe = f64::from(scaling == Scaling::Deluxe);
-                let kept = factors * factor
+                let kept = f64::from(has_dirichlet) * dirichlet_factor
+                    + f64::from(has_neumann) * neumann_factor
                     + cycles
                     + (8.0 * constraints + 30.0) * interface
                     + 40.0 * constraints.powi(2)
@@ -169,7 +178,7 @@ impl Footprint<'_> {
                     kept,
                     cycle_vectors
                         + (30.0 + 16.0 * motions) * entries
-                        + f64::from(is_factorized) * self.assembly(entries / self.scale.unknowns())
+                        + f64::from(is_factorized) * assembly
                         + is_deluxe * 32.0 * interface.powi(2),
                 )
             }
@@ -183,25 +192,13 @@ impl Footprint<'_> {
                 (factor + 250.0 * grown, 1.5 * factor + 2000.0 * grown)
             }
             Method::Feti => {
-                let factors = if options.feti.preconditioner == FetiPreconditioner::Dirichlet { 2.0 } else { 1.0 };
+                let extends = options.feti.preconditioner == FetiPreconditioner::Dirichlet;
+                let factors = neumann_factor + f64::from(extends) * dirichlet_factor;
                 let joints = options.feti.clusters.map_or(0.0, |_| 6.0 * components * neighbors);
-                (
-                    factors * factor + (8.0 * motions + joints) * entries + 20.0 * motions * interface,
-                    self.assembly(entries / self.scale.unknowns()),
-                )
+                (factors + (8.0 * motions + joints) * entries + 20.0 * motions * interface, assembly)
             }
         };
         (always + kept, passing)
-    }
-
-    /// The bytes of the factor of a subdomain of so many `entries`.
-    fn piece_factor(self, entries: f64) -> f64 {
-        let nodes_across =
-            (entries / self.scale.element.components as f64).powf(1.0 / self.scale.element.dimension as f64);
-        let cells = ((nodes_across - 1.0) / self.scale.element.degree as f64)
-            .max(1.0)
-            .powi(self.scale.element.dimension as i32);
-        factor_bytes(self.fill.of_piece(self.scale, self.scale.cells() / cells))
     }
 
     /// What a factorisation needs on its way, for this `share` of the cells: their matrices, and the sparse sum of

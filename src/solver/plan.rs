@@ -78,8 +78,9 @@ impl Plan {
         }
         let fill = &Fill::new(&model.mesh);
         let survey = Survey::new(model, sample);
-        let doubt = "the plan assumes nearly cubic cells of a moderate material in a compact body, which this case lacks. \
-                     BDDC will take more iterations, and without keys under `solver.bddc` another method may be chosen";
+        let doubt = "the plan assumes nearly cubic cells of a moderate material in a compact body, which this case \
+                     lacks. BDDC will take more iterations, and without keys under `solver.bddc` another method may \
+                     be chosen";
         let notes =
             Vec::from_iter((!Prospects::new(options, scale, &survey, fill).is_well_shaped()).then(|| doubt.into()));
         let entry = scale.decomposition(options)?.entry;

@@ -75,8 +75,8 @@ impl Ladder {
         };
         let Strategy { kind, bytes, .. } = self.strategies[stronger];
         Some(format!(
-            "It should converge with `{}`, for which `solver.memory_limit` must be about {}, and not {}. Or else {}raise \
-             `solver.max_iterations`",
+            "It should converge with `{}`, for which `solver.memory_limit` must be about {}, and not {}. \
+             Or else {}raise `solver.max_iterations`",
             self.settings(stronger).join(" "),
             text::bytes(super::MEMORY_MARGIN * bytes),
             text::bytes(self.memory_limit),
