@@ -68,8 +68,8 @@ type Joints = [f64; 3];
 
 #[derive(Default)]
 struct Dissection {
-    /// Each separator, and what borders on the trees that it parts.
-    fronts: Vec<[Joints; 2]>,
+    /// How many trees each separator parts, the separator, and what borders on those trees.
+    fronts: Vec<(usize, [Joints; 2])>,
     /// How many trees have neighbours at just these faces.
     trees: Vec<([bool; 6], f64)>,
 }
@@ -91,8 +91,10 @@ impl Fill {
 
     /// The factor of one of so many pieces: a cube, unless the whole is thinner than that.
     pub fn of_piece(&self, scale: Scale, pieces: f64) -> Factor {
-        let (cube, share) =
-            (Factor::of_cube(scale.element, scale.cells() / pieces), self.factor(scale).times(1.0 / pieces));
+        let (cube, share) = (
+            Factor::of_cube(scale.element, scale.cells() / pieces),
+            self.within_runs(scale, scale.trees() / pieces).times(1.0 / pieces),
+        );
         if cube.entries < share.entries {
             cube
         } else {
@@ -102,6 +104,11 @@ impl Fill {
 
     /// The factor of the whole problem at this scale.
     pub fn factor(&self, scale: Scale) -> Factor {
+        self.within_runs(scale, scale.trees())
+    }
+
+    /// The same without the separators of runs of more than so many trees.
+    fn within_runs(&self, scale: Scale, most_trees: f64) -> Factor {
         let element = scale.element;
         if self.mesh.trees() > MOST_TREES {
             return Factor::of_cube(element, scale.cells());
@@ -112,7 +119,8 @@ impl Fill {
         let unknowns = |[vertices, edges, faces]: Joints| {
             element.components as f64 * (vertices + inside * (edges + inside * faces))
         };
-        let between = fronts.iter().map(|&[own, border]| Factor::of_front(unknowns(own), unknowns(border)));
+        let fronts = fronts.iter().filter(|&&(trees, _)| trees as f64 <= most_trees);
+        let between = fronts.map(|&(_, [own, border])| Factor::of_front(unknowns(own), unknowns(border)));
         let mut boxes = Boxes::new(element);
         let within = trees.iter().map(|&(is_shared, count)| boxes.factor(each(is_shared)).times(count));
         // Whole sides only come near the true number of cells.
@@ -154,7 +162,7 @@ impl Dissection {
         let count = |joints: &[Joint]| {
             [0, 1, 2].map(|dimension| joints.iter().filter(|joint| joint.dimension == dimension).count() as f64)
         };
-        self.fronts.push([count(&separator), count(&border)]);
+        self.fronts.push((trees.len(), [count(&separator), count(&border)]));
         border.extend(separator);
         let (first, second) = inner.into_iter().partition(|joint| joint.span[1] < cut);
         for (half, inner) in [(trees.start..cut, first), (cut..trees.end, second)] {
