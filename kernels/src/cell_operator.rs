@@ -191,9 +191,8 @@ pub(crate) fn variant_of(element: Element, patch: &Patch<'_>) -> Variant {
         // The metric of an affine patch takes up the matrix.
         symmetry: if matches!(patch.shape, Shape::Affine(_)) { Symmetry::Scalar } else { *symmetry },
         pointwise: [!leading.iter().all(Coefficient::is_uniform), !last_entry(patch.coefficients).is_uniform()],
-        is_cellwise: *symmetry == Symmetry::Scalar
-            && matches!(patch.shape, Shape::Box(_))
-            && patch.coefficients.is_cellwise()
+        is_cellwise: matches!(patch.shape, Shape::Box(_))
+            && patch.coefficients.is_cellwise_scalar()
             && !patch.coefficients.is_uniform(),
         has_values: patch.coefficients.has_values(),
     }

@@ -195,6 +195,12 @@ impl Coefficients {
         self.entries.iter().all(|entry| entry.in_cell(0).is_some())
     }
 
+    /// Whether the tensor is a multiple of the identity with one value for each cell. On boxes that is a sum of Kronecker
+    /// products.
+    pub fn is_cellwise_scalar(&self) -> bool {
+        self.symmetry == Symmetry::Scalar && self.is_cellwise()
+    }
+
     /// The c of `c v u`, unless it is zero throughout or the symmetry has none.
     #[inline]
     pub fn mass(&self) -> Option<&Coefficient> {

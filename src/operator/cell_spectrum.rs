@@ -25,7 +25,7 @@ impl Form {
         let (mut largest, mut shapes, mut known) = (1.0f64, 0, PatchCache::<f64>::default());
         for integral in self.integrals_to(Fidelity::Approximate) {
             let tensor = &integral.coefficients;
-            let is_plain = tensor.symmetry == Symmetry::Scalar && tensor.is_cellwise() && !tensor.has_values();
+            let is_plain = tensor.is_cellwise_scalar() && !tensor.has_values();
             let (true, Shape::Box(edges)) = (is_plain, integral.map.shape(Symmetry::Scalar, false)) else {
                 return None;
             };
