@@ -89,6 +89,7 @@ impl<'a> Ingredients<'a> {
     ) -> Result<(Built, u64)> {
         let is_rough = |form: &Form| form.contrast() > MOST_CONDENSED_CONTRAST;
         let condenses = options.dirichlet == LocalSolve::Exact
+            && self.discretization.model.penalty.is_none()
             && matches!(options.entry, None | Some(EntryLevel::Fine))
             && !self.discretization.comm().any(self.forms.par_iter().any(is_rough));
         let settings = bddc::Settings { condenses, ..self.settings(options.clone(), coarser_pieces.to_vec()) };
