@@ -134,6 +134,20 @@ pub fn dot<T: Real, U: Real>(simd: Simd, a: &[T], b: &[U]) -> f64 {
     )
 }
 
+/// The least and the largest of some finite numbers, in an order that SIMD can follow.
+pub fn extremes(values: &[f64]) -> [f64; 2] {
+    let (chunks, rest) = values.as_chunks::<8>();
+    let (mut least, mut most) = ([values[0]; 8], [values[0]; 8]);
+    let mut widen = |chunk: &[f64]| {
+        for ((least, most), &x) in least.iter_mut().zip(&mut most).zip(chunk) {
+            (*least, *most) = (if x < *least { x } else { *least }, if x > *most { x } else { *most });
+        }
+    };
+    chunks.iter().for_each(|chunk| widen(chunk));
+    widen(rest);
+    [least.into_iter().fold(values[0], f64::min), most.into_iter().fold(values[0], f64::max)]
+}
+
 /// `y += factor * x`, over the length of `y`.
 pub fn add_scaled<T: Real>(simd: Simd, y: &mut [f64], factor: f64, x: &[T]) {
     simd.vectorize(|| y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x.to_f64()));

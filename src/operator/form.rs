@@ -3,10 +3,11 @@
 use super::Model;
 use super::conditions::Loaded;
 use super::rule::Rule;
-use super::tensor::{extremes, range, stiffness_range};
+use super::tensor::{range, stiffness_range};
 use crate::base::vec3;
 use crate::field::{Allowed, Points};
 use crate::forest::Block;
+use crate::linalg::extremes;
 use crate::mesh::Map;
 use crate::physics::{Kinematics, Physics};
 use crate::space::Numbering;

@@ -1,6 +1,7 @@
 //! What the operators and the solver ask of a form's tensor, whatever law it comes from.
 
 use crate::base::vec3::{self, Vec3, per_axis};
+use crate::linalg::extremes;
 use crate::mesh::Jacobian;
 use octoform_kernels::{Coefficient, Coefficients, Element, Symmetry, VOIGT, packed};
 
@@ -93,20 +94,6 @@ pub fn stiffness_range(coefficients: &Coefficients, dimension: usize) -> [f64; 2
         return extremes(coefficients.entries[0].values());
     }
     range((0..points(coefficients)).map(|point| stiffness(coefficients, dimension, point)))
-}
-
-/// The least and the largest of some finite numbers, in an order that SIMD can follow.
-pub fn extremes(values: &[f64]) -> [f64; 2] {
-    let (chunks, rest) = values.as_chunks::<8>();
-    let (mut least, mut most) = ([values[0]; 8], [values[0]; 8]);
-    let mut widen = |chunk: &[f64]| {
-        for ((least, most), &x) in least.iter_mut().zip(&mut most).zip(chunk) {
-            (*least, *most) = (if x < *least { x } else { *least }, if x > *most { x } else { *most });
-        }
-    };
-    chunks.iter().for_each(|chunk| widen(chunk));
-    widen(rest);
-    [least.into_iter().fold(values[0], f64::min), most.into_iter().fold(values[0], f64::max)]
 }
 
 /// The least and the largest of some positive numbers.

@@ -4,8 +4,7 @@
 use super::multigrid::{Purpose, SAFETY, Smoothing};
 use crate::base::pool::{Pool, lock};
 use crate::base::text;
-use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, Status, noise};
-use crate::operator::tensor::extremes;
+use crate::linalg::{Iteration, Krylov, KrylovWork, LinearOperator, Preconditioner, Status, extremes, noise};
 use crate::operator::{Discretization, Fidelity, Form, InteriorPenalty, LocalOperator, SAFE_PENALTY};
 use crate::space::{Constraints, Sharing, Space, Vector};
 use crate::{Error, Result};

@@ -4,8 +4,7 @@
 //! matter. So the residual is also measured against the solution's own variation.
 
 use crate::base::vec3::Vec3;
-use crate::linalg::{LinearOperator, noise};
-use crate::operator::tensor::extremes;
+use crate::linalg::{LinearOperator, extremes, noise};
 use crate::operator::{Discretization, Form};
 use crate::space::Vector;
 use rayon::prelude::*;
