@@ -1,5 +1,6 @@
 //! Communication between ranks: over MPI, between threads, or not at all.
 
+mod cores;
 mod exact_sum;
 mod in_process;
 #[cfg(feature = "mpi")]
@@ -87,15 +88,6 @@ impl Communicator {
     /// The number of ranks.
     pub fn size(&self) -> usize {
         self.transport.as_ref().map_or(1, |transport| transport.size())
-    }
-
-    /// The cores that this rank has to itself: those it may run on, or its share of the machine's if that is less.
-    pub fn cores(&self) -> usize {
-        let allowed = std::thread::available_parallelism().map_or(1, usize::from);
-        let listing = std::fs::read_to_string("/proc/stat").unwrap_or_default();
-        let on_machine =
-            listing.lines().filter(|line| line.starts_with("cpu") && !line.starts_with("cpu ")).count().max(allowed);
-        allowed.min(on_machine / self.ranks_on_machine()).max(1)
     }
 
     pub(crate) fn ranks_on_machine(&self) -> usize {
