@@ -171,14 +171,14 @@ impl Transport for Threads {
         arrived.map(|((_, _, from), mut queue)| (from, queue.pop_front().unwrap_or_default())).collect()
     }
 
-    fn exchange(&self, messages: Messages<'_>, meanwhile: &mut dyn FnMut()) {
+    fn exchange(&self, messages: Messages<'_, u8>, width: usize, meanwhile: &mut dyn FnMut()) {
         for segment in messages.sends {
-            self.send(segment.rank, Channel::Exchange, cast_slice(&messages.outgoing[segment.range.clone()]).to_vec());
+            self.send(segment.rank, Channel::Exchange, messages.outgoing[segment.bytes(width)].to_vec());
         }
         meanwhile();
         for segment in messages.receives {
             let bytes = self.receive(segment.rank, Channel::Exchange);
-            cast_slice_mut(&mut messages.incoming[segment.range.clone()]).copy_from_slice(&bytes);
+            messages.incoming[segment.bytes(width)].copy_from_slice(&bytes);
         }
     }
 

@@ -32,12 +32,19 @@ pub(crate) struct Segment {
     pub range: Range<usize>,
 }
 
-/// A planned exchange of numbers. Each rank appears at most once on either side, and segments do not overlap.
-pub(crate) struct Messages<'a> {
+/// A planned exchange of values. Each rank appears at most once on either side, and segments do not overlap.
+pub(crate) struct Messages<'a, T> {
     pub sends: &'a [Segment],
-    pub outgoing: &'a [f64],
+    pub outgoing: &'a [T],
     pub receives: &'a [Segment],
-    pub incoming: &'a mut [f64],
+    pub incoming: &'a mut [T],
+}
+
+impl Segment {
+    /// Its bytes, for values of the given width.
+    fn bytes(&self, width: usize) -> Range<usize> {
+        width * self.range.start..width * self.range.end
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -57,8 +64,8 @@ trait Transport: Send + Sync {
     fn broadcast(&self, root: usize, data: &mut [u8]);
     /// Delivers messages that their receivers do not expect, and returns what came, by sender.
     fn route(&self, outgoing: BTreeMap<usize, Vec<u8>>) -> BTreeMap<usize, Vec<u8>>;
-    /// Starts all messages, calls `meanwhile`, and waits for them.
-    fn exchange(&self, messages: Messages<'_>, meanwhile: &mut dyn FnMut());
+    /// Starts all messages, calls `meanwhile`, and waits for them. Segments count values of `width` bytes.
+    fn exchange(&self, messages: Messages<'_, u8>, width: usize, meanwhile: &mut dyn FnMut());
     /// The ranks from `first` on, for those among them.
     fn tail(&self, first: usize) -> Option<Communicator>;
     /// The number of ranks that share this machine.
@@ -209,12 +216,17 @@ impl Communicator {
     }
 
     /// Exchanges planned messages, and does `meanwhile` while they travel.
-    pub(crate) fn exchange(&self, messages: Messages<'_>, mut meanwhile: impl FnMut()) {
+    pub(crate) fn exchange<T: Pod>(&self, messages: Messages<'_, T>, mut meanwhile: impl FnMut()) {
+        let Messages { sends, outgoing, receives, incoming } = messages;
         match &self.transport {
-            Some(transport) => transport.exchange(messages, &mut meanwhile),
+            Some(transport) => {
+                let bytes =
+                    Messages { sends, outgoing: cast_slice(outgoing), receives, incoming: cast_slice_mut(incoming) };
+                transport.exchange(bytes, size_of::<T>(), &mut meanwhile);
+            }
             None => {
-                for (send, receive) in messages.sends.iter().zip(messages.receives) {
-                    messages.incoming[receive.range.clone()].copy_from_slice(&messages.outgoing[send.range.clone()]);
+                for (send, receive) in sends.iter().zip(receives) {
+                    incoming[receive.range.clone()].copy_from_slice(&outgoing[send.range.clone()]);
                 }
                 meanwhile();
             }

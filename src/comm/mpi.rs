@@ -148,30 +148,30 @@ impl Transport for Mpi {
         incoming
     }
 
-    fn exchange(&self, messages: Messages<'_>, meanwhile: &mut dyn FnMut()) {
+    fn exchange(&self, messages: Messages<'_, u8>, width: usize, meanwhile: &mut dyn FnMut()) {
         let world = self.handle().as_raw();
-        let double = f64::equivalent_datatype().as_raw();
-        let count = |length: usize| i32::try_from(length).expect("an interface has fewer than 2³¹ values");
+        let byte = u8::equivalent_datatype().as_raw();
+        let count = |length: usize| i32::try_from(length).expect("an interface has fewer than 2³¹ bytes");
         self.requests.with(|requests| {
             requests.clear();
             // SAFETY: a constant of the MPI library.
             let mut request = unsafe { ffi::RSMPI_REQUEST_NULL };
             for segment in messages.receives {
-                let buffer = &mut messages.incoming[segment.range.clone()];
+                let buffer = &mut messages.incoming[segment.bytes(width)];
                 let from = segment.rank as i32;
                 let address = buffer.as_mut_ptr().cast();
                 let count = count(buffer.len());
                 // SAFETY: segments are disjoint, and the buffer stays borrowed until `Pending` has waited.
-                unsafe { ffi::MPI_Irecv(address, count, double, from, EXCHANGE_TAG, world, &mut request) };
+                unsafe { ffi::MPI_Irecv(address, count, byte, from, EXCHANGE_TAG, world, &mut request) };
                 requests.push(request);
             }
             for segment in messages.sends {
-                let buffer = &messages.outgoing[segment.range.clone()];
+                let buffer = &messages.outgoing[segment.bytes(width)];
                 let to = segment.rank as i32;
                 let address = buffer.as_ptr().cast();
                 let count = count(buffer.len());
                 // SAFETY: the buffer stays borrowed until `Pending` has waited.
-                unsafe { ffi::MPI_Isend(address, count, double, to, EXCHANGE_TAG, world, &mut request) };
+                unsafe { ffi::MPI_Isend(address, count, byte, to, EXCHANGE_TAG, world, &mut request) };
                 requests.push(request);
             }
             let _pending = Pending(requests);

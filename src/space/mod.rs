@@ -11,6 +11,7 @@ mod numbering;
 mod placement;
 mod sharing;
 mod skeleton;
+mod sum;
 mod validate;
 mod vector;
 

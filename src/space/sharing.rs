@@ -1,12 +1,12 @@
-//! The sum over sharers, and sums over all subdomains.
+//! Which subdomains share which unknowns.
 
+use super::sum::Buffers;
 use super::{Layout, Partial, Vector};
 use crate::Communicator;
-use crate::base::pool::{lock, written_zeros};
-use crate::comm::{GlobalSum, Messages, Segment};
+use crate::base::pool::written_zeros;
+use crate::comm::Segment;
 use bytemuck::{Pod, Zeroable};
 use faer::Mat;
-use octoform_kernels::Real;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -35,20 +35,13 @@ pub struct Sharing {
     /// For each subdomain, by ascending neighbour.
     pub(super) links: Vec<Vec<Link>>,
     /// For each link, where the neighbour's values start in its outbox or in the incoming messages.
-    sources: Vec<Vec<usize>>,
+    pub(super) sources: Vec<Vec<usize>>,
     /// Whether a subdomain has a neighbour on another rank.
-    on_border: Vec<bool>,
+    pub(super) on_border: Vec<bool>,
     /// The subdomains and ranges of their outboxes that make up the outgoing messages.
-    parcels: Vec<(usize, Range<usize>)>,
-    segments: Vec<Segment>,
-    buffers: Mutex<Buffers>,
-}
-
-struct Buffers {
-    /// A subdomain's own foreign values, then its values for each link.
-    outboxes: Vec<Vec<f64>>,
-    outgoing: Vec<f64>,
-    incoming: Vec<f64>,
+    pub(super) parcels: Vec<(usize, Range<usize>)>,
+    pub(super) segments: Vec<Segment>,
+    pub(super) buffers: Mutex<Buffers>,
 }
 
 impl Sharing {
@@ -86,8 +79,7 @@ impl Sharing {
             }
             segments.push(Segment { rank: message[0].0.rank as usize, range: start..total });
         }
-        let outboxes = bounds.iter().map(|ends| vec![0.0; ends[ends.len() - 1]]).collect();
-        let buffers = Mutex::new(Buffers { outboxes, outgoing: Vec::with_capacity(total), incoming: vec![0.0; total] });
+        let buffers = Mutex::new(Buffers::new(bounds.iter().map(|ends| ends[ends.len() - 1]), total));
         let on_border = links.iter().map(|links| links.iter().any(is_remote)).collect();
         let sharing =
             Self { comm: comm.clone(), first, layouts, links, sources, on_border, parcels, segments, buffers };
@@ -163,103 +155,6 @@ impl Sharing {
         Partial::new(self.zeros())
     }
 
-    /// Gives each sharer of an unknown the sum of all contributions. Collective.
-    #[must_use]
-    pub fn sum(&self, Partial { mut parts }: Partial) -> Vector {
-        self.sum_between(&mut parts, |_, _| {}, |array, shared| &mut array[shared], |_, _| {});
-        parts
-    }
-
-    /// For each subdomain's block: runs `before`, sums over the sharers, and runs `after`. `interface` picks the values
-    /// to be summed, given the range of the shared entries. So partial values never outlive one call. Collective.
-    pub fn sum_between<B: Send, T: Real>(
-        &self,
-        blocks: &mut [B],
-        before: impl Fn(usize, &mut B) + Sync,
-        interface: impl Fn(&mut B, Range<usize>) -> &mut [T] + Sync,
-        after: impl Fn(usize, &mut B) + Sync,
-    ) {
-        let nothing = &mut vec![(); blocks.len()];
-        self.sum_with(blocks, nothing, |i, block, ()| before(i, block), interface, |i, block, ()| after(i, block));
-    }
-
-    /// [`sum_between`](Self::sum_between), with a second thing to change for each subdomain.
-    ///
-    /// Subdomains on the rank's border go first, and the others work while their messages travel. Values are added in
-    /// the order of the subdomains, so all sharers get the same bits, on any ranks and threads.
-    pub fn sum_with<B: Send, C: Send, T: Real>(
-        &self,
-        blocks: &mut [B],
-        companions: &mut [C],
-        before: impl Fn(usize, &mut B, &mut C) + Sync,
-        interface: impl Fn(&mut B, Range<usize>) -> &mut [T] + Sync,
-        after: impl Fn(usize, &mut B, &mut C) + Sync,
-    ) {
-        if let ([block], [companion]) = (&mut *blocks, &mut *companions)
-            && self.links[0].is_empty()
-        {
-            before(0, block, companion);
-            return after(0, block, companion);
-        }
-        let Buffers { outboxes, outgoing, incoming } = &mut *lock(&self.buffers);
-        let mut produce = |outboxes: &mut [Vec<f64>], border: bool| {
-            let all = (&mut *blocks, &mut *companions, outboxes).into_par_iter().enumerate().with_max_len(1);
-            all.filter(|&(i, _)| self.on_border[i] == border).for_each(|(i, (block, companion, outbox))| {
-                before(i, block, companion);
-                self.pack(i, interface(block, self.layouts[i].shared()), outbox);
-            });
-        };
-        if self.segments.is_empty() {
-            produce(outboxes, false);
-        } else {
-            produce(outboxes, true);
-            outgoing.clear();
-            self.parcels.iter().for_each(|(i, range)| outgoing.extend_from_slice(&outboxes[*i][range.clone()]));
-            let messages = Messages { sends: &self.segments, outgoing, receives: &self.segments, incoming };
-            self.comm.exchange(messages, || produce(outboxes, false));
-        }
-        (blocks, companions).into_par_iter().enumerate().with_max_len(1).for_each(|(i, (block, companion))| {
-            self.unpack(i, interface(block, self.layouts[i].shared()), outboxes, incoming);
-            after(i, block, companion);
-        });
-    }
-
-    /// Sets `y` to the sum of the subdomains' partial products. Collective.
-    pub fn sum_products(&self, x: &mut Vector, y: &mut Vector, product: impl Fn(usize, &mut [f64], &mut [f64]) + Sync) {
-        self.sum_with(y, x, |i, y, x| product(i, x, y), |y, shared| &mut y[shared], |_, _, _| {});
-    }
-
-    fn pack<T: Real>(&self, subdomain: usize, array: &[T], mut outbox: &mut [f64]) {
-        let layout = self.layouts[subdomain];
-        let mut next = |count: usize| outbox.split_off_mut(..count).expect("the outbox was sized for all links");
-        let foreign = &array[layout.owned - layout.inner..];
-        next(foreign.len()).iter_mut().zip(foreign).for_each(|(slot, value)| *slot = value.to_f64());
-        for Link { places, .. } in &self.links[subdomain] {
-            next(places.len()).iter_mut().zip(places).for_each(|(slot, &place)| *slot = array[place as usize].to_f64());
-        }
-    }
-
-    fn unpack<T: Real>(&self, subdomain: usize, array: &mut [T], outboxes: &[Vec<f64>], incoming: &[f64]) {
-        let layout = self.layouts[subdomain];
-        let links = &self.links[subdomain];
-        let add_links = |array: &mut [T], which: Range<usize>| {
-            for (Link { neighbor, places }, &start) in links[which.clone()].iter().zip(&self.sources[subdomain][which])
-            {
-                let is_local = neighbor.rank as usize == self.comm.rank();
-                let values = if is_local { &outboxes[(neighbor.index - self.first) as usize] } else { incoming };
-                for (&place, &value) in places.iter().zip(&values[start..]) {
-                    array[place as usize] += T::from_f64(value);
-                }
-            }
-        };
-        let foreign = layout.owned - layout.inner..array.len();
-        let earlier = links.partition_point(|link| link.neighbor.index < self.index(subdomain));
-        array[foreign.clone()].fill(T::ZERO);
-        add_links(array, 0..earlier);
-        array[foreign].iter_mut().zip(&outboxes[subdomain]).for_each(|(sum, &own)| *sum += T::from_f64(own));
-        add_links(array, earlier..links.len());
-    }
-
     /// Sends two numbers and a matrix along each link, and returns what came along each. For set-up. Collective.
     pub fn swap_matrices(&self, make: impl Fn(usize, &Link) -> ([u32; 2], Mat<f64>)) -> Vec<Vec<([u32; 2], Mat<f64>)>> {
         let mut outgoing: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
@@ -283,12 +178,5 @@ impl Sharing {
             }
         }
         arrived
-    }
-
-    /// Adds up the terms of all ranks' subdomains, with the same result in any order. Collective.
-    pub fn total<const K: usize>(&self, terms: impl ParallelIterator<Item = [f64; K]>) -> [f64; K] {
-        let global_sum = GlobalSum::default();
-        terms.for_each(|terms| global_sum.add(terms));
-        global_sum.total(&self.comm)
     }
 }

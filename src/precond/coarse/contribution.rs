@@ -123,19 +123,19 @@ fn free_places(indices: &[u32], unknowns: usize) -> Vec<usize> {
 /// Names each free entry of each subdomain after its owner: the owner's piece and index, and the entry there.
 /// Collective.
 pub fn names(sharing: &Sharing, piece: impl Fn(usize) -> usize + Sync) -> impl Fn(usize, usize) -> Key + Sync {
-    // Only the owner adds anything, so the sums are exact.
+    // Only the owner adds anything.
     let from_owner = |value: &(dyn Fn(usize, usize) -> usize + Sync)| {
         let own = |(i, layout): (usize, &Layout)| {
-            layout.shared().map(|entry| if entry < layout.owned { value(i, entry) as f64 } else { 0.0 }).collect()
+            layout.shared().map(|entry| if entry < layout.owned { value(i, entry) as u32 } else { 0 }).collect()
         };
-        let mut interfaces: Vector = sharing.layouts().par_iter().enumerate().map(own).collect();
+        let mut interfaces: Vec<Vec<u32>> = sharing.layouts().par_iter().enumerate().map(own).collect();
         sharing.sum_between(&mut interfaces, |_, _| {}, |values, _| values, |_, _| {});
         interfaces
     };
     let fields =
         [from_owner(&|i, _| piece(i)), from_owner(&|i, _| sharing.index(i) as usize), from_owner(&|_, entry| entry)];
     move |i, entry| match entry.checked_sub(sharing.layouts()[i].inner) {
-        Some(shared) => [fields[0][i][shared] as u32, fields[1][i][shared] as u32, fields[2][i][shared] as u32, 0],
+        Some(shared) => [fields[0][i][shared], fields[1][i][shared], fields[2][i][shared], 0],
         None => [piece(i) as u32, sharing.index(i), entry as u32, 0],
     }
 }
