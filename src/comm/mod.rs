@@ -3,6 +3,7 @@
 mod cores;
 mod exact_sum;
 mod in_process;
+mod letter;
 #[cfg(feature = "mpi")]
 mod mpi;
 
@@ -11,6 +12,7 @@ use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_collect_to_vec};
 pub(crate) use exact_sum::{GlobalSum, Sums};
 #[cfg(test)]
 pub(crate) use in_process::Traffic;
+pub(crate) use letter::{Letter, Reader};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;

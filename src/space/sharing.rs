@@ -4,9 +4,8 @@ use super::sum::Buffers;
 use super::{Layout, Partial, Vector};
 use crate::Communicator;
 use crate::base::pool::written_zeros;
-use crate::comm::Segment;
+use crate::comm::{Letter, Segment};
 use bytemuck::{Pod, Zeroable};
-use faer::Mat;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -155,28 +154,36 @@ impl Sharing {
         Partial::new(self.zeros())
     }
 
-    /// Sends two numbers and a matrix along each link, and returns what came along each. For set-up. Collective.
-    pub fn swap_matrices(&self, make: impl Fn(usize, &Link) -> ([u32; 2], Mat<f64>)) -> Vec<Vec<([u32; 2], Mat<f64>)>> {
-        let mut outgoing: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
-        for (i, link) in self.links.iter().enumerate().flat_map(|(i, links)| links.iter().map(move |link| (i, link))) {
-            let ([first, second], matrix) = make(i, link);
-            let words = outgoing.entry(link.neighbor.rank as usize).or_default();
-            words.extend(
-                [link.neighbor.index, first, second, matrix.nrows() as u32, matrix.ncols() as u32].map(f64::from),
-            );
-            words.extend(matrix.col_iter().flat_map(|column| column.iter()));
+    /// Has each subdomain `write` a letter for each of its links, and returns what came along each. For set-up.
+    /// Collective.
+    pub fn swap(&self, write: impl Fn(usize, &Link, &mut Letter) + Sync) -> Vec<Vec<Letter>> {
+        let letters_of = |(i, links): (usize, &Vec<Link>)| {
+            let mut letters: Vec<Letter> = links.iter().map(|_| Letter::default()).collect();
+            links.iter().zip(&mut letters).for_each(|(link, letter)| write(i, link, letter));
+            letters
+        };
+        let written: Vec<Vec<Letter>> = self.links.par_iter().enumerate().map(letters_of).collect();
+        let mut outgoing = BTreeMap::<usize, Letter>::new();
+        for (link, letter) in self.links.iter().flatten().zip(written.into_iter().flatten()) {
+            let bundle = outgoing.entry(link.neighbor.rank as usize).or_default();
+            bundle.put(link.neighbor.index);
+            bundle.enclose(&letter);
         }
         // Senders come in ascending order, as links do.
-        let mut arrived = vec![Vec::new(); self.links.len()];
-        for words in self.comm.route_lists(outgoing).into_values() {
-            let mut rest = &words[..];
-            while let Some(&[to, first, second, rows, columns]) = rest.split_off(..5) {
-                let (rows, columns) = (rows as usize, columns as usize);
-                let entries = rest.split_off(..rows * columns).expect("a message holds whole matrices");
-                arrived[to as usize - self.first as usize]
-                    .push(([first as u32, second as u32], Mat::from_fn(rows, columns, |i, j| entries[j * rows + i])));
+        let mut arrived: Vec<Vec<Letter>> = self.links.iter().map(|_| Vec::new()).collect();
+        for bundle in self.comm.post(outgoing).into_values() {
+            let mut bundle = bundle.read();
+            while bundle.has_more() {
+                let to = bundle.value::<u32>() - self.first;
+                arrived[to as usize].push(bundle.enclosure());
             }
         }
         arrived
+    }
+
+    /// The same with one value for each subdomain. Collective.
+    pub fn swap_values<T: Pod>(&self, value: impl Fn(usize) -> T + Sync) -> Vec<Vec<T>> {
+        let arrived = self.swap(|i, _, letter| letter.put(value(i)));
+        arrived.iter().map(|letters| letters.iter().map(|letter| letter.read().value()).collect()).collect()
     }
 }

@@ -1,5 +1,6 @@
 //! What one subdomain gives to the next level, and how that travels.
 
+use crate::comm::{Letter, Reader};
 use crate::linalg::ElementMatrix;
 use crate::space::{Key, Layout, Sharing, Vector};
 use faer::Mat;
@@ -74,42 +75,37 @@ impl Contribution {
         self
     }
 
-    /// Appends the contribution as numbers. Every integer in it is exact as a double.
-    pub fn encode(&self, words: &mut Vec<f64>) {
-        let rigid_modes = self.unknowns.first().map_or(0, |unknown| unknown.rigid_modes.len());
-        words.extend([self.piece, self.unknowns.len(), rigid_modes, self.elements.len()].map(|count| count as f64));
+    /// Appends the contribution to a letter.
+    pub fn encode(&self, letter: &mut Letter) {
+        letter.put([self.piece, self.unknowns.len(), self.elements.len()]);
         for Unknown { key, periodic_axes, measure, rigid_modes } in &self.unknowns {
-            words.extend(key.map(f64::from));
-            words.extend([f64::from(*periodic_axes), measure.unwrap_or(-1.0)]);
-            words.extend(rigid_modes);
+            letter.put(*key);
+            letter.put(*periodic_axes);
+            letter.put(measure.unwrap_or(-1.0));
+            letter.put_list(rigid_modes);
         }
         for ElementMatrix { indices, matrix } in &self.elements {
             let kept = free_places(indices, self.unknowns.len());
-            words.push(kept.len() as f64);
-            words.extend(kept.iter().map(|&i| f64::from(indices[i])));
-            for (count, &j) in kept.iter().enumerate() {
-                words.extend(kept[..=count].iter().map(|&i| matrix[(i, j)]));
-            }
+            let column = |(count, &j): (usize, &usize)| kept[..=count].iter().map(move |&i| matrix[(i, j)]);
+            letter.put_list(&kept.iter().map(|&i| indices[i]).collect::<Vec<_>>());
+            letter.put_list(&kept.iter().enumerate().flat_map(column).collect::<Vec<_>>());
         }
     }
 
-    /// Takes one contribution off the front of `words`.
-    pub fn decode(words: &mut &[f64]) -> Self {
-        let mut take = |count: usize| words.split_off(..count).expect("a message holds whole contributions");
-        let [piece, unknowns, rigid_modes, elements] = [(); 4].map(|()| take(1)[0] as usize);
+    /// Takes the next contribution from a letter.
+    pub fn decode(letter: &mut Reader<'_>) -> Self {
+        let [piece, unknowns, elements] = letter.value::<[usize; 3]>();
         let unknown = |_| Unknown {
-            key: [(); 4].map(|()| take(1)[0] as u32),
-            periodic_axes: take(1)[0] as u8,
-            measure: Some(take(1)[0]).filter(|&measure| measure >= 0.0),
-            rigid_modes: take(rigid_modes).to_vec(),
+            key: letter.value(),
+            periodic_axes: letter.value(),
+            measure: Some(letter.value()).filter(|&measure: &f64| measure >= 0.0),
+            rigid_modes: letter.list().to_vec(),
         };
         let unknowns = (0..unknowns).map(unknown).collect();
         let element = |_| {
-            let size = take(1)[0] as usize;
-            let indices = take(size).iter().map(|&index| index as u32).collect();
-            let upper = take(size * (size + 1) / 2);
+            let (indices, upper) = (letter.list::<u32>().to_vec(), letter.list::<f64>());
             let entry = |i: usize, j: usize| upper[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
-            ElementMatrix { indices, matrix: Arc::new(Mat::from_fn(size, size, entry)) }
+            ElementMatrix { matrix: Arc::new(Mat::from_fn(indices.len(), indices.len(), entry)), indices }
         };
         Self { piece, unknowns, elements: (0..elements).map(element).collect() }
     }

@@ -11,7 +11,7 @@ mod problem;
 mod schemes;
 
 use crate::base::pool::lock;
-use crate::comm::{Messages, Segment};
+use crate::comm::{Letter, Messages, Segment};
 use crate::runtime::timeline::Phase;
 use crate::space::Vector;
 use crate::{Communicator, Result};
@@ -80,7 +80,7 @@ impl CoarseSolver {
         let next = comm.tail(parentage.first_rank);
         let mut to_parents = Vec::new();
         let mut staying = Vec::new();
-        let mut outgoing = BTreeMap::<usize, Vec<f64>>::new();
+        let mut outgoing = BTreeMap::<usize, Letter>::new();
         for contribution in contributions {
             let rank = parentage.first_rank + parentage.rank(contribution.piece);
             extend_segments(&mut to_parents, rank, contribution.unknowns.len());
@@ -93,9 +93,9 @@ impl CoarseSolver {
         }
         let mut from_children = Vec::new();
         let mut contributions = Vec::new();
-        for (rank, words) in comm.route_lists(outgoing) {
-            let mut rest = &words[..];
-            let decoded = std::iter::from_fn(|| (!rest.is_empty()).then(|| Contribution::decode(&mut rest)));
+        for (rank, letter) in comm.post(outgoing) {
+            let mut rest = letter.read();
+            let decoded = std::iter::from_fn(|| rest.has_more().then(|| Contribution::decode(&mut rest)));
             let own = if rank == comm.rank() { std::mem::take(&mut staying) } else { Vec::new() };
             for contribution in own.into_iter().chain(decoded) {
                 extend_segments(&mut from_children, rank, contribution.unknowns.len());

@@ -23,7 +23,7 @@ pub struct Candidate {
 /// A cluster's null space must be the rigid-body modes of one body. So a run of pieces falls into the sets that are
 /// joined rigidly. Collective.
 pub fn find(sharing: &Sharing, candidates: &[Candidate]) -> Clusters {
-    let runs = sharing.swap_matrices(|i, _| ([candidates[i].run.unwrap_or(u32::MAX), 0], Mat::new()));
+    let runs = sharing.swap_values(|i| candidates[i].run.unwrap_or(u32::MAX));
     let rigid_links = |i: usize| {
         let Candidate { run, rigid_modes } = &candidates[i];
         let is_rigid = |link: &Link| {
@@ -31,14 +31,14 @@ pub fn find(sharing: &Sharing, candidates: &[Candidate]) -> Clusters {
             orthonormal_basis((0..rigid_modes.ncols()).map(column), 1e-7).len() == rigid_modes.ncols()
         };
         let links = sharing.links(i).iter().zip(&runs[i]);
-        links.map(|(link, ([theirs, _], _))| *run == Some(*theirs) && is_rigid(link)).collect()
+        links.map(|(link, theirs)| *run == Some(*theirs) && is_rigid(link)).collect()
     };
     let joins: Vec<Vec<bool>> = (0..candidates.len()).into_par_iter().map(rigid_links).collect();
 
     let mut labels: Vec<u32> = (0..candidates.len()).map(|i| sharing.index(i)).collect();
     loop {
-        let theirs = sharing.swap_matrices(|i, _| ([labels[i], 0], Mat::new()));
-        let neighbors = |i: usize| theirs[i].iter().map(|([label, _], _)| *label);
+        let theirs = sharing.swap_values(|i| labels[i]);
+        let neighbors = |i: usize| theirs[i].iter().copied();
         let joined = |i: usize| neighbors(i).zip(&joins[i]).filter_map(|(label, &joins)| joins.then_some(label));
         let lowest: Vec<u32> = (0..labels.len()).map(|i| joined(i).fold(labels[i], u32::min)).collect();
         if !sharing.comm().any(lowest != labels) {

@@ -180,21 +180,20 @@ fn add_null_vector_jumps(primal: &Sharing, labels: &[u32], subdomains: &mut [Fet
             .get(place)
             .map_or(0.0, |weight| weight * subdomain.null_vectors[(subdomain.layout.inner + place, j)])
     };
-    let arrived = primal.swap_matrices(|i, link| {
-        (
-            [0, labels[i]],
-            Mat::from_fn(link.places.len(), subdomains[i].null_vectors.ncols(), |row, j| {
-                -share(&subdomains[i], link.places[row] as usize, j)
-            }),
-        )
+    let arrived = primal.swap(|i, link, letter| {
+        letter.put(labels[i]);
+        letter.put_matrix(&Mat::from_fn(link.places.len(), subdomains[i].null_vectors.ncols(), |row, j| {
+            -share(&subdomains[i], link.places[row] as usize, j)
+        }));
     });
     (subdomains, arrived).into_par_iter().enumerate().for_each(|(i, (subdomain, arrived))| {
         let own = Mat::from_fn(subdomain.count(), subdomain.null_vectors.ncols(), |place, j| {
             subdomain.null_vectors[(subdomain.layout.inner + place, j)] - share(subdomain, place, j)
         });
         subdomain.jumps.add_dense([0, labels[i]], (0..subdomain.count() as u32).collect(), own);
-        for (link, (owner, values)) in primal.links(i).iter().zip(arrived) {
-            subdomain.jumps.add_dense(owner, link.places.clone(), values);
+        for (link, letter) in primal.links(i).iter().zip(arrived) {
+            let mut letter = letter.read();
+            subdomain.jumps.add_dense([0, letter.value()], link.places.clone(), letter.matrix().to_owned());
         }
     });
 }

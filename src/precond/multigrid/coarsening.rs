@@ -4,6 +4,7 @@
 //! coarse cell's own points would miss. A parent whose descendants a subdomain has only in part gets the Galerkin
 //! matrix of that part; in the global method those matrices are summed at the parent's owner.
 
+use crate::comm::Letter;
 use crate::forest::{Block, Cell, Cuts, Subdomain};
 use crate::operator::{Assembler, Form, Model, Rule, Term, galerkin_at_degree, galerkin_in_parent};
 use crate::space::Numbering;
@@ -195,19 +196,21 @@ pub fn hand_to_owners(
     cells: &mut [LevelCells],
 ) {
     let size = element.lattice(1).values();
-    let mut outgoing = BTreeMap::<usize, Vec<f64>>::new();
+    let mut outgoing = BTreeMap::<usize, Letter>::new();
     for (subdomain, cells) in subdomains.iter().zip(cells.iter_mut()) {
         let foreign = cells.partial.iter_mut().filter(|(cell, _)| cuts.piece_of(**cell) != subdomain.piece);
         for (cell, matrix) in foreign.filter_map(|(&cell, matrix)| Some((cell, matrix.take()?))) {
-            let words = outgoing.entry(cuts.rank_of(cell)).or_default();
-            words.extend(bytemuck::cast::<Cell, [f64; 2]>(cell));
-            words.extend(matrix.col_iter().flat_map(|column| column.iter()));
+            let letter = outgoing.entry(cuts.rank_of(cell)).or_default();
+            letter.put(cell);
+            letter.put_matrix(&matrix);
         }
     }
-    for record in comm.route_lists(outgoing).values().flat_map(|words| words.chunks(2 + size * size)) {
-        let cell: Cell = bytemuck::cast([record[0], record[1]]);
-        let owner = &mut cells[cuts.piece_of(cell) - subdomains[0].piece];
-        let matrix = owner.partial.entry(cell).or_default().get_or_insert_with(|| Mat::zeros(size, size));
-        *matrix += faer::MatRef::from_column_major_slice(&record[2..], size, size);
+    for letter in comm.post(outgoing).values() {
+        let mut letter = letter.read();
+        while letter.has_more() {
+            let cell: Cell = letter.value();
+            let owner = &mut cells[cuts.piece_of(cell) - subdomains[0].piece];
+            *owner.partial.entry(cell).or_default().get_or_insert_with(|| Mat::zeros(size, size)) += letter.matrix();
+        }
     }
 }

@@ -3,6 +3,7 @@
 //! The owner of an unknown learns of every cell that touches it. A subdomain then gains a layer by asking the owners of
 //! its newest unknowns for their cells, so the overlap may reach past its neighbours.
 
+use crate::comm::Letter;
 use crate::linalg::ElementMatrix;
 use crate::space::{Key, Sharing};
 use faer::Mat;
@@ -60,7 +61,7 @@ const DIRICHLET: Key = [u32::MAX; 4];
 #[derive(Default)]
 struct Mail {
     here: Vec<(u32, CellName, NamedCell)>,
-    elsewhere: BTreeMap<usize, Vec<f64>>,
+    elsewhere: BTreeMap<usize, Letter>,
 }
 
 impl Mail {
@@ -68,28 +69,20 @@ impl Mail {
         if rank == sharing.comm().rank() {
             return self.here.push((to, name, cell.clone()));
         }
-        let words = self.elsewhere.entry(rank).or_default();
-        words.extend(
-            [to, name[0], name[1], cell.keys.len() as u32]
-                .iter()
-                .chain(cell.keys.as_flattened())
-                .map(|&word| f64::from(word)),
-        );
-        words.extend(cell.matrix.col_iter().flat_map(|column| column.iter()));
+        let letter = self.elsewhere.entry(rank).or_default();
+        letter.put([to, name[0], name[1]]);
+        letter.put_list(&cell.keys);
+        letter.put_matrix(&cell.matrix);
     }
 
     /// What came, each with the local number of the subdomain that it is for. Collective.
     fn deliver(mut self, sharing: &Sharing) -> impl Iterator<Item = (usize, CellName, NamedCell)> {
-        for words in sharing.comm().route_lists(self.elsewhere).into_values() {
-            let mut rest = &words[..];
-            while let Some(&[to, subdomain, number, size]) = rest.split_off(..4) {
-                let size = size as usize;
-                let mut take = |count: usize| rest.split_off(..count).expect("a message holds whole cells");
-                let keys =
-                    take(4 * size).as_chunks().0.iter().map(|key: &[f64; 4]| key.map(|word| word as u32)).collect();
-                let entries = take(size * size);
-                let matrix = Arc::new(Mat::from_fn(size, size, |i, j| entries[j * size + i]));
-                self.here.push((to as u32, [subdomain as u32, number as u32], NamedCell { keys, matrix }));
+        for letter in sharing.comm().post(self.elsewhere).into_values() {
+            let mut letter = letter.read();
+            while letter.has_more() {
+                let [to, subdomain, number] = letter.value::<[u32; 3]>();
+                let cell = NamedCell { keys: letter.list().to_vec(), matrix: Arc::new(letter.matrix().to_owned()) };
+                self.here.push((to, [subdomain, number], cell));
             }
         }
         self.here.into_iter().map(|(to, name, cell)| ((to - sharing.index(0)) as usize, name, cell))

@@ -164,21 +164,22 @@ fn share_vectors(
 ) {
     let owner = |i: usize| [discretization.subdomains[i].piece as u32, overlapping.index(i)];
     let inner = |i: usize| overlapping.layouts()[i].inner;
-    let arrived = overlapping.swap_matrices(|i, link| {
-        let rows = Mat::from_fn(link.places.len(), vectors[i].ncols(), |row, j| {
+    let arrived = overlapping.swap(|i, link, letter| {
+        letter.put(owner(i));
+        letter.put_matrix(&Mat::from_fn(link.places.len(), vectors[i].ncols(), |row, j| {
             vectors[i][(inner(i) + link.places[row] as usize, j)]
-        });
-        (owner(i), rows)
+        }));
     });
     (subdomains, arrived).into_par_iter().enumerate().for_each(|(i, (subdomain, arrived))| {
         let mut entry_at = vec![None; subdomain.unity.len()];
         subdomain.places.iter().zip(0..).for_each(|(&place, entry)| entry_at[place as usize] = Some(entry));
         subdomain.functions.add(owner(i), entry_at.iter().copied(), vectors[i].as_ref());
-        for (link, (owner, values)) in overlapping.links(i).iter().zip(arrived) {
+        for (link, letter) in overlapping.links(i).iter().zip(arrived) {
+            let mut letter = letter.read();
             subdomain.functions.add(
-                owner,
+                letter.value(),
                 link.places.iter().map(|&place| entry_at[inner(i) + place as usize]),
-                values.as_ref(),
+                letter.matrix(),
             );
         }
     });

@@ -3,30 +3,20 @@
 use crate::base::disjoint_sets::DisjointSets;
 use crate::linalg::{Coupling, noise};
 use crate::space::{Neighbor, Sharing};
-use faer::Mat;
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 /// Consecutive segments have the same priority for up to so many entries, which keeps neighbouring lines at one home.
 const RUN: usize = 1024;
 
 /// A block's name. Each of its segments proposes its own subdomain as the home, and the least proposal wins.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
 pub struct Label {
     /// Pseudo-random, which spreads the blocks evenly over the subdomains that they pass through.
     priority: u32,
     pub home: Neighbor,
     segment: u32,
-}
-
-impl Label {
-    fn to_words(self) -> [f64; 4] {
-        [self.priority, self.home.index, self.home.rank, self.segment].map(f64::from)
-    }
-
-    fn from_words(words: [f64; 4]) -> Self {
-        let [priority, index, rank, segment] = words.map(|word| word as u32);
-        Self { priority, home: Neighbor { index, rank }, segment }
-    }
 }
 
 /// One subdomain's segments: the sets of its free entries that its own couplings connect.
@@ -64,15 +54,14 @@ impl Segments {
 pub fn agree_on_labels(sharing: &Sharing, segments: &mut [Segments]) {
     let inner = |i: usize| sharing.layouts()[i].inner;
     loop {
-        let arrived = sharing.swap_matrices(|i, link| {
-            let words = |column: usize| segments[i].label(inner(i) + link.places[column] as usize).to_words();
-            ([0; 2], Mat::from_fn(4, link.places.len(), |row, column| words(column)[row]))
+        let arrived = sharing.swap(|i, link, letter| {
+            let labels = link.places.iter().map(|&place| segments[i].label(inner(i) + place as usize));
+            letter.put_list(&labels.collect::<Vec<_>>());
         });
         let changes = (&mut *segments, arrived).into_par_iter().enumerate().map(|(i, (own, arrived))| {
             let mut changes = 0;
-            for (link, (_, words)) in sharing.links(i).iter().zip(arrived) {
-                for (&place, words) in link.places.iter().zip(words.col_iter()) {
-                    let theirs = Label::from_words(std::array::from_fn(|row| words[row]));
+            for (link, letter) in sharing.links(i).iter().zip(arrived) {
+                for (&place, &theirs) in link.places.iter().zip(letter.read().list::<Label>()) {
                     let label = &mut own.labels[own.of_entry[inner(i) + place as usize]];
                     changes += usize::from(theirs < *label);
                     *label = theirs.min(*label);

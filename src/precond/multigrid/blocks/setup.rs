@@ -4,11 +4,12 @@ use super::Blocks;
 use super::homes::{Segments, agree_on_labels};
 use crate::Result;
 use crate::base::error::first_error;
+use crate::comm::Letter;
 use crate::linalg::{BlockFactor, Coupling};
 use crate::operator::StrongCouplings;
 use crate::precond::coarse::names;
 use crate::space::{Link, Neighbor, Sharing};
-use bytemuck::{Pod, Zeroable, cast_slice};
+use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
@@ -162,7 +163,7 @@ fn is_overloaded(sharing: &Sharing, shipped: &[Shipped]) -> bool {
 fn deliver(sharing: &Sharing, parcels: Vec<BTreeMap<Neighbor, Parcel>>) -> Vec<BTreeMap<Neighbor, Parcel>> {
     let comm = sharing.comm();
     let mut arrived: Vec<BTreeMap<Neighbor, Parcel>> = parcels.iter().map(|_| BTreeMap::new()).collect();
-    let mut outgoing = BTreeMap::<usize, Vec<u64>>::new();
+    let mut outgoing = BTreeMap::<usize, Letter>::new();
     for (i, parcels) in parcels.into_iter().enumerate() {
         for (home, parcel) in parcels {
             if home.rank as usize == comm.rank() {
@@ -170,21 +171,18 @@ fn deliver(sharing: &Sharing, parcels: Vec<BTreeMap<Neighbor, Parcel>>) -> Vec<B
                 continue;
             }
             let Parcel { members, couplings } = parcel;
-            let words = outgoing.entry(home.rank as usize).or_default();
-            words.extend([home.index.into(), sharing.index(i).into(), members.len() as u64, couplings.len() as u64]);
-            words.extend_from_slice(cast_slice(&members));
-            words.extend_from_slice(cast_slice(&couplings));
+            let letter = outgoing.entry(home.rank as usize).or_default();
+            letter.put([home.index, sharing.index(i)]);
+            letter.put_list(&members);
+            letter.put_list(&couplings);
         }
     }
-    for (rank, words) in comm.route_lists(outgoing) {
-        let mut rest = &words[..];
-        while let Some(&[home, sender, members, couplings]) = rest.split_off(..4) {
-            // Members and couplings both take two words.
-            let mut take = |count: u64| rest.split_off(..2 * count as usize).expect("a message holds whole parcels");
-            let parcel =
-                Parcel { members: cast_slice(take(members)).to_vec(), couplings: cast_slice(take(couplings)).to_vec() };
-            let sender = Neighbor { index: sender as u32, rank: rank as u32 };
-            arrived[home as usize - sharing.index(0) as usize].insert(sender, parcel);
+    for (rank, letter) in comm.post(outgoing) {
+        let mut letter = letter.read();
+        while letter.has_more() {
+            let [home, sender] = letter.value::<[u32; 2]>();
+            let parcel = Parcel { members: letter.list().to_vec(), couplings: letter.list().to_vec() };
+            arrived[(home - sharing.index(0)) as usize].insert(Neighbor { index: sender, rank: rank as u32 }, parcel);
         }
     }
     arrived
