@@ -1,8 +1,10 @@
 //! Ranks as threads of one process.
 
+#[cfg(test)]
+use super::Traffic;
 use super::{Communicator, Messages, Reduction, Transport};
 use crate::base::pool::lock;
-use bytemuck::{cast_slice, cast_slice_mut, pod_collect_to_vec};
+use bytemuck::{cast_slice, cast_slice_mut, pod_collect_to_vec, pod_read_unaligned};
 use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -13,11 +15,12 @@ impl Communicator {
     ///
     /// This tests a parallel program without MPI. If one rank panics, so do the others.
     pub fn in_process<R: Send>(ranks: usize, work: impl Fn(&Communicator) -> R + Sync) -> Vec<R> {
-        let mailboxes: Vec<Arc<Mailbox>> = (0..ranks).map(|_| Arc::default()).collect();
+        let mailboxes: Arc<[Mailbox]> = (0..ranks).map(|_| Mailbox::default()).collect();
         let run = |rank: usize| {
             let comm = Communicator::over(Threads {
                 rank,
                 mailboxes: mailboxes.clone(),
+                first: 0,
                 context: Arc::new([]),
                 rounds: AtomicU64::new(0),
             });
@@ -65,7 +68,9 @@ impl Mailbox {
 
 struct Threads {
     rank: usize,
-    mailboxes: Vec<Arc<Mailbox>>,
+    /// Those of all threads. This communicator has the ones from `first` on.
+    mailboxes: Arc<[Mailbox]>,
+    first: usize,
     context: Context,
     rounds: AtomicU64,
 }
@@ -77,13 +82,16 @@ impl Threads {
 
     fn send(&self, to: usize, channel: Channel, bytes: Vec<u8>) {
         #[cfg(test)]
-        Traffic::count(channel, bytes.len());
-        lock(&self.mailboxes[to].state).queues.entry(self.address(channel, self.rank)).or_default().push_back(bytes);
-        self.mailboxes[to].arrival.notify_all();
+        if channel != Channel::Collective {
+            Traffic::count_message(bytes.len());
+        }
+        let mailbox = &self.mailboxes[self.first + to];
+        lock(&mailbox.state).queues.entry(self.address(channel, self.rank)).or_default().push_back(bytes);
+        mailbox.arrival.notify_all();
     }
 
     fn receive(&self, from: usize, channel: Channel) -> Vec<u8> {
-        let mailbox = &self.mailboxes[self.rank];
+        let mailbox = &self.mailboxes[self.first + self.rank];
         let mut letters = lock(&mailbox.state);
         loop {
             if let Some(mut queue) = letters.queues.remove(&self.address(channel, from)) {
@@ -101,7 +109,7 @@ impl Threads {
     /// Combines all ranks' bytes up a binary tree, and hands the result back down.
     fn combine(&self, mut bytes: Vec<u8>, merge: impl Fn(&mut Vec<u8>, &[u8])) -> Vec<u8> {
         #[cfg(test)]
-        TRAFFIC.with_borrow_mut(|traffic| traffic.collectives += 1);
+        Traffic::count_collective(bytes.len());
         let children = || [2 * self.rank + 1, 2 * self.rank + 2].into_iter().filter(|&child| child < self.size());
         children().for_each(|child| merge(&mut bytes, &self.receive(child, Channel::Collective)));
         if self.rank > 0 {
@@ -125,7 +133,7 @@ impl Transport for Threads {
     }
 
     fn size(&self) -> usize {
-        self.mailboxes.len()
+        self.mailboxes.len() - self.first
     }
 
     fn reduce(&self, reduction: Reduction, values: &mut [i64]) {
@@ -145,10 +153,31 @@ impl Transport for Threads {
         self.reduce(Reduction::Sum, values);
     }
 
-    fn all_gather(&self, mine: &[u8], all: &mut [u8]) {
-        all.fill(0);
-        all[self.rank * mine.len()..][..mine.len()].copy_from_slice(mine);
-        self.overlay(all);
+    /// Each round adds the sum of twice as many ranks as the last (Hillis and Steele).
+    fn sum_before(&self, count: u64) -> u64 {
+        #[cfg(test)]
+        Traffic::count_collective(size_of_val(&count));
+        let mut sum = count;
+        for distance in (0..).map(|round| 1 << round).take_while(|&distance| distance < self.size()) {
+            if self.rank + distance < self.size() {
+                self.send(self.rank + distance, Channel::Collective, sum.to_ne_bytes().into());
+            }
+            if let Some(from) = self.rank.checked_sub(distance) {
+                sum += pod_read_unaligned::<u64>(&self.receive(from, Channel::Collective));
+            }
+        }
+        sum - count
+    }
+
+    fn concatenate(&self, mine: &[u8]) -> Vec<u8> {
+        let (start, mut length) = (self.sum_before(mine.len() as u64) as usize, [mine.len() as i64]);
+        self.reduce(Reduction::Sum, &mut length);
+        let mut all = vec![0; length[0] as usize];
+        all[start..][..mine.len()].copy_from_slice(mine);
+        self.overlay(&mut all);
+        #[cfg(test)]
+        Traffic::count_as_cuts(all.len());
+        all
     }
 
     fn broadcast(&self, root: usize, data: &mut [u8]) {
@@ -165,7 +194,7 @@ impl Transport for Threads {
         }
         // Once all ranks have passed this point, all their letters have arrived.
         self.overlay(&mut []);
-        let mut letters = lock(&self.mailboxes[self.rank].state);
+        let mut letters = lock(&self.mailboxes[self.first + self.rank].state);
         let arrived =
             letters.queues.extract_if(self.address(channel, 0)..=self.address(channel, usize::MAX), |_, _| true);
         arrived.map(|((_, _, from), mut queue)| (from, queue.pop_front().unwrap_or_default())).collect()
@@ -185,41 +214,11 @@ impl Transport for Threads {
     fn tail(&self, first: usize) -> Option<Communicator> {
         let context = self.context.iter().copied().chain([self.rounds.fetch_add(1, Ordering::Relaxed)]).collect();
         let rank = self.rank.checked_sub(first)?;
-        let mailboxes = self.mailboxes[first..].into();
-        Some(Communicator::over(Threads { rank, mailboxes, context, rounds: AtomicU64::new(0) }))
+        let (mailboxes, first) = (self.mailboxes.clone(), self.first + first);
+        Some(Communicator::over(Threads { rank, mailboxes, first, context, rounds: AtomicU64::new(0) }))
     }
 
     fn ranks_on_machine(&self) -> usize {
         self.size()
-    }
-}
-
-/// What a rank has sent to single other ranks, and how many collective calls it has made.
-#[cfg(test)]
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Traffic {
-    pub messages: usize,
-    pub bytes: usize,
-    pub collectives: usize,
-}
-
-#[cfg(test)]
-thread_local! {
-    static TRAFFIC: std::cell::RefCell<Traffic> = std::cell::RefCell::default();
-}
-
-#[cfg(test)]
-impl Traffic {
-    fn count(channel: Channel, bytes: usize) {
-        if channel != Channel::Collective {
-            TRAFFIC.with_borrow_mut(|traffic| {
-                (traffic.messages, traffic.bytes) = (traffic.messages + 1, traffic.bytes + bytes)
-            });
-        }
-    }
-
-    /// This rank's traffic since the last call.
-    pub fn take() -> Self {
-        TRAFFIC.take()
     }
 }

@@ -6,16 +6,18 @@ mod in_process;
 mod letter;
 #[cfg(feature = "mpi")]
 mod mpi;
+#[cfg(test)]
+mod traffic;
 
 use crate::{Error, Result};
-use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_collect_to_vec};
+use bytemuck::{Pod, cast_slice, cast_slice_mut, pod_collect_to_vec};
 pub(crate) use exact_sum::{GlobalSum, Sums};
-#[cfg(test)]
-pub(crate) use in_process::Traffic;
 pub(crate) use letter::{Letter, Reader};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
+#[cfg(test)]
+pub(crate) use traffic::Traffic;
 
 /// The ranks that work on one problem.
 ///
@@ -61,8 +63,10 @@ trait Transport: Send + Sync {
     fn reduce(&self, reduction: Reduction, values: &mut [i64]);
     /// Starts a sum, calls `meanwhile`, and waits for the sum.
     fn sum_while(&self, values: &mut [i64], meanwhile: &mut dyn FnMut());
-    /// Every rank gives the same number of bytes.
-    fn all_gather(&self, mine: &[u8], all: &mut [u8]);
+    /// The sum of the counts on lower ranks.
+    fn sum_before(&self, count: u64) -> u64;
+    /// All ranks' bytes, one after the other.
+    fn concatenate(&self, mine: &[u8]) -> Vec<u8>;
     fn broadcast(&self, root: usize, data: &mut [u8]);
     /// Delivers messages that their receivers do not expect, and returns what came, by sender.
     fn route(&self, outgoing: BTreeMap<usize, Vec<u8>>) -> BTreeMap<usize, Vec<u8>>;
@@ -157,8 +161,7 @@ impl Communicator {
 
     /// The sum of the counts on lower ranks, and on all.
     pub(crate) fn offset_and_total(&self, mine: usize) -> (u64, u64) {
-        let counts = self.all_gather(mine as u64);
-        (counts[..self.rank()].iter().sum(), counts.iter().sum())
+        (self.transport.as_ref().map_or(0, |transport| transport.sum_before(mine as u64)), self.count(mine))
     }
 
     fn reduce(&self, reduction: Reduction, values: &mut [i64]) {
@@ -168,22 +171,21 @@ impl Communicator {
     }
 
     pub(crate) fn all_gather<T: Pod>(&self, mine: T) -> Vec<T> {
-        let mut all = vec![mine; self.size()];
-        if let Some(transport) = &self.transport {
-            transport.all_gather(bytes_of(&mine), cast_slice_mut(&mut all));
-        }
-        all
+        self.concatenate(&[mine])
     }
 
-    /// All ranks' lists, one after the other.
+    /// All ranks' lists, one after the other. This grows with the job, so it serves only the cuts of the curve.
     pub(crate) fn concatenate<T: Pod>(&self, mine: &[T]) -> Vec<T> {
-        let (offset, total) = self.offset_and_total(mine.len());
-        let mut words = vec![0i64; (total as usize * size_of::<T>()).div_ceil(8)];
-        cast_slice_mut::<_, u8>(&mut words)[offset as usize * size_of::<T>()..][..size_of_val(mine)]
-            .copy_from_slice(cast_slice(mine));
-        // No two ranks fill the same byte, so adding the words merges them without carries.
-        self.reduce(Reduction::Sum, &mut words);
-        pod_collect_to_vec(&cast_slice::<_, u8>(&words)[..total as usize * size_of::<T>()])
+        match &self.transport {
+            Some(transport) => pod_collect_to_vec(&transport.concatenate(cast_slice(mine))),
+            None => mine.to_vec(),
+        }
+    }
+
+    /// The lowest rank that sets the `flag`, if any does.
+    pub(crate) fn first_rank_with(&self, flag: bool) -> Option<usize> {
+        let lowest = -self.max_integer(-(if flag { self.rank() } else { self.size() } as i64)) as usize;
+        (lowest < self.size()).then_some(lowest)
     }
 
     /// The list that `root` gives.
@@ -235,12 +237,29 @@ impl Communicator {
         }
     }
 
+    /// Hands a list to rank 0, which takes it with [`receive_from`](Self::receive_from) when it is ready.
+    pub(crate) fn send_to_first<T: Pod>(&self, list: &[T]) {
+        for outgoing in [cast_slice::<_, u8>(&[list.len()]), cast_slice(list)] {
+            let sends = &[Segment { rank: 0, range: 0..outgoing.len() }];
+            self.exchange(Messages { sends, outgoing, receives: &[], incoming: &mut [] }, || {});
+        }
+    }
+
+    pub(crate) fn receive_from<T: Pod>(&self, rank: usize) -> Vec<T> {
+        let fill = |incoming: &mut [u8]| {
+            let receives = &[Segment { rank, range: 0..incoming.len() }];
+            self.exchange(Messages { sends: &[], outgoing: &[], receives, incoming }, || {});
+        };
+        let mut length = [0usize];
+        fill(cast_slice_mut(&mut length));
+        let mut list = vec![T::zeroed(); length[0]];
+        fill(cast_slice_mut(&mut list));
+        list
+    }
+
     /// Turns an error on any rank into the same error on all: that of the lowest rank. Collective.
     pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
-        let lowest = -self.max_integer(-(if result.is_err() { self.rank() } else { self.size() } as i64)) as usize;
-        if lowest == self.size() {
-            return result;
-        }
+        let Some(lowest) = self.first_rank_with(result.is_err()) else { return result };
         let mine = result.err().and_then(|error| serde_json::to_vec(&error).ok());
         let encoded = self.broadcast(lowest, mine.unwrap_or_default());
         Err(serde_json::from_slice(&encoded).unwrap_or_else(|_| Error::input(format!("rank {lowest} failed"))))
@@ -263,6 +282,8 @@ mod tests {
             Communicator::in_process(ranks, |comm| {
                 let rank = comm.rank();
                 assert_eq!(comm.count(rank + 1), (ranks * (ranks + 1) / 2) as u64);
+                assert_eq!(comm.offset_and_total(rank + 1).0, (rank * (rank + 1) / 2) as u64);
+                assert_eq!(comm.first_rank_with(rank >= 3), (ranks > 3).then_some(3));
                 assert_eq!(comm.max(-1.5 - rank as f64), -1.5);
                 let expected: Vec<u32> = (0..ranks).flat_map(|r| vec![u32::MAX - r as u32; r % 3]).collect();
                 assert_eq!(comm.concatenate(&vec![u32::MAX - rank as u32; rank % 3]), expected);

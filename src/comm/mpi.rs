@@ -3,6 +3,7 @@
 use super::{Communicator, Messages, Reduction, Transport};
 use crate::base::pool::Pool;
 use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
 use mpi::ffi;
 use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::{AsRaw, Communicator as _, CommunicatorCollectives, Destination, Equivalence, Root, Source};
@@ -105,8 +106,20 @@ impl Transport for Mpi {
         });
     }
 
-    fn all_gather(&self, mine: &[u8], all: &mut [u8]) {
-        self.handle().all_gather_into(mine, all);
+    fn sum_before(&self, count: u64) -> u64 {
+        let mut through_own = 0;
+        self.handle().scan_into(&count, &mut through_own, SystemOperation::sum());
+        through_own - count
+    }
+
+    fn concatenate(&self, mine: &[u8]) -> Vec<u8> {
+        let mut lengths = vec![0i32; self.size];
+        self.handle().all_gather_into(&(mine.len() as i32), &mut lengths[..]);
+        let starts: Vec<i32> =
+            lengths.iter().scan(0, |end, length| Some(std::mem::replace(end, *end + length))).collect();
+        let mut all = vec![0; lengths.iter().sum::<i32>() as usize];
+        self.handle().all_gather_varcount_into(mine, &mut PartitionMut::new(&mut all[..], lengths, starts));
+        all
     }
 
     fn broadcast(&self, root: usize, data: &mut [u8]) {

@@ -114,13 +114,12 @@ impl Timeline {
 
     /// Hands each rank's events in turn to `visit` on rank 0. Collective.
     pub fn for_each_rank(&self, mut visit: impl FnMut(&[Event])) {
-        for rank in 0..self.comm.size() {
-            let own = if rank == self.comm.rank() { lock(&self.events).clone() } else { Vec::new() };
-            let events = self.comm.route(own.into_iter().map(|event| (0, event)));
-            if self.comm.rank() == 0 {
-                visit(&events);
-            }
+        let own = lock(&self.events).clone();
+        if self.comm.rank() > 0 {
+            return self.comm.send_to_first(&own);
         }
+        visit(&own);
+        (1..self.comm.size()).for_each(|rank| visit(&self.comm.receive_from(rank)));
     }
 
     /// Writes all ranks' events in the trace event format, with a process for each rank. Collective.

@@ -6,13 +6,13 @@
 
 use super::Solution;
 use super::sampling::{Line, Nodes, Sampler};
-use crate::Result;
 use crate::base::error::first_error;
 use crate::base::vec3::{self, Vec3, per_axis};
 use crate::field::Points;
 use crate::forest::{Block, Cell};
 use crate::operator::tensor::stiffness;
 use crate::physics::Traits;
+use crate::{Communicator, Result};
 use bytemuck::{Pod, Zeroable};
 use octoform_kernels::basis::Lagrange;
 use rayon::prelude::*;
@@ -61,6 +61,12 @@ struct Best {
 impl Best {
     const NONE: Self = Self { score: f64::NEG_INFINITY, position: [0.0; 3], reference: [0.0; 3] };
 
+    /// Collective.
+    fn of_all_ranks(self, comm: &Communicator) -> Self {
+        let highest = comm.max(self.score);
+        comm.broadcast(comm.first_rank_with(self.score == highest).unwrap_or(0), vec![self])[0]
+    }
+
     /// The first of equals wins, so that the outcome does not depend on ranks or threads.
     fn or(self, later: Self) -> Self {
         if later.score > self.score { later } else { self }
@@ -97,7 +103,7 @@ impl Solution {
             let outcomes = patches.par_iter_mut().map_init(|| Sampler::new(self), step);
             comm.agree(first_error(outcomes))?;
             let mine = best_of(patches.iter().map(|patch| patch.best));
-            Ok(best_of(comm.all_gather(mine).into_iter()))
+            Ok(mine.map(|best| best.of_all_ranks(comm)))
         };
         let screened = pass(&|sampler, patch| search.screen(sampler, patch))?;
         let sampled = pass(&|sampler, patch| search.sample_if_promising(sampler, patch, &screened))?;
