@@ -1,7 +1,7 @@
 //! The conjugate gradient method: plain, flexible and pipelined.
 
-use super::krylov::{Krylov, KrylovWork, Observer, Outcome, Status, Target};
-use super::{Direction, Tridiagonal, add_scaled, dot};
+use super::krylov::{Iteration, Krylov, KrylovWork, Observer, Outcome, Status, Target};
+use super::{Direction, Terms, Tridiagonal, add_scaled, dot};
 use crate::space::Vector;
 use rayon::prelude::*;
 
@@ -30,6 +30,29 @@ impl Step {
     }
 }
 
+/// A step that reduces the residual by this much more than any before it is rare.
+const SURPRISE: f64 = 2.0;
+
+/// How fast the residual has been falling.
+#[derive(Default)]
+struct Pace {
+    norm: Option<f64>,
+    /// The least ratio of a norm to the one before.
+    best_ratio: Option<f64>,
+}
+
+impl Pace {
+    fn record(&mut self, norm: f64) {
+        let ratio = self.norm.replace(norm).map(|last| norm / last);
+        self.best_ratio = ratio.into_iter().chain(self.best_ratio).reduce(f64::min);
+    }
+
+    /// Whether the next norm may be within the tolerance.
+    fn may_reach(&self, tolerance: f64) -> bool {
+        self.norm.zip(self.best_ratio).is_none_or(|(norm, ratio)| norm * ratio <= SURPRISE * tolerance)
+    }
+}
+
 /// The most iterations in which conjugate gradients reduce an error by `reduction`, from the bound 2 ((√κ - 1) / (√κ +
 /// 1))ᵏ for the condition κ.
 pub fn iterations_for(condition: f64, reduction: f64) -> f64 {
@@ -39,53 +62,69 @@ pub fn iterations_for(condition: f64, reduction: f64) -> f64 {
 
 impl Krylov<'_> {
     /// With a third vector this is the flexible form, whose β = zᵀ (r - last r) / last ρ comes from the last product.
+    ///
+    /// A step has two reductions, for ρ = rᵀ z and for pᵀ A p. The residual's norm travels with ρ, and so is known only
+    /// after the preconditioner. Where a step may be the last, the norm goes ahead by itself to save that work. Either
+    /// way gives the same bits.
     pub(super) fn conjugate_gradients(
         &self,
         (x, scale): Target<'_>,
         r: &mut Vector,
-        work: &mut KrylovWork,
+        KrylovWork { vectors, squares, lanczos, step_length, .. }: &mut KrylovWork,
         observe: Observer<'_>,
     ) -> Outcome {
         let sharing = self.operator.sharing();
-        let simd = self.iteration.simd;
-        let [p, q, flexible @ ..] = &mut work.vectors[..] else { unreachable!("conjugate gradients have two vectors") };
-        let is_plain = flexible.is_empty() && self.carried.is_none();
-        let (mut norm, mut last) = (self.dot(r, r).sqrt(), Step::NONE);
+        let Iteration { simd, tolerance, max_iterations, .. } = self.iteration;
+        let [p, q, flexible @ ..] = &mut vectors[..] else { unreachable!("conjugate gradients have two vectors") };
+        let (mut last, mut pace, count) = (Step::NONE, Pace::default(), r.len());
+        (0..count).into_par_iter().map(|i| self.term(i, r, r)).collect_into_vec(squares);
         for iterations in 0.. {
-            let mut precondition = |r: &Vector| {
-                let z = flexible.first_mut().unwrap_or(q);
-                self.preconditioner.apply(r, z);
-                let terms = |i: usize| [self.term(i, r, z), self.carried.map_or(0.0, |_| self.norm_term(i, r, z))];
-                sharing.total((0..r.len()).into_par_iter().map(terms))
+            let may_end = iterations >= max_iterations || pace.may_reach(tolerance);
+            let is_norm_ahead = self.carried.is_none() && (may_end || sharing.comm().size() == 1);
+            let mut judge = |square: f64| {
+                let norm = square.sqrt();
+                pace.record(norm);
+                self.iteration.verdict_after(observe(iterations, norm, lanczos), norm, iterations)
             };
-            let early = self.carried.map(|_| precondition(r));
-            norm = early.map_or(norm, |[_, square]| square.sqrt());
-            let flow = observe(iterations, norm, &work.lanczos);
-            if let Some(outcome) = self.iteration.verdict_after(flow, norm, iterations) {
+            if is_norm_ahead && let Some(outcome) = judge(sharing.total(squares.par_iter().map(|&term| [term]))[0]) {
                 return outcome;
             }
-            let rho = if is_plain {
-                self.preconditioner.redirect(r, q, Direction { simd, sharing, p, last_rho: last.rho })
-            } else {
-                let [rho, _] = early.unwrap_or_else(|| precondition(r));
-                let change = flexible.first().filter(|_| iterations > 0).map(|z| -last.alpha * self.dot(z, q));
-                self.scale_and_add(p, change.unwrap_or(rho) / last.rho, flexible.first().unwrap_or(q));
-                rho
+            let (mut rho, mut outcome) = (0.0, None);
+            // The terms are those of rᵀ z, of the squared norm, and in the flexible form of zᵀ q.
+            let mut momentum = |terms: [Terms<'_>; 2], coupling: Option<Terms<'_>>| {
+                let each = |i: usize| [terms[0](i), terms[1](i), coupling.map_or(0.0, |term| term(i))];
+                let totals = sharing.total((0..count).into_par_iter().map(each));
+                (rho, outcome) = (totals[0], if is_norm_ahead { None } else { judge(totals[1]) });
+                outcome.is_none().then(|| coupling.map_or(rho, |_| -last.alpha * totals[2]) / last.rho)
             };
+            if flexible.is_empty() && self.carried.is_none() {
+                let momentum = &mut |terms: Terms<'_>| momentum([terms, &|i| squares[i]], None);
+                self.preconditioner.redirect(r, q, Direction { simd, sharing, p, momentum });
+            } else {
+                self.preconditioner.apply(r, flexible.first_mut().unwrap_or(q));
+                let z = flexible.first().unwrap_or(q);
+                let square = |i: usize| self.carried.map_or(squares[i], |_| self.norm_term(i, r, z));
+                let coupling: Terms<'_> = &|i| self.term(i, z, q);
+                let coupling = (!flexible.is_empty() && iterations > 0).then_some(coupling);
+                if let Some(beta) = momentum([&|i| self.term(i, r, z), &square], coupling) {
+                    self.scale_and_add(p, beta, z);
+                }
+            }
+            if let Some(outcome) = outcome {
+                return outcome;
+            }
             let step = Step { rho, alpha: rho / self.operator.apply_with_energy(p, q) };
             if !step.is_sound() {
                 return Outcome { status: Status::Breakdown, iterations };
             }
-            let [square] = sharing.total((&mut *x, &mut *r, &*p, &*q, sharing.layouts()).into_par_iter().map(
-                |(x, r, p, q, layout)| {
-                    add_scaled(simd, &mut x[..layout.free], scale * step.alpha, p);
-                    add_scaled(simd, &mut r[..layout.free], -step.alpha, q);
-                    [dot(simd, &r[..layout.owned], r)]
-                },
-            ));
-            step.record(last, &mut work.lanczos);
-            work.step_length = Some(step.alpha);
-            (norm, last) = (square.sqrt(), step);
+            let arrays = (&mut *x, &mut *r, &*p, &*q, sharing.layouts(), &mut *squares).into_par_iter();
+            arrays.for_each(|(x, r, p, q, layout, square)| {
+                add_scaled(simd, &mut x[..layout.free], scale * step.alpha, p);
+                add_scaled(simd, &mut r[..layout.free], -step.alpha, q);
+                *square = dot(simd, &r[..layout.owned], r);
+            });
+            step.record(last, lanczos);
+            (last, *step_length) = (step, Some(step.alpha));
         }
         unreachable!("the iteration limit ends the loop")
     }
@@ -96,7 +135,7 @@ impl Krylov<'_> {
         &self,
         (x, scale): Target<'_>,
         r: &mut Vector,
-        KrylovWork { vectors, sums, lanczos, step_length }: &mut KrylovWork,
+        KrylovWork { vectors, sums, lanczos, step_length, .. }: &mut KrylovWork,
         observe: Observer<'_>,
     ) -> Outcome {
         let [p, u, w, m, n, s, q, z] = &mut vectors[..] else { unreachable!("the pipelined method has eight vectors") };

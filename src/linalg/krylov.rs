@@ -134,6 +134,8 @@ pub type Observer<'a> = &'a mut dyn FnMut(usize, f64, &Tridiagonal) -> ControlFl
 pub struct KrylovWork {
     pub(super) vectors: Vec<Vector>,
     pub(super) sums: Sums,
+    /// Each subdomain's term of the residual's squared norm.
+    pub(super) squares: Vec<f64>,
     /// The Lanczos matrix of the last conjugate gradient solve.
     pub lanczos: Tridiagonal,
     /// The length of the last step of conjugate gradients, whose direction is the first vector.

@@ -67,13 +67,13 @@ pub trait Preconditioner: Send + Sync {
         sums.reduce_while(comm, || self.apply(r, z))
     }
 
-    /// Takes the next direction of conjugate gradients from the preconditioned `r`, and returns ρ = rᵀ z. One that has
-    /// z in arrays of its own need not write it to `z`, which saves two passes over memory.
-    fn redirect(&self, r: &Vector, z: &mut Vector, Direction { simd, sharing, p, last_rho }: Direction<'_>) -> f64 {
+    /// Takes the next direction of conjugate gradients from the preconditioned `r`. One that has z in arrays of its own
+    /// need not write it to `z`, which saves two passes over memory.
+    fn redirect(&self, r: &Vector, z: &mut Vector, Direction { simd, sharing, p, momentum }: Direction<'_>) {
         self.apply(r, z);
-        let rho = inner_product(simd, sharing, r, z);
-        scale_and_add(simd, sharing, p, rho / last_rho, z);
-        rho
+        if let Some(beta) = momentum(&|i| dot(simd, &r[i][..sharing.layouts()[i].owned], &z[i])) {
+            scale_and_add(simd, sharing, p, beta, z);
+        }
     }
 
     /// Itself, if it solves exactly inside its subdomains. All ranks give the same answer.
@@ -88,14 +88,18 @@ pub trait InnerSolves {
     fn solve_inside(&self, r: &Vector, z: &mut Vector);
 }
 
-/// The search direction of conjugate gradients, which becomes z + (ρ / last ρ) p.
+/// The search direction of conjugate gradients, which becomes z + β p.
 pub struct Direction<'a> {
     pub simd: Simd,
     pub sharing: &'a Sharing,
     pub p: &'a mut Vector,
-    /// Infinite before the first step, when `p` must not be read.
-    pub last_rho: f64,
+    /// Gives β from the terms of rᵀ z, or `None` if the iteration has ended and `p` must stay. It is zero in the first
+    /// step, when `p` must not be read. Collective.
+    pub momentum: &'a mut dyn FnMut(Terms<'_>) -> Option<f64>,
 }
+
+/// Each subdomain's term of a sum.
+pub type Terms<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
 
 /// A small symmetric matrix, and the unknowns that it couples. Equal cells share their matrix.
 #[derive(Clone)]

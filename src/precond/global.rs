@@ -140,8 +140,8 @@ impl<T: Real> Preconditioner for Cycle<T> {
         Cycle::apply(self, r, z);
     }
 
-    fn redirect(&self, r: &Vector, _: &mut Vector, direction: Direction<'_>) -> f64 {
-        self.redirect_in_halves(r, direction, |half| half())
+    fn redirect(&self, r: &Vector, _: &mut Vector, direction: Direction<'_>) {
+        self.redirect_in_halves(r, direction, |half| half());
     }
 }
 
@@ -193,7 +193,7 @@ impl<T: Real> Preconditioner for TracedCycle<T> {
         self.cycle.apply_in_halves(r, z, |half| self.group.span(Phase::Smoothing, half));
     }
 
-    fn redirect(&self, r: &Vector, _: &mut Vector, direction: Direction<'_>) -> f64 {
-        self.cycle.redirect_in_halves(r, direction, |half| self.group.span(Phase::Smoothing, half))
+    fn redirect(&self, r: &Vector, _: &mut Vector, direction: Direction<'_>) {
+        self.cycle.redirect_in_halves(r, direction, |half| self.group.span(Phase::Smoothing, half));
     }
 }

@@ -199,7 +199,7 @@ impl Masking<'_> {
             };
         }
         let wait = if coarser_ranks.is_empty() { chain } else { (chain - load * neumann).max(0.0) };
-        let reductions = 3.0 * latency * (self.scale.ranks as f64).log2();
+        let reductions = 2.0 * latency * (self.scale.ranks as f64).log2();
         Times {
             setup: global_setup + load * setup + chain_setup,
             iteration: global_iteration + load * (neumann + iteration) + wait + reductions,

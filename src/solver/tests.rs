@@ -68,11 +68,14 @@ fn messages_bytes_and_memory_of_a_rank_stay_bounded_from_8_to_512_ranks() {
 }
 
 #[test]
-fn pipelined_methods_need_one_reduction_or_none() {
+fn an_iteration_needs_two_reductions_and_a_pipelined_one_fewer() {
     for (method, krylov, reductions) in [
         (Method::Schwarz, KrylovMethod::Gmres, 2),
         (Method::Schwarz, KrylovMethod::PipelinedGmres, 0),
-        (Method::Feti, KrylovMethod::Cg, 3),
+        (Method::Multigrid, KrylovMethod::Cg, 2),
+        (Method::Bddc, KrylovMethod::Cg, 2),
+        (Method::Bddc, KrylovMethod::FlexibleCg, 2),
+        (Method::Feti, KrylovMethod::Cg, 2),
         (Method::Feti, KrylovMethod::PipelinedCg, 1),
     ] {
         let options = SolverOptions {

@@ -72,13 +72,11 @@ impl<T: Real> Cycle<T> {
 
     /// [`Preconditioner::redirect`](crate::linalg::Preconditioner::redirect) from the cycle's own copies of r and z, with
     /// `run` as for [`apply_in_halves`](Self::apply_in_halves).
-    pub fn redirect_in_halves(&self, r: &Vector, direction: Direction<'_>, run: impl Fn(&mut dyn FnMut())) -> f64 {
-        let (Direction { simd, sharing, p, last_rho }, scale) = (direction, self.hierarchy.scale);
+    pub fn redirect_in_halves(&self, r: &Vector, direction: Direction<'_>, run: impl Fn(&mut dyn FnMut())) {
+        let (Direction { simd, sharing, p, momentum }, scale) = (direction, self.hierarchy.scale);
         self.with_result(r, run, |blocks| {
-            let terms = (blocks, sharing.layouts()).into_par_iter();
-            let [rho] = sharing
-                .total(terms.map(|(levels, layout)| [scale * dot(simd, &levels[0].b[..layout.owned], &levels[0].x)]));
-            let beta = rho / last_rho;
+            let term = |i: usize| scale * dot(simd, &blocks[i][0].b[..sharing.layouts()[i].owned], &blocks[i][0].x);
+            let Some(beta) = momentum(&term) else { return };
             (p, blocks, sharing.layouts()).into_par_iter().for_each(|(p, levels, layout)| {
                 let (p, x) = (&mut p[..layout.free], &levels[0].x);
                 match beta {
@@ -86,23 +84,22 @@ impl<T: Real> Cycle<T> {
                     _ => simd.vectorize(|| p.iter_mut().zip(x).for_each(|(p, x)| *p = scale * x.to_f64() + beta * *p)),
                 }
             });
-            rho
-        })
+        });
     }
 
     /// Runs a cycle, and lends its vectors to `finish`.
-    fn with_result<R>(
+    fn with_result(
         &self,
         r: &[impl AsRef<[f64]> + Sync],
         run: impl Fn(&mut dyn FnMut()),
-        finish: impl FnOnce(&[Vec<Vectors<T>>]) -> R,
-    ) -> R {
+        finish: impl FnOnce(&[Vec<Vectors<T>>]),
+    ) {
         self.workspaces.with(|work| {
             run(&mut || self.descend(r, work));
             self.solve_coarsest(work);
             run(&mut || self.ascend(work));
-            finish(&work.blocks)
-        })
+            finish(&work.blocks);
+        });
     }
 
     fn descend(&self, r: &[impl AsRef<[f64]> + Sync], work: &mut Workspace<T>) {
