@@ -102,8 +102,9 @@ impl Patch<'_> {
 pub struct CellOperator<T: Real> {
     backend: &'static dyn Backend<T>,
     element: Element,
-    groups: Vec<Group>,
-    /// Before each batch and after the last, the end of the streamed entries that have been touched.
+    /// Of the first part and of the rest.
+    groups: [Vec<Group>; 2],
+    /// Before each batch of the first part and after the last, the end of the streamed entries that have been touched.
     frontiers: Vec<usize>,
 }
 
@@ -125,36 +126,69 @@ impl<T: Real> CellOperator<T> {
         scale: f64,
         streamed: usize,
     ) -> Self {
+        Self::in_two_parts(simd, element, patches.into_iter().map(|patch| (patch, true)), scale, streamed)
+    }
+
+    /// The same, for a product that pauses once the patches that are marked have been multiplied.
+    pub fn in_two_parts<'a>(
+        simd: Simd,
+        element: Element,
+        patches: impl IntoIterator<Item = (Patch<'a>, bool)>,
+        scale: f64,
+        streamed: usize,
+    ) -> Self {
         element.assert_supported();
-        let backend = T::backend(simd);
-        let mut by_variant: BTreeMap<Variant, Vec<Patch<'_>>> = BTreeMap::new();
-        for patch in patches {
-            by_variant.entry(variant_of(element, &patch)).or_default().push(patch);
+        let (backend, width) = (T::backend(simd), simd.width::<T>());
+        let mut by_variant: BTreeMap<Variant, [Vec<Patch<'_>>; 2]> = BTreeMap::new();
+        for (patch, is_first) in patches {
+            by_variant.entry(variant_of(element, &patch)).or_default()[usize::from(!is_first)].push(patch);
         }
-        let mut frontiers = vec![0];
-        let group = |(variant, patches): (Variant, Vec<Patch<'_>>)| {
-            let indices: Vec<_> = patches.iter().map(|patch| patch.indices).collect();
-            for batch in indices.chunks(backend.width()) {
-                let end = |indices: &&[u32]| {
-                    indices.iter().map(|&index| if index < streamed as u32 { index + 1 } else { 0 }).fold(0, u32::max)
+        let (mut groups, mut frontiers) = ([Vec::new(), Vec::new()], vec![0]);
+        for (variant, [mut first, mut rest]) in by_variant.into_iter().rev() {
+            // Spare lanes are filled from the rest, so that the pause costs no further batch.
+            let spare = first.len().next_multiple_of(width) - first.len();
+            first.extend(rest.drain(..spare.min(rest.len())));
+            for batch in first.chunks(width) {
+                let end = |patch: &Patch<'_>| {
+                    let ends = patch.indices.iter().map(|&index| if index < streamed as u32 { index + 1 } else { 0 });
+                    ends.fold(0, u32::max)
                 };
                 frontiers.push(batch.iter().map(end).fold(frontiers[frontiers.len() - 1] as u32, u32::max) as usize);
             }
-            let restriction = Restriction::new(backend, element.lattice(variant.cells), &indices);
-            Group { variant, restriction, data: interleave::<T>(backend.width(), element, variant, &patches, scale) }
-        };
-        let groups = by_variant.into_iter().rev().map(group).collect();
+            for (groups, patches) in groups.iter_mut().zip([first, rest]).filter(|(_, patches)| !patches.is_empty()) {
+                let indices: Vec<_> = patches.iter().map(|patch| patch.indices).collect();
+                let restriction = Restriction::new(backend, element.lattice(variant.cells), &indices);
+                let data = interleave::<T>(width, element, variant, &patches, scale);
+                groups.push(Group { variant, restriction, data });
+            }
+        }
         Self { backend, element, groups, frontiers }
     }
 
     /// Sets `y` to the matrix times `x`.
     pub fn apply(&self, x: &[T], y: &mut [T]) {
+        self.apply_first(x, y);
+        self.add_rest(x, y, &|| {});
+    }
+
+    /// Sets `y` to the first part's matrix times `x`.
+    pub fn apply_first(&self, x: &[T], y: &mut [T]) {
+        y[self.frontiers[self.frontiers.len() - 1]..].fill(T::ZERO);
+        self.add_groups(&self.groups[0], &self.frontiers, (x, y), &|| {});
+    }
+
+    /// Adds the other patches' matrix times `x` to `y`, and calls `poll` after each batch.
+    pub fn add_rest(&self, x: &[T], y: &mut [T], poll: &dyn Fn()) {
+        self.add_groups(&self.groups[1], &[0], (x, y), poll);
+    }
+
+    /// Zeroes `y` up to each batch's frontier just before it adds there.
+    fn add_groups(&self, groups: &[Group], frontiers: &[usize], (x, y): (&[T], &mut [T]), poll: &dyn Fn()) {
         let (element, width) = (self.element, self.backend.width());
         let tables = Tables::of(element.degree);
-        let frontier = |batch: usize| self.frontiers[batch.min(self.frontiers.len() - 1)];
+        let frontier = |batch: usize| frontiers[batch.min(frontiers.len() - 1)];
         let mut batch = 0;
-        y[frontier(usize::MAX)..].fill(T::ZERO);
-        for Group { variant, restriction, data } in &self.groups {
+        for Group { variant, restriction, data } in groups {
             let length = restriction.batch_length();
             let stride = variant.registers(element).iter().sum::<usize>() * width;
             with_scratch([length, length, work_length(element, *variant) * width], |[input, output, work]| {
@@ -171,6 +205,7 @@ impl<T: Real> CellOperator<T> {
                     y[frontier(batch)..frontier(batch + 1)].fill(T::ZERO);
                     batch += 1;
                     self.backend.scatter(indices, Scatter::Add, output, y);
+                    poll();
                 }
             });
         }

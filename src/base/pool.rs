@@ -9,10 +9,19 @@ pub struct Pool<W>(Mutex<Vec<W>>);
 impl<W: Default> Pool<W> {
     /// Lends a workspace with stale contents.
     pub fn with<R>(&self, work: impl FnOnce(&mut W) -> R) -> R {
-        let mut workspace = lock(&self.0).pop().unwrap_or_default();
+        let mut workspace = self.take();
         let result = work(&mut workspace);
-        lock(&self.0).push(workspace);
+        self.give_back(workspace);
         result
+    }
+
+    /// The same for work that pauses.
+    pub fn take(&self) -> W {
+        lock(&self.0).pop().unwrap_or_default()
+    }
+
+    pub fn give_back(&self, workspace: W) {
+        lock(&self.0).push(workspace);
     }
 }
 

@@ -72,6 +72,8 @@ trait Transport: Send + Sync {
     fn route(&self, outgoing: BTreeMap<usize, Vec<u8>>) -> BTreeMap<usize, Vec<u8>>;
     /// Starts all messages, calls `meanwhile`, and waits for them. Segments count values of `width` bytes.
     fn exchange(&self, messages: Messages<'_, u8>, width: usize, meanwhile: &mut dyn FnMut());
+    /// Lets messages that are on their way move on. Any thread may call it.
+    fn progress(&self) {}
     /// The ranks from `first` on, for those among them.
     fn tail(&self, first: usize) -> Option<Communicator>;
     /// The number of ranks that share this machine.
@@ -234,6 +236,14 @@ impl Communicator {
                 }
                 meanwhile();
             }
+        }
+    }
+
+    /// For work that hides messages to call now and then, from any thread. MPI moves a long message only inside its own
+    /// functions.
+    pub(crate) fn progress(&self) {
+        if let Some(transport) = &self.transport {
+            transport.progress();
         }
     }
 

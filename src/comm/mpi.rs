@@ -15,6 +15,8 @@ use std::thread::ThreadId;
 const EXCHANGE_TAG: i32 = 0;
 /// Two tags take turns, since a fast rank may start the next round while a slow one still listens.
 const ROUTE_TAGS: [i32; 2] = [1, 2];
+/// No message has this tag, so a probe for it always enters the engine that moves messages.
+const UNUSED_TAG: i32 = 3;
 /// MPI counts in 32 bits.
 const LONGEST_MESSAGE: usize = 1 << 30;
 
@@ -31,6 +33,7 @@ impl Communicator {
             inner: ManuallyDrop::new(inner),
             thread: std::thread::current().id(),
             odd_round: AtomicBool::new(false),
+            is_hiding: AtomicBool::new(false),
             requests: Pool::default(),
             terms: Pool::default(),
         })
@@ -44,6 +47,8 @@ struct Mpi {
     size: usize,
     on_machine: usize,
     odd_round: AtomicBool,
+    /// Whether messages are on their way behind other work.
+    is_hiding: AtomicBool,
     requests: Pool<Vec<ffi::MPI_Request>>,
     terms: Pool<Vec<i64>>,
 }
@@ -57,6 +62,12 @@ impl Mpi {
     fn handle(&self) -> &SimpleCommunicator {
         assert!(std::thread::current().id() == self.thread, "MPI is used from the thread that made the communicator");
         &self.inner
+    }
+
+    fn hide_behind(&self, work: &mut dyn FnMut()) {
+        let was_hiding = self.is_hiding.swap(true, Ordering::Relaxed);
+        work();
+        self.is_hiding.store(was_hiding, Ordering::Relaxed);
     }
 }
 
@@ -101,7 +112,7 @@ impl Transport for Mpi {
                     values,
                     SystemOperation::sum(),
                 ));
-                meanwhile();
+                self.hide_behind(meanwhile);
             });
         });
     }
@@ -188,8 +199,14 @@ impl Transport for Mpi {
                 requests.push(request);
             }
             let _pending = Pending(requests);
-            meanwhile();
+            self.hide_behind(meanwhile);
         });
+    }
+
+    fn progress(&self) {
+        if self.is_hiding.load(Ordering::Relaxed) && std::thread::current().id() == self.thread {
+            self.handle().any_process().immediate_probe_with_tag(UNUSED_TAG);
+        }
     }
 
     fn tail(&self, first: usize) -> Option<Communicator> {

@@ -1,8 +1,9 @@
 //! The matrix-free product on one subdomain.
 
 use super::{Fidelity, Form};
+use crate::Communicator;
 use crate::mesh::Entity;
-use crate::space::{Constraints, slice_of};
+use crate::space::{Constraints, Layout, slice_of};
 use octoform_kernels::{CellOperator, FaceMass, FacePatch, Patch, Real, Simd};
 
 pub struct LocalOperator<T: Real> {
@@ -19,11 +20,21 @@ impl<T: Real> LocalOperator<T> {
         let numbering = &*form.numbering;
         let element = form.numbering.element;
         let integrals: Vec<_> = form.integrals_to(fidelity).collect();
+        let Layout { inner, free, dirichlet, .. } = numbering.layout;
+        // A hanging node's masters may be shared. Without an interface there is nothing to pause for.
+        let goes_first = |indices: &[u32]| {
+            let is_urgent = |index: usize| index >= inner && (index < free || index >= dirichlet);
+            inner == free || indices.iter().fold(false, |any, &index| any | is_urgent(index as usize))
+        };
         let patches = integrals.iter().map(|integral| Patch {
             cells: integral.patch.side(),
             indices: numbering.indices(integral.index),
             shape: integral.map.shape(integral.coefficients.symmetry, integral.coefficients.is_uniform()),
             coefficients: &integral.coefficients,
+        });
+        let patches = patches.map(|patch| {
+            let goes_first = goes_first(patch.indices);
+            (patch, goes_first)
         });
         let cells_of = |patch: usize| numbering.patches[patch].side();
         let side = |patch: usize, face: usize| {
@@ -37,7 +48,7 @@ impl<T: Real> LocalOperator<T> {
             matrix.col_iter().flat_map(|column| column.iter()).map(|x| T::from_f64(scale * x)).collect()
         };
         Self {
-            cells: CellOperator::new(simd, element, patches, scale, numbering.layout.inner),
+            cells: CellOperator::in_two_parts(simd, element, patches, scale, inner),
             robin: FaceMass::new(simd, element, faces, scale),
             matrices: form
                 .matrices()
@@ -54,8 +65,20 @@ impl<T: Real> LocalOperator<T> {
 
     /// Sets `y` to this subdomain's part of the product, in the Dirichlet rows too. Fills the hanging nodes of `x`.
     pub fn apply(&self, x: &mut [T], y: &mut [T]) {
+        self.apply_at_interface(x, y);
+        self.add_interior(x, y, &Communicator::serial());
+    }
+
+    /// Completes the product after [`apply_at_interface`](Self::apply_at_interface), and meanwhile keeps the messages of
+    /// `comm` moving.
+    pub fn add_interior(&self, x: &[T], y: &mut [T], comm: &Communicator) {
+        self.cells.add_rest(x, y, &|| comm.progress());
+    }
+
+    /// The first half of [`apply`](Self::apply), after which the shared entries of `y` are final.
+    pub fn apply_at_interface(&self, x: &mut [T], y: &mut [T]) {
         self.constraints.expand(x);
-        self.cells.apply(x, y);
+        self.cells.apply_first(x, y);
         self.add_robin_terms(x, y);
         for (indices, entries) in &self.matrices {
             for (&index, column) in indices.iter().zip(entries.chunks(indices.len())) {

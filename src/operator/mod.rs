@@ -25,7 +25,7 @@ use crate::base::error::first_error;
 use crate::comm::GlobalSum;
 use crate::forest::{Forest, Grouping, Subdomain};
 use crate::linalg::{LinearOperator, dot};
-use crate::space::{Cells, Layout, Partial, Setting, Sharing, Space, Vector};
+use crate::space::{Cells, Layout, Partial, Setting, Sharing, Space, Steps, Vector};
 use crate::{Communicator, Result};
 pub use assembly::{Assembler, galerkin_at_degree, galerkin_in_parent};
 pub use form::{Fidelity, Form, Term};
@@ -137,10 +137,15 @@ impl Discretization {
     }
 
     fn multiply_cells(&self, x: &mut Vector, y: &mut Vector, energy: Option<&GlobalSum<1>>) {
-        self.sharing().sum_products(x, y, |i, x, y| {
-            self.operators[i].apply(x, y);
-            self.add_energy(i, x, y, energy);
-        });
+        let steps = Steps {
+            before: |i: usize, y: &mut Vec<f64>, x: &mut Vec<f64>| self.operators[i].apply_at_interface(x, y),
+            meanwhile: |i: usize, y: &mut Vec<f64>, x: &mut Vec<f64>| {
+                self.operators[i].add_interior(x, y, self.comm());
+                self.add_energy(i, x, y, energy);
+            },
+            after: |_: usize, _: &mut Vec<f64>, _: &mut Vec<f64>| {},
+        };
+        self.sharing().sum_in_steps(y, x, |y, shared| &mut y[shared], steps);
     }
 
     fn add_energy(&self, subdomain: usize, x: &[f64], y: &[f64], energy: Option<&GlobalSum<1>>) {

@@ -28,6 +28,7 @@ use rayon::prelude::*;
 pub use sharing::{Link, Neighbor, Sharing};
 pub use skeleton::{Skeleton, quarters};
 use std::sync::Arc;
+pub use sum::Steps;
 pub use vector::{Partial, Vector};
 
 /// The nodes of one element on this rank's subdomains.

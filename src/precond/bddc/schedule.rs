@@ -48,6 +48,7 @@ impl Schedule {
 
     fn run(&self, step: impl Fn(&mut Step<'_>), local: &Local, r: &[f64], z: &mut [f64], coarse: &mut [f64]) {
         self.scratch.with(|scratch| step(&mut Step { local, r, z, coarse, scratch }));
+        self.sharing.comm().progress();
     }
 }
 

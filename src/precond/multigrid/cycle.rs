@@ -6,7 +6,7 @@ use super::smoother::Relaxation;
 use super::stage::{History, Stage, Vectors};
 use crate::base::pool::Pool;
 use crate::linalg::{Direction, dot};
-use crate::space::{Layout, Vector};
+use crate::space::{Layout, Steps, Vector};
 use octoform_kernels::Real;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -164,31 +164,37 @@ impl<T: Real> Cycle<T> {
         );
     }
 
-    /// Fills each subdomain's scratch, sums it over the sharers, and hands it to `consume` with the range that it
-    /// covers. The entries that are not shared are consumed at once, while they are in cache.
+    /// Has `produce` and then `complete` fill each subdomain's scratch, sums it over the sharers, and hands it to
+    /// `consume` with the range that it covers. `produce` gives the shared entries. The others are completed and consumed
+    /// while those travel.
     fn produce_and_consume(
         &self,
         level: usize,
         Workspace { blocks, scratch, .. }: &mut Workspace<T>,
         produce: impl Fn(usize, &mut [Vectors<T>], &mut [T]) + Sync,
+        complete: impl Fn(Stage<'_, T>, &Vectors<T>, &mut [T]) + Sync,
         consume: impl Fn(Stage<'_, T>, Range<usize>, &[T], &mut Vectors<T>) + Sync,
     ) {
-        let inside = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            let stage = self.stage(level, i);
-            stage.with_scratch(scratch, |values| {
-                produce(i, levels, values);
-                levels[level].interface.copy_from_slice(&values[stage.layout.shared()]);
-                consume(stage, 0..stage.layout.inner, values, &mut levels[level]);
-            });
+        let before = |i: usize, levels: &mut Vec<Vectors<T>>, _: &mut ()| {
+            let (stage, mut values) = (self.stage(level, i), scratch.take());
+            produce(i, levels, stage.sized(&mut values));
+            levels[level].interface.copy_from_slice(&values[stage.layout.shared()]);
+            levels[level].paused = values;
         };
-        let on_interface = |i: usize, levels: &mut Vec<Vectors<T>>| {
-            let stage = self.stage(level, i);
-            let values = std::mem::take(&mut levels[level].interface);
+        let meanwhile = |i: usize, levels: &mut Vec<Vectors<T>>, _: &mut ()| {
+            let (stage, mut values) = (self.stage(level, i), std::mem::take(&mut levels[level].paused));
+            complete(stage, &levels[level], stage.sized(&mut values));
+            consume(stage, 0..stage.layout.inner, &values, &mut levels[level]);
+            scratch.give_back(values);
+        };
+        let after = |i: usize, levels: &mut Vec<Vectors<T>>, _: &mut ()| {
+            let (stage, values) = (self.stage(level, i), std::mem::take(&mut levels[level].interface));
             consume(stage, stage.layout.shared(), &values, &mut levels[level]);
             levels[level].interface = values;
         };
-        let sharing = &self.hierarchy.levels[level].sharing;
-        sharing.sum_between(blocks, inside, |levels, _| &mut levels[level].interface, on_interface);
+        let (sharing, nothing) = (&self.hierarchy.levels[level].sharing, &mut vec![(); blocks.len()]);
+        let steps = Steps { before, meanwhile, after };
+        sharing.sum_in_steps(blocks, nothing, |levels, _| &mut levels[level].interface, steps);
     }
 
     /// Smooths on the way down, where [`Stage::start`] has taken the first step if that needs no communication.
@@ -207,13 +213,15 @@ impl<T: Real> Cycle<T> {
 
     /// Takes the smoother's steps from `first` on.
     pub(super) fn smooth(&self, level: usize, first: usize, work: &mut Workspace<T>) {
+        let comm = self.hierarchy.levels[level].sharing.comm();
         for (number, &step) in self.relaxations[level].steps.iter().enumerate().skip(first) {
             let history = if number == first { History::None } else { History::Stored };
             match &self.relaxations[level].blocks {
                 None => self.produce_and_consume(
                     level,
                     work,
-                    |i, levels, product| self.stage(level, i).multiply(&mut levels[level], product),
+                    |i, levels, product| self.stage(level, i).multiply_at_interface(&mut levels[level], product),
+                    |stage, vectors, product| stage.multiply_inside(vectors, product, comm),
                     |stage, range, product, vectors| stage.update(step, history, range, product, vectors),
                 ),
                 Some(blocks) => blocks.solve_between(
@@ -257,11 +265,12 @@ impl<T: Real> Cycle<T> {
             self.prolong(level, i, levels, correction);
             correction[layout.owned..layout.free].fill(T::ZERO);
         };
-        self.produce_and_consume(level, work, prolong, |stage, range, correction, vectors| {
+        let add = |stage: Stage<'_, T>, range: Range<usize>, correction: &[T], vectors: &mut Vectors<T>| {
             stage.simd.vectorize(|| {
                 vectors.x[range].iter_mut().zip(correction).for_each(|(x, &correction)| *x += correction)
             });
-        });
+        };
+        self.produce_and_consume(level, work, prolong, |_, _, _| {}, add);
     }
 
     /// x += A⁻¹ (b - A x) on the last level, with the coarsest solver for A⁻¹.

@@ -2,6 +2,7 @@
 
 use super::blocks::Port;
 use super::level::LevelBlock;
+use crate::Communicator;
 use crate::base::pool::Pool;
 use crate::space::Layout;
 use octoform_kernels::{Real, Simd};
@@ -15,6 +16,8 @@ pub struct Vectors<T> {
     pub other: Vec<T>,
     /// The shared entries of the scratch, while they are summed.
     pub interface: Vec<T>,
+    /// The scratch itself, while a product pauses for those entries to leave.
+    pub paused: Vec<T>,
 }
 
 #[derive(Clone, Copy)]
@@ -36,15 +39,18 @@ pub enum History {
 
 impl<T: Real> Stage<'_, T> {
     pub fn with_scratch(self, pool: &Pool<Vec<T>>, work: impl FnOnce(&mut [T])) {
-        pool.with(|scratch| {
-            scratch.resize(self.layout.length.max(scratch.len()), T::ZERO);
-            work(&mut scratch[..self.layout.length]);
-        });
+        pool.with(|scratch| work(self.sized(scratch)));
+    }
+
+    /// As much of the scratch as this level needs.
+    pub fn sized(self, scratch: &mut Vec<T>) -> &mut [T] {
+        scratch.resize(self.layout.length.max(scratch.len()), T::ZERO);
+        &mut scratch[..self.layout.length]
     }
 
     /// Sizes the vectors, takes in as much of a right-hand side as is given, and zeroes what is added to or must stay
     /// zero.
-    pub fn prepare(self, Vectors { b, x, other, interface }: &mut Vectors<T>, rhs: &[f64]) {
+    pub fn prepare(self, Vectors { b, x, other, interface, .. }: &mut Vectors<T>, rhs: &[f64]) {
         let Layout { free, length, .. } = self.layout;
         b.clear();
         b.reserve_exact(length);
@@ -69,9 +75,21 @@ impl<T: Real> Stage<'_, T> {
     }
 
     pub fn multiply(self, vectors: &mut Vectors<T>, product: &mut [T]) {
+        self.multiply_at_interface(vectors, product);
+        self.multiply_inside(vectors, product, &Communicator::serial());
+    }
+
+    /// The first half of the product, after which its shared entries are final.
+    pub fn multiply_at_interface(self, vectors: &mut Vectors<T>, product: &mut [T]) {
         match &self.block.operator {
-            Some(operator) => operator.apply(&mut vectors.x, product),
+            Some(operator) => operator.apply_at_interface(&mut vectors.x, product),
             None => product.fill(T::ZERO),
+        }
+    }
+
+    pub fn multiply_inside(self, vectors: &Vectors<T>, product: &mut [T], comm: &Communicator) {
+        if let Some(operator) = &self.block.operator {
+            operator.add_interior(&vectors.x, product, comm);
         }
     }
 
