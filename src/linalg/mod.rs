@@ -19,7 +19,7 @@ use crate::comm::{GlobalSum, Sums};
 use crate::space::{Sharing, Vector};
 pub use blocks::BlockFactor;
 pub use cg::iterations_for;
-pub use cholesky::{Cholesky, Usage};
+pub use cholesky::{Analysis, Cholesky, Usage};
 pub use dense::{
     column, column_mut, definite_inverse, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse,
     symmetric_eigen,

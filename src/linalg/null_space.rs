@@ -5,7 +5,7 @@
 //! every unknown makes the matrix A + ε D, which is definite. Watching the pivots instead is not safe, since a null
 //! vector that is spread over many unknowns leaves a pivot that rounding makes large.
 
-use super::{Cholesky, ElementMatrix, Usage, column, column_mut, product, symmetric_eigen};
+use super::{Analysis, Cholesky, ElementMatrix, Usage, column, column_mut, product, symmetric_eigen};
 use crate::Result;
 use faer::Mat;
 
@@ -107,13 +107,14 @@ impl NullSpace {
         diagonal: &[f64],
         rigid_modes: impl FnOnce() -> Mat<f64>,
     ) -> Result<Cholesky> {
-        self.factorize_for(Usage::default(), elements, diagonal, rigid_modes)
+        let analysis = Analysis::new(diagonal.len(), elements, |_| true);
+        self.factorize_for((analysis, Usage::default()), elements, diagonal, rigid_modes)
     }
 
-    /// The same, for another `usage` than a subdomain's.
+    /// The same after an `analysis` of all unknowns, for any `usage`.
     pub fn factorize_for(
         &self,
-        usage: Usage,
+        (analysis, usage): (Analysis, Usage),
         elements: &[ElementMatrix],
         diagonal: &[f64],
         rigid_modes: impl FnOnce() -> Mat<f64>,
@@ -129,7 +130,7 @@ impl NullSpace {
             is_kept[pin] = false;
         }
         let spring = |i: usize| if self.may_have_more { Self::spring(diagonal[i]) } else { 0.0 };
-        Cholesky::with_springs(size, elements, |i| is_kept[i], spring, usage)
+        Cholesky::of(analysis, elements, |i| is_kept[i].then(|| spring(i)), usage)
     }
 
     /// The ε D that [`factorize`](Self::factorize) adds to a diagonal entry against further null vectors. A matrix that

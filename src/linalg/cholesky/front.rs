@@ -12,11 +12,17 @@ use std::ops::Range;
 const LEAST_SHARED_ENTRIES: usize = 50_000;
 
 #[derive(Clone, Copy)]
-pub struct Input<'a> {
+pub struct Pattern<'a> {
     pub elements: &'a [ElementMatrix],
     /// Each unknown's place in the order, or `u32::MAX` if it is left out.
     pub places: &'a [u32],
-    /// By place.
+}
+
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub pattern: Pattern<'a>,
+    /// This and the next go by place.
+    pub is_pinned: &'a [bool],
     pub springs: &'a [f64],
     pub usage: Usage,
 }
@@ -39,7 +45,7 @@ pub struct Front {
     elements: Range<usize>,
 }
 
-impl Input<'_> {
+impl Pattern<'_> {
     fn place(&self, index: u32) -> u32 {
         self.places.get(index as usize).copied().unwrap_or(u32::MAX)
     }
@@ -56,10 +62,11 @@ impl Input<'_> {
 
 impl Front {
     /// Also returns the places of its border.
-    pub fn analyze(dissection: &Dissection, input: Input<'_>) -> (Self, Vec<u32>) {
+    pub fn analyze(dissection: &Dissection, pattern: Pattern<'_>) -> (Self, Vec<u32>) {
         let (mut halves, borders): (Vec<Self>, Vec<Vec<u32>>) =
-            dissection.halves.iter().map(|half| Self::analyze(half, input)).unzip();
-        let mut rows = if halves.is_empty() { input.places_in(dissection.elements.clone()) } else { borders.concat() };
+            dissection.halves.iter().map(|half| Self::analyze(half, pattern)).unzip();
+        let mut rows =
+            if halves.is_empty() { pattern.places_in(dissection.elements.clone()) } else { borders.concat() };
         // This sort merges the two ascending runs in one pass.
         rows.sort();
         rows.dedup();
@@ -94,11 +101,13 @@ impl Front {
         Ok(matrix)
     }
 
-    fn sum_of_elements(&self, input: Input<'_>) -> FrontalMatrix {
-        let places = input.places_in(self.elements.clone());
+    fn sum_of_elements(&self, Input { pattern, is_pinned, .. }: Input<'_>) -> FrontalMatrix {
+        let places = pattern.places_in(self.elements.clone());
         let (mut matrix, mut rows) = (FrontalMatrix::zeros(self.own.len(), self.size), Vec::new());
-        for element in &input.elements[self.elements.clone()] {
-            let row_of = |&index: &u32| places.binary_search(&input.place(index)).ok();
+        for element in &pattern.elements[self.elements.clone()] {
+            let row_of = |&index: &u32| {
+                places.binary_search(&pattern.place(index)).ok().filter(|&row| !is_pinned[places[row] as usize])
+            };
             rows.clear();
             rows.extend(element.indices.iter().enumerate().filter_map(|(i, index)| Some((row_of(index)?, i))));
             rows.sort_unstable();

@@ -14,19 +14,40 @@ use super::{ElementMatrix, dissection};
 use crate::base::pool::lock;
 use crate::{Error, ErrorKind, Result};
 use faer::Mat;
-use front::{Front, Input};
+use front::{Front, Input, Pattern};
 use octoform_kernels::Simd;
 use std::sync::Mutex;
 
 pub struct Cholesky {
     /// The unknowns in the order of the factor.
     order: Vec<u32>,
+    /// Those of them that stay zero.
+    pins: Vec<u32>,
     root: Front,
     usage: Usage,
     /// It changes no bit of a solve.
     simd: Simd,
     /// A value for each row of each front.
     work: Mutex<Vec<f64>>,
+}
+
+/// The symbolic half of a factorisation, which needs only the elements' indices.
+pub struct Analysis {
+    order: Vec<u32>,
+    /// Each unknown's place in that order, or `u32::MAX` if it is left out.
+    places: Vec<u32>,
+    root: Front,
+}
+
+impl Analysis {
+    /// For the rows and columns below `size` that `keep` accepts. The elements come along a space-filling curve.
+    pub fn new(size: usize, elements: &[ElementMatrix], keep: impl Fn(usize) -> bool) -> Self {
+        let (order, dissection) = dissection::order(size, elements, keep);
+        let mut places = vec![u32::MAX; size];
+        order.iter().zip(0..).for_each(|(&unknown, place)| places[unknown as usize] = place);
+        let (root, _) = Front::analyze(&dissection, Pattern { elements, places: &places });
+        Self { order, places, root }
+    }
 }
 
 /// What a factor is for.
@@ -40,30 +61,30 @@ pub struct Usage {
 }
 
 impl Cholesky {
-    /// Factorises the rows and columns below `size` that `keep` accepts. The elements come along a space-filling curve.
+    /// Both halves of a factorisation, with the arguments of [`Analysis::new`].
     pub fn new(size: usize, elements: &[ElementMatrix], keep: impl Fn(usize) -> bool) -> Result<Self> {
-        Self::with_springs(size, elements, keep, |_| 0.0, Usage::default())
+        Self::of(Analysis::new(size, elements, keep), elements, |_| Some(0.0), Usage::default())
     }
 
-    /// [`new`](Self::new), with each unknown's `spring` added to the diagonal.
-    pub(super) fn with_springs(
-        size: usize,
+    /// The numerical half. Each unknown's `spring` is added to the diagonal, and one without any is pinned to zero.
+    pub(super) fn of(
+        Analysis { order, places, mut root }: Analysis,
         elements: &[ElementMatrix],
-        keep: impl Fn(usize) -> bool,
-        spring: impl Fn(usize) -> f64,
+        spring: impl Fn(usize) -> Option<f64>,
         usage: Usage,
     ) -> Result<Self> {
-        let (order, dissection) = dissection::order(size, elements, keep);
-        let mut places = vec![u32::MAX; size];
-        order.iter().zip(0..).for_each(|(&unknown, place)| places[unknown as usize] = place);
-        let springs: Vec<f64> = order.iter().map(|&unknown| spring(unknown as usize)).collect();
-        let input = Input { elements, places: &places, springs: &springs, usage };
-        let (mut root, _) = Front::analyze(&dissection, input);
+        // A pinned unknown keeps its place, as a row of the identity.
+        let (is_pinned, springs): (Vec<bool>, Vec<f64>) =
+            order.iter().map(|&unknown| spring(unknown as usize).map_or((true, 1.0), |spring| (false, spring))).unzip();
+        let pins =
+            order.iter().zip(&is_pinned).filter_map(|(&unknown, &is_pinned)| is_pinned.then_some(unknown)).collect();
+        let input =
+            Input { pattern: Pattern { elements, places: &places }, is_pinned: &is_pinned, springs: &springs, usage };
         if !crate::runtime::memory::is_available(root.entries as f64 * if usage.is_rounded { 4.0 } else { 8.0 }) {
             return Err(out_of_memory(order.len()));
         }
         root.factorize(input)?;
-        Ok(Self { order, work: Mutex::new(vec![0.0; root.slots]), root, usage, simd: Simd::best() })
+        Ok(Self { order, pins, work: Mutex::new(vec![0.0; root.slots]), root, usage, simd: Simd::best() })
     }
 
     /// [`solve`](Self::solve) in place for many right-hand sides, in one pass over the factor.
@@ -74,16 +95,18 @@ impl Cholesky {
         columns.fill(0.0);
         for j in 0..packed.ncols() {
             packed.col_as_slice(j).iter().zip(&self.order).for_each(|(&x, &index)| columns[(index as usize, j)] = x);
+            self.pins.iter().for_each(|&pin| columns[(pin as usize, j)] = 0.0);
         }
     }
 
-    /// Sets `z` to the solution, and to zero at the unknowns that were left out.
+    /// Sets `z` to the solution, and to zero at the unknowns that were left out or pinned.
     pub fn solve(&self, r: &[f64], z: &mut [f64]) {
         let work = &mut *lock(&self.work);
         self.root.forward((self.simd, self.usage), (&self.order, r), work);
         self.root.backward((self.simd, self.usage), work);
         z.fill(0.0);
         self.root.scatter(work, &self.order, z);
+        self.pins.iter().for_each(|&pin| z[pin as usize] = 0.0);
     }
 }
 
@@ -136,9 +159,13 @@ mod tests {
             }
             for (is_rounded, tolerance) in [(false, 1e-11), (true, 1e-4)] {
                 let [alone, shared] = [false, true].map(|is_parallel| {
-                    let factor =
-                        Cholesky::with_springs(size, &elements, keep, |_| 0.5, Usage { is_parallel, is_rounded })
-                            .unwrap();
+                    let factor = Cholesky::of(
+                        Analysis::new(size, &elements, |i| i % 2 == 0 || keep(i)),
+                        &elements,
+                        |i| keep(i).then_some(0.5),
+                        Usage { is_parallel, is_rounded },
+                    )
+                    .unwrap();
                     let mut solutions = loads.clone();
                     factor.solve_columns(&mut solutions);
                     factor.solve(loads.col_as_slice(0), solutions.col_as_slice_mut(0));

@@ -3,7 +3,7 @@
 use super::contribution::{Contribution, Unknown};
 use crate::Result;
 use crate::base::disjoint_sets::DisjointSets;
-use crate::linalg::{Cholesky, ElementMatrix, NullSpace, Usage, orthonormal_basis};
+use crate::linalg::{Analysis, Cholesky, ElementMatrix, NullSpace, Usage, orthonormal_basis};
 use crate::precond::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::space::{Layout, Role, Unplaced};
 use faer::Mat;
@@ -194,7 +194,10 @@ impl AssembledSubproblem {
     /// A generalised inverse for a subdomain that is a whole body.
     pub fn factorize_body(&self, may_float: bool, usage: Usage) -> Result<Cholesky> {
         let null_space = self.null_space_of_body(may_float).and_more_if(self.may_be_dependent);
-        null_space.factorize_for(usage, &self.elements.0, &self.diagonal[..self.layout.free], || self.rigid_modes())
+        let analysis = Analysis::new(self.layout.free, &self.elements.0, |_| true);
+        null_space.factorize_for((analysis, usage), &self.elements.0, &self.diagonal[..self.layout.free], || {
+            self.rigid_modes()
+        })
     }
 }
 
