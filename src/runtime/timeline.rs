@@ -14,8 +14,10 @@ use std::time::Instant;
 pub enum Phase {
     Discretization,
     MultigridSetup,
+    Constraints,
     NeumannSetup,
     DirichletSetup,
+    CoarseAnalysis,
     CoarseSetup,
     FaceSetup,
     Iterations,
@@ -26,11 +28,13 @@ pub enum Phase {
     Smoothing,
 }
 
-const NAMES: [&str; 12] = [
+const NAMES: [&str; 14] = [
     "numbering and operator",
     "multigrid set-up",
+    "constraints and weights",
     "Neumann set-up and coarse basis",
     "Dirichlet set-up",
+    "coarse symbolic set-up",
     "coarse set-up",
     "discontinuous set-up",
     "iterations",

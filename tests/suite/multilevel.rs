@@ -103,6 +103,7 @@ fn the_trace_has_every_rank_and_the_papers_order() {
     };
     let fine = [
         "multigrid set-up",
+        "constraints and weights",
         "Neumann set-up and coarse basis",
         "Dirichlet set-up",
         "global smoothing",
@@ -111,7 +112,8 @@ fn the_trace_has_every_rank_and_the_papers_order() {
         "Dirichlet solves",
         "global smoothing",
     ];
-    assert!(names(0)[1..9] == fine && names(1)[1..9] == fine && names(2)[1..3] == ["coarse set-up", "coarse solve"]);
+    let coarse = ["coarse symbolic set-up", "coarse set-up", "coarse solve"];
+    assert!(names(0)[1..10] == fine && names(1)[1..10] == fine && names(2)[1..4] == coarse);
 }
 
 #[test]

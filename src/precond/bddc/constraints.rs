@@ -5,7 +5,7 @@
 
 use crate::linalg::{column, orthonormal_basis};
 use crate::precond::Constraints;
-use crate::precond::coarse::{Contribution, Unknown};
+use crate::precond::coarse::Unknown;
 use crate::precond::subproblem::Subproblem;
 use crate::space::{Key, Link, Sharing};
 use faer::Mat;
@@ -145,13 +145,8 @@ fn unconstrained_modes(classes: &[Class], rigid_modes: &Mat<f64>) -> Vec<Vec<f64
     orthonormal_basis(noticed.into_iter().chain(units), 1e-3)[count..].iter().map(on_last).collect()
 }
 
-/// The coarse matrix of a subdomain's constraints. `key` names one by its class's first entry and its number there.
-pub fn contribution(
-    subproblem: &dyn Subproblem,
-    classes: &[Class],
-    matrix: Mat<f64>,
-    key: impl Fn(usize, u32) -> Key,
-) -> Contribution {
+/// A subdomain's constraints as coarse unknowns. `key` names one by its class's first entry and its number there.
+pub fn unknowns(subproblem: &dyn Subproblem, classes: &[Class], key: impl Fn(usize, u32) -> Key) -> Vec<Unknown> {
     let rigid_modes = &subproblem.shared_rigid_modes();
     let mut unknowns = Vec::new();
     for class in classes {
@@ -167,7 +162,7 @@ pub fn contribution(
             });
         }
     }
-    Contribution::single(subproblem.piece(), unknowns, matrix)
+    unknowns
 }
 
 /// The rows of C, each as its class's entries and their weights.

@@ -41,22 +41,22 @@ impl Bddc {
         let needs_complements = settings.is_direct || settings.options.scaling == Scaling::Deluxe;
         let early =
             needs_complements.then(|| comm.agree(builder.each(subproblems, Builder::two_solves))).transpose()?;
-        let (weights, neumann) =
-            group.span(Phase::NeumannSetup, || builder.interface_solves(sharing, subproblems, early.as_deref()));
-        let (corrections, contributions): (Vec<_>, Vec<_>) = comm.agree(neumann)?.into_iter().unzip();
-        let coarse_values = Mutex::new(Contribution::zeros(&contributions));
+        let (weights, classes, outlines) =
+            group.span(Phase::Constraints, || builder.interfaces(sharing, subproblems, early.as_deref()));
+        let coarse_values = Mutex::new(Contribution::zeros(&outlines));
 
-        let arrivals = CoarseSolver::send(group, comm, contributions, coarse);
-        let mut extensions = Ok(Vec::new());
-        let coarse = rayon::in_place_scope(|scope| {
-            scope.spawn(|_| {
-                extensions = match early {
-                    Some(early) => Ok(early.into_iter().map(|solves| Box::new(solves) as Box<dyn Extension>).collect()),
-                    None => builder.each(subproblems, Builder::extension),
-                }
-            });
-            arrivals.set_up()
-        });
+        // The coarse level's symbolic set-up hides behind the Neumann solvers, and its numerical one behind the
+        // Dirichlet solvers.
+        let announced = CoarseSolver::announce(group, comm, outlines, coarse);
+        let (neumann, analyzed) =
+            side_by_side(|| builder.corrections(subproblems, classes, early.as_deref()), || announced.analyze());
+        let (corrections, matrices): (Vec<_>, Vec<_>) = comm.agree(neumann)?.into_iter().unzip();
+        let delivered = analyzed.deliver(matrices.into_iter().map(|matrix| vec![Arc::new(matrix)]).collect());
+        let dirichlet = || match early {
+            Some(early) => Ok(early.into_iter().map(|solves| Box::new(solves) as Box<dyn Extension>).collect()),
+            None => builder.each(subproblems, Builder::extension),
+        };
+        let (extensions, coarse) = side_by_side(dirichlet, || delivered.factorize());
         let (extensions, coarse) = comm.agree(extensions.and_then(|extensions| Ok((extensions, coarse?))))?;
         let local = |((extension, weights), correction)| Local { extension, weights, correction };
         let schedule = Schedule {
@@ -72,6 +72,16 @@ impl Bddc {
     }
 }
 
+/// Runs the `fine` work on any thread, and the `coarse` work on this one, which may communicate.
+fn side_by_side<F: Send, C>(fine: impl FnOnce() -> F + Send, coarse: impl FnOnce() -> C) -> (F, C) {
+    let mut of_fine = None;
+    let of_coarse = rayon::in_place_scope(|scope| {
+        scope.spawn(|_| of_fine = Some(fine()));
+        coarse()
+    });
+    (of_fine.expect("a scope waits for its work"), of_coarse)
+}
+
 impl Builder<'_> {
     /// Makes each subdomain's Dirichlet solver.
     fn each<E: Send>(
@@ -84,14 +94,13 @@ impl Builder<'_> {
         })
     }
 
-    /// The weights, and each subdomain's Neumann solve and coarse matrix. Collective, but an error is this rank's
-    /// alone.
-    fn interface_solves(
+    /// Each subdomain's weights and classes, and the outline of its coarse matrix. Collective.
+    fn interfaces(
         &self,
         sharing: &Sharing,
         subproblems: &[impl Subproblem],
         dirichlet: Option<&[TwoSolves]>,
-    ) -> (Vec<Weights>, Result<Vec<(Correction, Contribution)>>) {
+    ) -> (Vec<Weights>, Vec<Vec<Class>>, Vec<Contribution>) {
         let BddcOptions { scaling, adaptive_threshold, .. } = self.settings.options;
         let mut classes: Vec<_> =
             subproblems.par_iter().enumerate().map(|(i, subproblem)| self.classes(sharing, i, subproblem)).collect();
@@ -100,17 +109,28 @@ impl Builder<'_> {
             None => diagonal_weights(sharing, subproblems, scaling).into_iter().map(Weights::Diagonal).collect(),
         };
         let names = names(sharing, |i| subproblems[i].piece());
-        let each = (subproblems, classes).into_par_iter().enumerate().with_max_len(1);
-        let solves = each.map(|(i, (subproblem, classes))| {
-            let (correction, matrix) = self.correction(subproblem, classes, dirichlet.map(|solves| &solves[i]))?;
+        let outlines = (subproblems, &classes).into_par_iter().enumerate().map(|(i, (subproblem, classes))| {
             let key = |entry: usize, number: u32| {
                 let [piece, owner, entry, _] = names(i, entry);
                 [piece, owner, entry, number]
             };
-            let contribution = constraints::contribution(subproblem, &correction.classes, matrix, key);
-            Ok((correction, contribution))
+            Contribution::outline(subproblem.piece(), constraints::unknowns(subproblem, classes, key))
         });
-        (weights, first_error(solves))
+        let outlines = outlines.collect();
+        (weights, classes, outlines)
+    }
+
+    /// Each subdomain's Neumann solve and coarse matrix.
+    fn corrections(
+        &self,
+        subproblems: &[impl Subproblem],
+        classes: Vec<Vec<Class>>,
+        dirichlet: Option<&[TwoSolves]>,
+    ) -> Result<Vec<(Correction, Mat<f64>)>> {
+        let each = (subproblems, classes).into_par_iter().enumerate().with_max_len(1);
+        let made =
+            each.map(|(i, (subproblem, classes))| self.correction(subproblem, classes, dirichlet.map(|all| &all[i])));
+        self.group.span(Phase::NeumannSetup, || first_error(made))
     }
 
     fn classes(&self, sharing: &Sharing, index: usize, subproblem: &dyn Subproblem) -> Vec<Class> {

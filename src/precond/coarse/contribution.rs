@@ -14,6 +14,9 @@ pub struct Contribution {
     pub elements: Vec<ElementMatrix>,
 }
 
+/// The symmetric matrices of one contribution's elements.
+pub type Matrices = Vec<Arc<Mat<f64>>>;
+
 #[derive(Clone)]
 pub struct Unknown {
     /// Its first word is the piece of the unknown's owner.
@@ -29,6 +32,18 @@ pub struct Unknown {
 }
 
 impl Unknown {
+    pub fn put(&self, letter: &mut Letter) {
+        letter.put(self.key);
+        letter.put(self.periodic_axes);
+        letter.put_list(self.measure.as_slice());
+        letter.put_list(&self.rigid_modes);
+    }
+
+    pub fn read(letter: &mut Reader<'_>) -> Self {
+        let (key, periodic_axes) = (letter.value(), letter.value());
+        Self { key, periodic_axes, measure: letter.list().first().copied(), rigid_modes: letter.list().to_vec() }
+    }
+
     /// Takes in what another contribution says of the same unknown.
     pub(super) fn absorb(&mut self, other: Self) {
         if let Some(measure) = other.measure {
@@ -58,9 +73,15 @@ impl Contribution {
         contributions.iter().map(|contribution| vec![0.0; contribution.unknowns.len()]).collect()
     }
 
-    /// Drops the Dirichlet rows and columns, and mirrors the upper triangles. That is what [`encode`](Self::encode) and
-    /// [`decode`](Self::decode) would do, but matrices that would not change are not copied.
-    pub fn without_dirichlet(mut self) -> Self {
+    /// The outline of [`single`](Self::single), for a matrix that is not known yet.
+    pub fn outline(piece: usize, unknowns: Vec<Unknown>) -> Self {
+        let element = ElementMatrix { indices: (0..unknowns.len() as u32).collect(), matrix: Arc::new(Mat::new()) };
+        Self { piece, unknowns, elements: vec![element] }
+    }
+
+    /// Its outline and its matrices, without the Dirichlet rows and columns. The upper triangles are mirrored, as they
+    /// would be by travelling, but matrices that would not change are not copied.
+    pub(super) fn into_outline_and_matrices(mut self) -> (Self, Matrices) {
         let unknowns = self.unknowns.len();
         self.elements.par_iter_mut().with_min_len(256).for_each(|ElementMatrix { indices, matrix }| {
             let is_mirrored =
@@ -72,43 +93,43 @@ impl Contribution {
                 *indices = kept.iter().map(|&i| indices[i]).collect();
             }
         });
-        self
+        let unknown = Arc::new(Mat::new());
+        let take = |element: &mut ElementMatrix| std::mem::replace(&mut element.matrix, unknown.clone());
+        let matrices = self.elements.iter_mut().map(take).collect();
+        (self, matrices)
     }
 
-    /// Appends the contribution to a letter.
-    pub fn encode(&self, letter: &mut Letter) {
+    /// Appends all but the matrices to a letter.
+    pub(super) fn put_outline(&self, letter: &mut Letter) {
         letter.put([self.piece, self.unknowns.len(), self.elements.len()]);
-        for Unknown { key, periodic_axes, measure, rigid_modes } in &self.unknowns {
-            letter.put(*key);
-            letter.put(*periodic_axes);
-            letter.put(measure.unwrap_or(-1.0));
-            letter.put_list(rigid_modes);
-        }
-        for ElementMatrix { indices, matrix } in &self.elements {
-            let kept = free_places(indices, self.unknowns.len());
-            let column = |(count, &j): (usize, &usize)| kept[..=count].iter().map(move |&i| matrix[(i, j)]);
-            letter.put_list(&kept.iter().map(|&i| indices[i]).collect::<Vec<_>>());
-            letter.put_list(&kept.iter().enumerate().flat_map(column).collect::<Vec<_>>());
-        }
+        self.unknowns.iter().for_each(|unknown| unknown.put(letter));
+        self.elements.iter().for_each(|element| letter.put_list(&element.indices));
     }
 
-    /// Takes the next contribution from a letter.
-    pub fn decode(letter: &mut Reader<'_>) -> Self {
+    pub(super) fn read_outline(letter: &mut Reader<'_>) -> Self {
         let [piece, unknowns, elements] = letter.value::<[usize; 3]>();
-        let unknown = |_| Unknown {
-            key: letter.value(),
-            periodic_axes: letter.value(),
-            measure: Some(letter.value()).filter(|&measure: &f64| measure >= 0.0),
-            rigid_modes: letter.list().to_vec(),
-        };
-        let unknowns = (0..unknowns).map(unknown).collect();
-        let element = |_| {
-            let (indices, upper) = (letter.list::<u32>().to_vec(), letter.list::<f64>());
-            let entry = |i: usize, j: usize| upper[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
-            ElementMatrix { matrix: Arc::new(Mat::from_fn(indices.len(), indices.len(), entry)), indices }
-        };
+        let unknowns = (0..unknowns).map(|_| Unknown::read(letter)).collect();
+        let unknown = Arc::new(Mat::new());
+        let element = |_| ElementMatrix { indices: letter.list().to_vec(), matrix: unknown.clone() };
         Self { piece, unknowns, elements: (0..elements).map(element).collect() }
     }
+}
+
+/// Appends a symmetric matrix to a letter, as its upper triangle.
+pub(super) fn put_symmetric(matrix: &Mat<f64>, letter: &mut Letter) {
+    letter.put(matrix.ncols());
+    letter.put_list(&(0..matrix.ncols()).flat_map(|j| &matrix.col_as_slice(j)[..=j]).copied().collect::<Vec<_>>());
+}
+
+pub(super) fn read_symmetric(letter: &mut Reader<'_>) -> Mat<f64> {
+    let (size, upper) = (letter.value::<usize>(), letter.list::<f64>());
+    Mat::from_fn(size, size, |i, j| upper[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)])
+}
+
+/// A row for each unknown, and a column for each mode.
+pub fn rigid_modes_of(unknowns: &[Unknown]) -> Mat<f64> {
+    let count = unknowns.first().map_or(0, |unknown| unknown.rigid_modes.len());
+    Mat::from_fn(unknowns.len(), count, |i, j| unknowns[i].rigid_modes[j])
 }
 
 /// Where an element has one of so many `unknowns`.

@@ -1,11 +1,13 @@
 //! A coarse problem on the ranks that hold it.
 
-use super::assembled::{Destination, into_subdomains};
-use super::{AssembledSubproblem, CoarseScheme, Contribution, Parentage, RankGroup};
+use super::contribution::Matrices;
+use super::group::Parentage;
+use super::subdomain::{CoarseSubdomain, Destination, PlacedSubdomain, into_subdomains};
+use super::{AssembledSubproblem, CoarseScheme, Contribution, RankGroup};
 use crate::base::pool::lock;
 use crate::linalg::Preconditioner;
 use crate::runtime::timeline::Phase;
-use crate::space::{Key, Partial, Sharing, Vector, place};
+use crate::space::{Key, Layout, Partial, Sharing, Vector, place};
 use crate::{Communicator, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -23,24 +25,34 @@ pub struct CoarseProblem {
     pub sizes: Vec<u64>,
 }
 
-impl CoarseProblem {
+/// The same before its matrices have come.
+pub struct AnalyzedProblem {
+    group: RankGroup,
+    sharing: Arc<Sharing>,
+    destinations: Vec<Destination>,
+    subdomains: Vec<PlacedSubdomain>,
+}
+
+impl AnalyzedProblem {
     /// Collective.
     pub fn new(
         group: &RankGroup,
         comm: &Communicator,
         parentage: Parentage,
-        contributions: Vec<Contribution>,
+        outlines: Vec<Contribution>,
         scheme: &dyn CoarseScheme,
-    ) -> Result<Self> {
+    ) -> Self {
         let has_interfaces = scheme.has_interfaces();
-        let mut by_piece: BTreeMap<usize, Vec<Contribution>> = BTreeMap::new();
-        for contribution in contributions {
-            by_piece.entry(parentage.piece(contribution.piece)).or_default().push(contribution);
+        // A subdomain that is factorised by itself must not hinge.
+        let rigidly = has_interfaces && scheme.factorizes();
+        let (mut by_piece, mut elements) = (BTreeMap::<usize, Vec<_>>::new(), 0);
+        for outline in outlines {
+            let first = elements;
+            elements += outline.elements.len();
+            by_piece.entry(parentage.piece(outline.piece)).or_default().push((first, outline));
         }
-        let pieces: Vec<_> = by_piece
-            .into_par_iter()
-            .map(|(piece, contributions)| into_subdomains(piece, contributions, has_interfaces))
-            .collect();
+        let pieces: Vec<_> =
+            by_piece.into_par_iter().map(|(piece, outlines)| into_subdomains(piece, outlines, rigidly)).collect();
         let (mut subdomains, mut destinations) = (Vec::new(), Vec::new());
         for (own_subdomains, own_destinations) in pieces {
             destinations.extend(
@@ -57,24 +69,30 @@ impl CoarseProblem {
             .iter_mut()
             .flatten()
             .for_each(|(subdomain, number)| *number = places[*subdomain as usize][*number as usize]);
-        let placed = (subdomains, &places, sharing.layouts()).into_par_iter();
-        let subproblems: Vec<AssembledSubproblem> =
-            placed.map(|(subdomain, places, &layout)| subdomain.into_subproblem(places, layout)).collect();
-
-        let unknowns = sharing.free_unknowns();
-        let sharing = Arc::new(sharing);
-        let (inverse, coarser) = scheme.set_up(group, &sharing, &subproblems)?;
-        let work = Mutex::new([sharing.zeros(), sharing.zeros()]);
-        Ok(Self {
-            group: group.clone(),
-            sharing,
-            destinations,
-            inverse,
-            work,
-            sizes: [vec![unknowns], coarser].concat(),
-        })
+        let placed = |(subdomain, places, &layout): (CoarseSubdomain, &Vec<u32>, &Layout)| {
+            let sizes = [layout.inner, layout.free];
+            subdomain.placed(places, layout, if scheme.factorizes() { &sizes } else { &[] })
+        };
+        let subdomains = (subdomains, &places, sharing.layouts()).into_par_iter().map(placed).collect();
+        Self { group: group.clone(), sharing: Arc::new(sharing), destinations, subdomains }
     }
 
+    /// `matrices` are those of all the outlines' elements. Collective.
+    pub fn set_up(self, matrices: Matrices, scheme: &dyn CoarseScheme) -> Result<CoarseProblem> {
+        let Self { group, sharing, destinations, subdomains } = self;
+        let (inverse, coarser) = group.span(Phase::CoarseSetup, || {
+            let subproblems: Vec<AssembledSubproblem> =
+                subdomains.into_par_iter().map(|placed| AssembledSubproblem::new(placed, &matrices)).collect();
+            drop(matrices);
+            scheme.set_up(&group, &sharing, &subproblems)
+        })?;
+        let sizes = [vec![sharing.free_unknowns()], coarser].concat();
+        let work = Mutex::new([sharing.zeros(), sharing.zeros()]);
+        Ok(CoarseProblem { group, sharing, destinations, inverse, work, sizes })
+    }
+}
+
+impl CoarseProblem {
     /// Replaces the children's parts of the right-hand side by the solution. Collective.
     pub fn solve(&self, values: &mut [f64]) {
         self.group.span(Phase::CoarseSolve, || {

@@ -23,6 +23,11 @@ pub trait CoarseScheme: Sync {
     /// Whether its subdomains share unknowns. If not, each is a whole body.
     fn has_interfaces(&self) -> bool;
 
+    /// Whether it factorises its subdomains, whose analysis is then a part of the symbolic set-up.
+    fn factorizes(&self) -> bool {
+        true
+    }
+
     /// Collective on the ranks of the coarse level and of all below it, which get the same error.
     fn set_up(&self, group: &RankGroup, sharing: &Arc<Sharing>, subproblems: &[AssembledSubproblem]) -> Result<Built>;
 }
@@ -91,6 +96,10 @@ impl CoarseScheme for Iterated {
 
     fn has_interfaces(&self) -> bool {
         self.inner.has_interfaces()
+    }
+
+    fn factorizes(&self) -> bool {
+        self.inner.factorizes()
     }
 
     fn set_up(&self, group: &RankGroup, sharing: &Arc<Sharing>, subproblems: &[AssembledSubproblem]) -> Result<Built> {

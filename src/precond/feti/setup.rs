@@ -52,8 +52,8 @@ impl Feti {
                 let [_, owner, entry, _] = names(i, entry);
                 [owner, entry, number, clusters.labels[i]]
             };
-            let couplings = constraints::contribution(subproblem, &subdomain.neumann.classes, matrix, key);
-            Ok((subdomain, couplings))
+            let joints = constraints::unknowns(subproblem, &subdomain.neumann.classes, key);
+            Ok((subdomain, Contribution::single(subproblem.piece(), joints, matrix)))
         });
         let (mut subdomains, couplings): (Vec<FetiSubdomain>, Vec<Contribution>) =
             comm.agree(first_error(local))?.into_iter().unzip();
