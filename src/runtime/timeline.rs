@@ -145,12 +145,36 @@ fn as_json(rank: usize, events: &[Event]) -> String {
     let name =
         serde_json::json!({"name": "process_name", "ph": "M", "pid": rank, "args": {"name": format!("rank {rank}")}});
     let lines = events.iter().map(|event| {
-        let start = (1e6 * event.start).round();
-        let length = (1e6 * event.seconds).round();
+        // Rounding both ends alike keeps slices apart or nested, which Perfetto insists on.
+        let [start, end] = [event.start, event.start + event.seconds].map(|seconds| (1e6 * seconds).round());
         let span = serde_json::json!({
-            "name": event.name(), "ph": "X", "pid": rank, "tid": event.level, "ts": start, "dur": length,
+            "name": event.name(), "ph": "X", "pid": rank, "tid": event.level, "ts": start, "dur": end - start,
         });
         format!(",\n{span}")
     });
     format!("{}\n{name}{}", if rank == 0 { "" } else { "," }, lines.collect::<String>())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slices_that_follow_or_contain_each_other_do_so_after_rounding() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let mut times = vec![0.0];
+        (0..200).for_each(|i| times.push(times[i] + 3e-6 * random.f64()));
+        let event = |start: f64, end: f64| Event { start, seconds: end - start, ..Event::zeroed() };
+        let events: Vec<Event> =
+            times.windows(3).flat_map(|t| [event(t[0], t[1]), event(t[1], t[2]), event(t[0], t[2])]).collect();
+        let slices: Vec<serde_json::Value> = serde_json::from_str(&format!("[{}]", as_json(0, &events))).unwrap();
+        let ends = |slice: &serde_json::Value| {
+            let [start, length] = ["ts", "dur"].map(|key| slice[key].as_f64().unwrap());
+            [start, start + length]
+        };
+        for three in slices[1..].chunks(3) {
+            let [first, second, whole] = [0, 1, 2].map(|i| ends(&three[i]));
+            assert!(first[1] == second[0] && whole == [first[0], second[1]], "{three:?}");
+        }
+    }
 }
