@@ -1,18 +1,17 @@
 //! The V-cycle over the whole forest, with each of the solvers that it can end in.
 
 use super::coarse::{self, CoarseScheme, CoarseSolver, Contribution, Factorization, RankGroup, Unknown};
-use super::multigrid::{Bottom, CoarsestSolver, Cycle, Hierarchy, Top};
+use super::multigrid::{Bottom, CoarsestPreconditioner, CoarsestSolver, Cycle, Hierarchy, Top};
 use super::{BddcOptions, Built, CoarseMethod, EntryLevel, Ingredients, MultigridOptions, Precision, SmootherBlocks};
 use crate::Result;
-use crate::base::pool::lock;
 use crate::linalg::{Direction, Preconditioner};
 use crate::operator::{Discretization, Fidelity, Form, LocalOperator};
 use crate::physics::RigidBodyModes;
 use crate::runtime::timeline::Phase;
-use crate::space::{Partial, Sharing, Space, Vector};
+use crate::space::{Partial, Space, Vector};
 use octoform_kernels::{Element, Real};
 use rayon::prelude::*;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 /// The global cycle ends on a level of at most this many nodes, unless the trees have more.
 const FEW_NODES: u64 = 500;
@@ -54,8 +53,7 @@ impl Ingredients<'_> {
         let operator = |form: &Form| Arc::new(LocalOperator::new(top.setting.simd, form, 1.0, Fidelity::Exact));
         let ((preconditioner, sizes), unknowns) =
             on_level(level, &level.forms.par_iter().map(operator).collect::<Vec<_>>())?;
-        let sharing = level.space.sharing.clone();
-        let coarsest = CoarsestPreconditioner { residual: Mutex::new(sharing.zeros()), sharing, preconditioner };
+        let coarsest = CoarsestPreconditioner::new(&level.space.sharing, preconditioner);
         let cycle = Cycle::new(Arc::new(hierarchy), relaxations, Box::new(coarsest), Arc::default());
         Ok(((Box::new(TracedCycle { cycle, group: group.clone() }), sizes), unknowns))
     }
@@ -160,25 +158,6 @@ impl Preconditioner for Direct {
         }
         self.solver.solve(z);
         z.iter_mut().zip(layouts).for_each(|(z, layout)| z.resize(layout.length, 0.0));
-    }
-}
-
-/// A preconditioner in the place of the coarsest solver.
-struct CoarsestPreconditioner {
-    sharing: Arc<Sharing>,
-    preconditioner: Box<dyn Preconditioner>,
-    residual: Mutex<Vector>,
-}
-
-impl CoarsestSolver for CoarsestPreconditioner {
-    fn solve(&self, vector: &mut Vector, _: &mut Vec<f64>) {
-        let residual = &mut *lock(&self.residual);
-        let take = |_, residual: &mut Vec<f64>, array: &mut Vec<f64>| {
-            residual[..array.len()].copy_from_slice(array);
-            array.resize(residual.len(), 0.0);
-        };
-        self.sharing.sum_with(residual, vector, take, |residual, shared| &mut residual[shared], |_, _, _| {});
-        self.preconditioner.apply(residual, vector);
     }
 }
 

@@ -1,6 +1,7 @@
 //! The V-cycle.
 
 use super::blocks::Port;
+use super::coarsest::CoarsestSolver;
 use super::hierarchy::Hierarchy;
 use super::smoother::Relaxation;
 use super::stage::{History, Stage, Vectors};
@@ -11,13 +12,6 @@ use octoform_kernels::Real;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
-
-/// Solves on the coarsest level.
-pub trait CoarsestSolver: Send + Sync {
-    /// Takes each subdomain's part of a right-hand side, and gives at least the owners of its entries the solution.
-    /// `spare` is scratch. Collective.
-    fn solve(&self, vector: &mut Vector, spare: &mut Vec<f64>);
-}
 
 /// A symmetric V-cycle.
 pub struct Cycle<T: Real> {
@@ -220,8 +214,10 @@ impl<T: Real> Cycle<T> {
                 None => self.produce_and_consume(
                     level,
                     work,
-                    |i, levels, product| self.stage(level, i).multiply_at_interface(&mut levels[level], product),
-                    |stage, vectors, product| stage.multiply_inside(vectors, product, comm),
+                    |i, levels, product| {
+                        self.stage(level, i).block.matrix.apply_at_interface(&mut levels[level].x, product)
+                    },
+                    |stage, vectors, product| stage.block.matrix.add_interior(&vectors.x, product, comm),
                     |stage, range, product, vectors| stage.update(step, history, range, product, vectors),
                 ),
                 Some(blocks) => blocks.solve_between(

@@ -1,6 +1,6 @@
 //! The operators and transfers of all levels.
 
-use super::level::{Level, LevelBlock};
+use super::level::{Level, LevelBlock, LevelMatrix};
 use super::plan::{Kind, LevelPlan, Top};
 use super::smoother::{Relaxation, Smoothing};
 use super::transfer::{self, Source};
@@ -51,8 +51,11 @@ impl<T: Real> Hierarchy<T> {
             let is_spare = plan.is_leaves() && plans.get(index + 1).is_some_and(|next| next.degree == plan.degree);
             let smooths = if is_last { is_inexact } else { !is_spare || is_alone };
             let block = |(i, form): (usize, &Form)| LevelBlock {
-                operator: (smooths || is_alone || index > 0 && plan.is_leaves())
-                    .then(|| LocalOperator::new(simd, form, scale, Fidelity::Approximate)),
+                matrix: if smooths || is_alone || index > 0 && plan.is_leaves() {
+                    LevelMatrix::Cells(Box::new(LocalOperator::new(simd, form, scale, Fidelity::Approximate)))
+                } else {
+                    LevelMatrix::Unused
+                },
                 transfers: transfers(simd, plans, index, i),
             };
             let level = Level {
@@ -106,9 +109,7 @@ impl<T: Real> Hierarchy<T> {
         for (index, level) in self.levels.iter().enumerate() {
             let (own, coarser) = marks.split_at_mut(index + 1);
             let (own, block) = (&mut own[index], &level.blocks[0]);
-            if let Some(operator) = &block.operator {
-                operator.constraints.condense(own);
-            }
+            block.matrix.condense(own);
             reaching.push(own.iter().map(|&mark| mark != T::ZERO).collect::<Vec<_>>());
             own.iter_mut().for_each(|mark| *mark = T::from_f64(f64::from(*mark != T::ZERO)));
             block.transfers.iter().for_each(|(from, transfer)| transfer.restrict(own, &mut coarser[from - index - 1]));

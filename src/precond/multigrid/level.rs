@@ -1,5 +1,6 @@
 //! One level of a hierarchy: its matrix, and the transfers from coarser levels.
 
+use crate::Communicator;
 use crate::operator::LocalOperator;
 use crate::space::Sharing;
 use octoform_kernels::{Interpolation, Real};
@@ -12,8 +13,49 @@ pub(super) struct Level<T: Real> {
 
 /// One subdomain's part of a level.
 pub(super) struct LevelBlock<T: Real> {
-    /// `None` where a level of the global cycle neither smooths nor has hanging nodes to resolve.
-    pub operator: Option<LocalOperator<T>>,
+    pub matrix: LevelMatrix<T>,
     /// From coarser levels, by their numbers.
     pub transfers: Vec<(usize, Interpolation<T>)>,
+}
+
+pub(super) enum LevelMatrix<T: Real> {
+    /// On a level of the global cycle that neither smooths nor has hanging nodes to resolve.
+    Unused,
+    Cells(Box<LocalOperator<T>>),
+}
+
+impl<T: Real> LevelMatrix<T> {
+    pub fn apply(&self, x: &mut [T], y: &mut [T]) {
+        self.apply_at_interface(x, y);
+        self.add_interior(x, y, &Communicator::serial());
+    }
+
+    /// The first half of the product, after which the shared entries of `y` are final.
+    pub fn apply_at_interface(&self, x: &mut [T], y: &mut [T]) {
+        match self {
+            Self::Unused => y.fill(T::ZERO),
+            Self::Cells(operator) => operator.apply_at_interface(x, y),
+        }
+    }
+
+    /// The second half, which keeps the messages of `comm` moving.
+    pub fn add_interior(&self, x: &[T], y: &mut [T], comm: &Communicator) {
+        if let Self::Cells(operator) = self {
+            operator.add_interior(x, y, comm);
+        }
+    }
+
+    /// Moves what was added to hanging nodes on to their masters.
+    pub fn condense(&self, array: &mut [T]) {
+        if let Self::Cells(operator) = self {
+            operator.constraints.condense(array);
+        }
+    }
+
+    /// Gives the hanging nodes their values.
+    pub fn expand(&self, array: &mut [T]) {
+        if let Self::Cells(operator) = self {
+            operator.constraints.expand(array);
+        }
+    }
 }

@@ -8,6 +8,7 @@
 
 mod blocks;
 mod coarsening;
+mod coarsest;
 mod cycle;
 mod extending;
 mod hierarchy;
@@ -18,7 +19,8 @@ mod spectrum;
 mod stage;
 mod transfer;
 
-pub use cycle::{CoarsestSolver, Cycle, Workspace};
+pub use coarsest::{CoarsestPreconditioner, CoarsestSolver};
+pub use cycle::{Cycle, Workspace};
 pub use extending::ExtendingCycle;
 pub use hierarchy::Hierarchy;
 pub use plan::{Bottom, Top, can_coarsen_mesh_first};

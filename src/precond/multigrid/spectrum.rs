@@ -144,9 +144,7 @@ impl<T: Real> Lanczos<'_, T> {
         let sharing = &self.level.sharing;
         let energy = GlobalSum::default();
         let multiply = |i: usize, own: &mut Vectors<T>| {
-            if let Some(operator) = &self.level.blocks[i].operator {
-                operator.apply(&mut own.scaled, &mut own.product);
-            }
+            self.level.blocks[i].matrix.apply(&mut own.scaled, &mut own.product);
             energy.add([dot(self.simd, &own.scaled[..sharing.layouts()[i].free], &own.product)]);
         };
         sharing.sum_between(vectors, multiply, |own, shared| &mut own.product[shared], |_, _| {});

@@ -2,7 +2,6 @@
 
 use super::blocks::Port;
 use super::level::LevelBlock;
-use crate::Communicator;
 use crate::base::pool::Pool;
 use crate::space::Layout;
 use octoform_kernels::{Real, Simd};
@@ -75,22 +74,7 @@ impl<T: Real> Stage<'_, T> {
     }
 
     pub fn multiply(self, vectors: &mut Vectors<T>, product: &mut [T]) {
-        self.multiply_at_interface(vectors, product);
-        self.multiply_inside(vectors, product, &Communicator::serial());
-    }
-
-    /// The first half of the product, after which its shared entries are final.
-    pub fn multiply_at_interface(self, vectors: &mut Vectors<T>, product: &mut [T]) {
-        match &self.block.operator {
-            Some(operator) => operator.apply_at_interface(&mut vectors.x, product),
-            None => product.fill(T::ZERO),
-        }
-    }
-
-    pub fn multiply_inside(self, vectors: &Vectors<T>, product: &mut [T], comm: &Communicator) {
-        if let Some(operator) = &self.block.operator {
-            operator.add_interior(&vectors.x, product, comm);
-        }
+        self.block.matrix.apply(&mut vectors.x, product);
     }
 
     /// Writes the next iterate over the previous one, from the summed `product` on a `range` of the entries.
@@ -159,16 +143,12 @@ impl<T: Real> Stage<'_, T> {
 
     /// Moves what finer levels have added to hanging nodes on to their masters.
     pub fn condense(self, vectors: &mut Vectors<T>) {
-        if let Some(operator) = &self.block.operator {
-            operator.constraints.condense(&mut vectors.b);
-        }
+        self.block.matrix.condense(&mut vectors.b);
     }
 
     /// Gives the iterate's hanging nodes their values.
     pub fn expand(self, vectors: &mut Vectors<T>) {
-        if let Some(operator) = &self.block.operator {
-            operator.constraints.expand(&mut vectors.x);
-        }
+        self.block.matrix.expand(&mut vectors.x);
     }
 }
 
