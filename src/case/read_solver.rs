@@ -143,9 +143,11 @@ fn bddc(solver: &Section<'_>) -> Result<BddcOptions> {
         })?;
     }
     section.update("coarse", &mut options.coarse, |entry| {
-        let solve =
-            entry.number().map(CoarseSolve::Tolerance).or_else(|_| entry.choice(&[("exact", CoarseSolve::Exact)]));
-        solve.map_err(|_| entry.must_be("\"exact\" or a tolerance"))
+        let solve = entry
+            .number()
+            .map(CoarseSolve::Tolerance)
+            .or_else(|_| entry.choice(&[("exact", CoarseSolve::Exact), ("amg", CoarseSolve::Amg)]));
+        solve.map_err(|_| entry.must_be("\"exact\", \"amg\" or a tolerance"))
     })?;
     let constraints =
         [("c", Constraints::Corners), ("ce", Constraints::CornersEdges), ("cef", Constraints::CornersEdgesFaces)];

@@ -11,6 +11,7 @@ mod gmres;
 mod graph;
 mod krylov;
 mod null_space;
+mod rows;
 mod sparse;
 mod tridiagonal;
 
@@ -32,6 +33,7 @@ pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Observer, Outcome,
 pub use null_space::{Cutoff, NullSpace};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
+pub use rows::{RowSums, SparseRows};
 pub use sparse::SymmetricMatrix;
 use std::sync::Arc;
 pub use tridiagonal::Tridiagonal;

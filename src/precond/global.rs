@@ -82,9 +82,9 @@ impl Ingredients<'_> {
         let scheme: Box<dyn CoarseScheme> =
             match options.coarse.unwrap_or(if is_large { CoarseMethod::Bddc } else { CoarseMethod::Direct }) {
                 CoarseMethod::Direct => Box::new(self.factorization(self.precision)),
-                CoarseMethod::Bddc => {
-                    self.settings(BddcOptions::default(), vec![(unknowns / 1000).max(4) as usize]).coarse_scheme()
-                }
+                CoarseMethod::Bddc => self
+                    .settings(BddcOptions::default(), vec![(unknowns / 1000).max(4) as usize])
+                    .coarse_scheme(self.discretization.forest.cuts().pieces()),
             };
         let coarsest = Box::new(self.assembled(space, forms, &*scheme)?);
         let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, false);

@@ -1,5 +1,6 @@
 //! Preconditioners, and how they are put together for a discretised problem.
 
+mod amg;
 mod bddc;
 mod coarse;
 mod discontinuous;
@@ -103,7 +104,7 @@ impl<'a> Ingredients<'a> {
     fn bddc_in<T: Real>(self, settings: &bddc::Settings, group: &RankGroup) -> Result<(Built, u64)> {
         let on_level = |level: Top<'_>, operators: &[Arc<LocalOperator<f64>>]| {
             let (sharing, subproblems) = (&level.space.sharing, self.subproblems::<T>(level, operators));
-            let bddc = Bddc::new(settings, group, sharing, &subproblems, &*settings.coarse_scheme())?;
+            let bddc = Bddc::new(settings, group, sharing, &subproblems, &*settings.coarse_scheme(group.pieces))?;
             Ok((bddc.into_built(), sharing.unknowns()))
         };
         match settings.options.entry {
@@ -130,7 +131,7 @@ impl<'a> Ingredients<'a> {
         let pieces = self.discretization.forest.cuts().pieces();
         let masters = options.masters.unwrap_or(pieces.div_ceil(1024));
         let settings = self.settings(BddcOptions::default(), Vec::from_iter((masters > 1).then_some(masters)));
-        let scheme = bddc::Settings { is_direct: true, ..settings }.coarse_scheme();
+        let scheme = bddc::Settings { is_direct: true, ..settings }.coarse_scheme(pieces);
         // A rank without a subdomain gets no coarse solution, and so no totals.
         let room = sums.filter(|_| options.coarse != CoarseSpace::None && pieces >= self.discretization.comm().size());
         let coarse = (&self.group(&[]), &*scheme);

@@ -218,6 +218,8 @@ pub enum CoarseSolve {
     Exact,
     /// By conjugate gradients with the next level, to this relative residual.
     Tolerance(f64),
+    /// Like `Once`, with one cycle of algebraic multigrid in the place of the last level's factorisation.
+    Amg,
 }
 
 /// Options of the overlapping Schwarz method.

@@ -93,11 +93,11 @@ impl Scale {
                 coarser_ranks: Vec::new(),
             });
         }
-        let levels = bddc
-            .coarse_ranks
-            .as_ref()
-            .and_then(|ranks| ranks.len().checked_sub(1))
-            .or((bddc.coarse == CoarseSolve::Exact).then_some(0));
+        let levels = bddc.coarse_ranks.as_ref().and_then(|ranks| ranks.len().checked_sub(1)).or(matches!(
+            bddc.coarse,
+            CoarseSolve::Exact | CoarseSolve::Amg
+        )
+        .then_some(0));
         let coarser_pieces = bddc.coarse_subdomains.clone().unwrap_or_else(|| {
             masking::coarser_pieces(pieces(self.ranks).min(self.at(entry).cells() as usize), levels)
         });

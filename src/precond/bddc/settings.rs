@@ -2,6 +2,7 @@
 
 use super::Bddc;
 use crate::linalg::{Cutoff, NullSpace};
+use crate::precond::amg::Amg;
 use crate::precond::coarse::{AssembledSubproblem, CoarseScheme, Factorization, Iterated, RankGroup};
 use crate::precond::subproblem::Subproblem;
 use crate::precond::{BddcOptions, Built, CoarseSolve, LocalSolve};
@@ -36,16 +37,19 @@ struct CoarserBddc {
 
 impl Settings {
     /// How the levels after this one solve its coarse problem. Their subdomains have no mesh, so their solves are
-    /// exact.
-    pub fn coarse_scheme(&self) -> Box<dyn CoarseScheme> {
+    /// exact. This level has so many `pieces`.
+    pub fn coarse_scheme(&self, pieces: usize) -> Box<dyn CoarseScheme> {
         let Self { simd, may_float, .. } = *self;
         let once: Box<dyn CoarseScheme> = match self.coarser_pieces.split_first() {
+            None if self.options.coarse == CoarseSolve::Amg => Box::new(Amg::below(pieces, simd, may_float)),
             None => Box::new(Factorization { pieces: 1, may_float, is_rounded: false }),
             Some((&pieces, rest)) => {
                 let mut settings = Self { coarser_pieces: rest.to_vec(), condenses: false, ..self.clone() };
                 let BddcOptions { dirichlet, neumann, basis, coarse, .. } = &mut settings.options;
                 [*dirichlet, *neumann, *basis] = [LocalSolve::Exact; 3];
-                *coarse = CoarseSolve::Once;
+                if *coarse != CoarseSolve::Amg {
+                    *coarse = CoarseSolve::Once;
+                }
                 Box::new(CoarserBddc { pieces, settings })
             }
         };
@@ -77,7 +81,7 @@ impl CoarseScheme for CoarserBddc {
     }
 
     fn set_up(&self, group: &RankGroup, sharing: &Arc<Sharing>, subproblems: &[AssembledSubproblem]) -> Result<Built> {
-        let scheme = self.settings.coarse_scheme();
+        let scheme = self.settings.coarse_scheme(group.pieces);
         let bddc = Bddc::new(&self.settings, group, sharing, subproblems, &*scheme).map_err(on_coarser_level)?;
         Ok(bddc.into_built())
     }

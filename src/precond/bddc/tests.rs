@@ -129,7 +129,7 @@ fn after_condensation_an_iteration_takes_one_dirichlet_solve() {
     let settings = Settings { condenses: true, ..ingredients.settings(options, Vec::new()) };
     let subproblems = ingredients.subproblems::<f64>(ingredients.top(), &discretization.operators);
     let mut bddc =
-        Bddc::new(&settings, &ingredients.group(&[]), sharing, &subproblems, &*settings.coarse_scheme()).unwrap();
+        Bddc::new(&settings, &ingredients.group(&[]), sharing, &subproblems, &*settings.coarse_scheme(1)).unwrap();
     let solves = Arc::new(AtomicUsize::new(0));
     for (local, subproblem) in bddc.locals.iter_mut().zip(&subproblems) {
         let solver = Counted(solves.clone(), subproblem.solver(Side::Dirichlet, true).unwrap());

@@ -1,10 +1,10 @@
 //! Subdomains that are sums of element matrices: those of every level but the finest.
 
-use super::contribution::rigid_modes_of;
+use super::contribution::{node_starts, rigid_modes_of};
 use super::subdomain::{CoarseSubdomain, PlacedSubdomain};
 use crate::Result;
 use crate::base::pool::lock;
-use crate::linalg::{Analysis, Cholesky, ElementMatrix, NullSpace, Usage};
+use crate::linalg::{Analysis, Cholesky, ElementMatrix, NullSpace, SparseRows, Usage};
 use crate::precond::subproblem::{LocalProduct, LocalSolver, Side, Subproblem};
 use crate::space::Layout;
 use faer::Mat;
@@ -37,6 +37,7 @@ pub struct AssembledSubproblem {
     diagonal: Vec<f64>,
     rigid_modes: Mat<f64>,
     periodic_axes: Vec<u8>,
+    node_starts: Vec<u32>,
     may_be_dependent: bool,
     elements: Arc<ElementSum>,
     analyses: Mutex<BTreeMap<usize, Analysis>>,
@@ -64,10 +65,20 @@ impl AssembledSubproblem {
             diagonal,
             rigid_modes: rigid_modes_of(&unknowns),
             periodic_axes: unknowns.iter().map(|unknown| unknown.periodic_axes).collect(),
+            node_starts: node_starts(&unknowns),
             may_be_dependent: unknowns.iter().any(|unknown| unknown.measure.is_some()),
             elements: Arc::new(ElementSum(elements)),
             analyses: Mutex::new(analyses),
         }
+    }
+
+    pub fn assemble(&self) -> SparseRows {
+        SparseRows::of_elements(self.layout.free, &self.elements.0)
+    }
+
+    /// The first entry of each node, and then the end of the last.
+    pub fn node_starts(&self) -> &[u32] {
+        &self.node_starts
     }
 
     /// That of the first so many unknowns, which was made ahead if the scheme asked for it.

@@ -32,6 +32,13 @@ pub struct Unknown {
 }
 
 impl Unknown {
+    /// The list with each unknown moved to its place.
+    pub fn in_places(unknowns: Vec<Self>, places: &[u32]) -> Vec<Self> {
+        let mut placed: Vec<(&u32, Self)> = places.iter().zip(unknowns).collect();
+        placed.sort_by_key(|&(place, _)| place);
+        placed.into_iter().map(|(_, unknown)| unknown).collect()
+    }
+
     pub fn put(&self, letter: &mut Letter) {
         letter.put(self.key);
         letter.put(self.periodic_axes);
@@ -124,6 +131,15 @@ pub(super) fn put_symmetric(matrix: &Mat<f64>, letter: &mut Letter) {
 pub(super) fn read_symmetric(letter: &mut Reader<'_>) -> Mat<f64> {
     let (size, upper) = (letter.value::<usize>(), letter.list::<f64>());
     Mat::from_fn(size, size, |i, j| upper[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)])
+}
+
+/// Where each node starts, and then the end of the last. A node is a run of unknowns whose keys differ only in the last word.
+pub fn node_starts(unknowns: &[Unknown]) -> Vec<u32> {
+    let ends = unknowns.chunk_by(|a, b| a.key[..3] == b.key[..3]).scan(0, |end, node| {
+        *end += node.len() as u32;
+        Some(*end)
+    });
+    [0].into_iter().chain(ends).collect()
 }
 
 /// A row for each unknown, and a column for each mode.

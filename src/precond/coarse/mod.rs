@@ -1,7 +1,7 @@
 //! The coarse solver of every method: element matrices in, and a solver for their sum on some group of ranks out.
 //!
 //! This module moves the matrices and vectors. What inverts the sum is a [`CoarseScheme`]: a factorisation, a level of
-//! BDDC, or an iteration around either.
+//! BDDC, an algebraic cycle, or an iteration around one of those.
 
 mod assembled;
 mod contribution;
@@ -18,7 +18,7 @@ use crate::comm::{Messages, Segment};
 use crate::runtime::timeline::Phase;
 use crate::space::Vector;
 pub use assembled::AssembledSubproblem;
-pub use contribution::{Contribution, Unknown, names};
+pub use contribution::{Contribution, Unknown, names, node_starts, rigid_modes_of};
 pub use functions::CoarseFunctions;
 pub use group::RankGroup;
 use problem::CoarseProblem;

@@ -145,9 +145,7 @@ impl CoarseSubdomain {
     pub fn placed(mut self, places: &[u32], layout: Layout, sizes: &[usize]) -> PlacedSubdomain {
         let indices = self.elements.iter_mut().flat_map(|element| &mut element.indices);
         indices.for_each(|index| *index = places[*index as usize]);
-        let mut unknowns: Vec<(&u32, Unknown)> = places.iter().zip(self.unknowns).collect();
-        unknowns.sort_by_key(|&(place, _)| place);
-        self.unknowns = unknowns.into_iter().map(|(_, unknown)| unknown).collect();
+        self.unknowns = Unknown::in_places(self.unknowns, places);
         let mut analyses = BTreeMap::new();
         for &size in sizes {
             analyses.entry(size).or_insert_with(|| Analysis::new(size, &self.elements, |_| true));

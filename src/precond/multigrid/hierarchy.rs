@@ -4,13 +4,16 @@ use super::level::{Level, LevelBlock, LevelMatrix};
 use super::plan::{Kind, LevelPlan, Top};
 use super::smoother::{Relaxation, Smoothing};
 use super::transfer::{self, Source};
+use crate::Communicator;
 use crate::forest::{Block, Subdomain};
+use crate::linalg::SparseRows;
 use crate::mesh::Entity;
 use crate::operator::{Fidelity, Form, LocalOperator};
-use crate::space::{Numbering, Partial};
+use crate::space::{Layout, Numbering, Partial, Sharing};
 use octoform_kernels::{Interpolation, Real, Simd};
 use rayon::prelude::*;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The levels, from the finest to the coarsest.
 pub struct Hierarchy<T: Real> {
@@ -31,13 +34,7 @@ impl<T: Real> Hierarchy<T> {
         is_inexact: bool,
     ) -> (Self, Vec<Relaxation<T>>) {
         let simd = top.setting.simd;
-        let largest = diagonals
-            .parts()
-            .par_iter()
-            .map(|diagonal| diagonal.iter().fold(0.0, |a: f64, &b| a.max(b)))
-            .reduce(|| 0.0, f64::max);
-        let scale = 1.0 / top.setting.comm.max(largest);
-
+        let scale = scale_for(top.setting.comm, &diagonals);
         let mut hierarchy = Self { simd, scale, levels: Vec::new() };
         let mut relaxations = Vec::new();
         let mut top_diagonals = Some(diagonals);
@@ -81,6 +78,34 @@ impl<T: Real> Hierarchy<T> {
         (hierarchy, relaxations)
     }
 
+    /// One smoothed level of assembled `matrices`, with the subdomains' parts of its diagonal. Collective.
+    pub fn assembled(
+        simd: Simd,
+        sharing: &Arc<Sharing>,
+        matrices: &[Arc<SparseRows>],
+        diagonals: Partial,
+    ) -> (Self, Vec<Relaxation<T>>) {
+        let scale = scale_for(sharing.comm(), &diagonals);
+        let block = |(rows, layout): (&Arc<SparseRows>, &Layout)| LevelBlock {
+            matrix: LevelMatrix::Assembled { rows: rows.clone(), scale, inner: layout.inner },
+            transfers: Vec::new(),
+        };
+        let level =
+            Level { sharing: sharing.clone(), blocks: matrices.iter().zip(sharing.layouts()).map(block).collect() };
+        let inverse = |(diagonal, layout): (&Vec<f64>, &Layout)| {
+            diagonal[..layout.free].iter().map(|x| T::from_f64(1.0 / (scale * x))).collect()
+        };
+        let inverses = sharing.sum(diagonals).iter().zip(sharing.layouts()).map(inverse).collect();
+        let relaxation = Relaxation::algebraic(simd, &level, inverses);
+        (Self { simd, scale, levels: vec![level] }, vec![relaxation])
+    }
+
+    /// A little more than the largest eigenvalue of D⁻¹ A on the last level, which must be smoothed. Collective.
+    pub fn last_bound(&self, relaxations: &[Relaxation<T>]) -> f64 {
+        let last = self.levels.len() - 1;
+        relaxations[last].pointwise_bound(self.simd, &self.levels[last])
+    }
+
     /// For a hierarchy of one subdomain: makes Dirichlet entries of the given ones on the top level, and of all coarse
     /// functions that are not zero there. The smoothers then leave those alone. Returns each level's, in ascending
     /// order.
@@ -116,6 +141,12 @@ impl<T: Real> Hierarchy<T> {
         }
         reaching
     }
+}
+
+/// One over the largest entry of any subdomain's diagonal. Collective.
+fn scale_for(comm: &Communicator, diagonals: &Partial) -> f64 {
+    let largest = diagonals.parts().par_iter().map(|diagonal| diagonal.iter().fold(0.0, |a: f64, &b| a.max(b)));
+    1.0 / comm.max(largest.reduce(|| 0.0, f64::max))
 }
 
 /// Subdomain `i`'s transfers to a level. The last level of leaves takes each leaf's values from the level below that

@@ -1,6 +1,7 @@
 //! One level of a hierarchy: its matrix, and the transfers from coarser levels.
 
 use crate::Communicator;
+use crate::linalg::SparseRows;
 use crate::operator::LocalOperator;
 use crate::space::Sharing;
 use octoform_kernels::{Interpolation, Real};
@@ -22,6 +23,12 @@ pub(super) enum LevelMatrix<T: Real> {
     /// On a level of the global cycle that neither smooths nor has hanging nodes to resolve.
     Unused,
     Cells(Box<LocalOperator<T>>),
+    /// An algebraic level's: `scale` times the `rows`, of which the first are the `inner` ones.
+    Assembled {
+        rows: Arc<SparseRows>,
+        scale: f64,
+        inner: usize,
+    },
 }
 
 impl<T: Real> LevelMatrix<T> {
@@ -35,13 +42,19 @@ impl<T: Real> LevelMatrix<T> {
         match self {
             Self::Unused => y.fill(T::ZERO),
             Self::Cells(operator) => operator.apply_at_interface(x, y),
+            Self::Assembled { rows, scale, inner } => {
+                y[rows.rows()..].fill(T::ZERO);
+                rows.multiply(*inner..rows.rows(), *scale, x, y);
+            }
         }
     }
 
     /// The second half, which keeps the messages of `comm` moving.
     pub fn add_interior(&self, x: &[T], y: &mut [T], comm: &Communicator) {
-        if let Self::Cells(operator) = self {
-            operator.add_interior(x, y, comm);
+        match self {
+            Self::Unused => {}
+            Self::Cells(operator) => operator.add_interior(x, y, comm),
+            Self::Assembled { rows, scale, inner } => rows.multiply(0..*inner, *scale, x, y),
         }
     }
 

@@ -118,6 +118,20 @@ impl<T: Real> Relaxation<T> {
         Self { upper, steps: smoothing.polynomial(upper, Purpose::Whole), ..relaxation }
     }
 
+    /// The usual Chebyshev steps, for a level that has no mesh. Collective.
+    pub(super) fn algebraic(simd: Simd, level: &Level<T>, inverse_diagonals: Vec<Vec<T>>) -> Self {
+        let upper =
+            SAFETY * Lanczos { simd, level, inverse_diagonals: &inverse_diagonals, blocks: None }.largest_eigenvalue();
+        let smoothing = Smoothing { smoother: Smoother::Chebyshev, blocks: SmootherBlocks::Points, steps: None };
+        Self { inverse_diagonals, upper, steps: smoothing.polynomial(upper, Purpose::Whole), ..Self::none(0) }
+    }
+
+    /// A little more than the largest eigenvalue of D⁻¹ A, for the diagonal D. Collective.
+    pub(super) fn pointwise_bound(&self, simd: Simd, level: &Level<T>) -> f64 {
+        let pointwise = Lanczos { simd, level, inverse_diagonals: &self.inverse_diagonals, blocks: None };
+        if self.blocks.is_none() { self.upper } else { SAFETY * pointwise.largest_eigenvalue() }
+    }
+
     /// Makes the blocks on the entries that are smoothed. Collective.
     pub(super) fn factorize_blocks(&mut self, simd: Simd, level: &Level<T>, scale: f64) {
         let Some(parts) = &self.strong_couplings else { return };
