@@ -100,7 +100,7 @@ fn multigrid(solver: &Section<'_>) -> Result<MultigridOptions> {
         entry.choice(&[("single", Precision::Single), ("double", Precision::Double)])
     })?;
     section.update("coarse", &mut options.coarse, |entry| {
-        entry.choice(&[("direct", CoarseMethod::Direct), ("bddc", CoarseMethod::Bddc)])
+        entry.choice(&[("direct", CoarseMethod::Direct), ("bddc", CoarseMethod::Bddc), ("amg", CoarseMethod::Amg)])
     })?;
     section.update("coarsest", &mut options.coarsest, level)?;
     Ok(options)

@@ -1,20 +1,26 @@
 //! The V-cycle over the whole forest, with each of the solvers that it can end in.
 
+use super::amg::{Amg, FineSubdomain};
 use super::coarse::{self, CoarseScheme, CoarseSolver, Contribution, Factorization, RankGroup, Unknown};
-use super::multigrid::{Bottom, CoarsestPreconditioner, CoarsestSolver, Cycle, Hierarchy, Top};
+use super::multigrid::{Bottom, CoarsestPreconditioner, CoarsestSolver, Cycle, Hierarchy, LevelPlan, Top};
 use super::{BddcOptions, Built, CoarseMethod, EntryLevel, Ingredients, MultigridOptions, Precision, SmootherBlocks};
 use crate::Result;
-use crate::linalg::{Direction, Preconditioner};
+use crate::linalg::{Direction, Preconditioner, SparseRows};
 use crate::operator::{Discretization, Fidelity, Form, LocalOperator};
 use crate::physics::RigidBodyModes;
 use crate::runtime::timeline::Phase;
 use crate::space::{Partial, Space, Vector};
 use octoform_kernels::{Element, Real};
 use rayon::prelude::*;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 /// The global cycle ends on a level of at most this many nodes, unless the trees have more.
 const FEW_NODES: u64 = 500;
+
+/// While it aggregates, a rank keeps matrices of at most so many entries, which is 36 MB. The others are assembled anew
+/// for each of three passes.
+pub const KEPT_ENTRIES: usize = 3_000_000;
 
 /// Beyond this many unknowns, a factorisation on one thread takes longer than BDDC on all.
 pub fn most_direct_unknowns(element: Element) -> f64 {
@@ -81,6 +87,7 @@ impl Ingredients<'_> {
         let is_large = unknowns as f64 > most_direct_unknowns(top.element);
         let scheme: Box<dyn CoarseScheme> =
             match options.coarse.unwrap_or(if is_large { CoarseMethod::Bddc } else { CoarseMethod::Direct }) {
+                CoarseMethod::Amg => return self.aggregated_below::<T>(plans),
                 CoarseMethod::Direct => Box::new(self.factorization(self.precision)),
                 CoarseMethod::Bddc => self
                     .settings(BddcOptions::default(), vec![(unknowns / 1000).max(4) as usize])
@@ -89,6 +96,32 @@ impl Ingredients<'_> {
         let coarsest = Box::new(self.assembled(space, forms, &*scheme)?);
         let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, false);
         Ok(Box::new(Cycle::new(Arc::new(hierarchy), relaxations, coarsest, Arc::default())))
+    }
+
+    /// The cycle whose last mesh level is smoothed without a matrix, and corrected from its aggregates. Collective.
+    fn aggregated_below<T: Real>(self, mut plans: Vec<LevelPlan>) -> Result<Box<dyn Preconditioner>> {
+        let (top, Discretization { model, subdomains, simd, .. }) = (self.top(), self.discretization);
+        let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, true);
+        plans.drain(..plans.len() - 1);
+        let Top { space, forms, .. } = plans[0].as_top(top);
+        let room = AtomicUsize::new(KEPT_ENTRIES);
+        let fine = (forms, subdomains).into_par_iter().map(|(form, subdomain)| {
+            let (numbering, free) = (&form.numbering, form.numbering.layout.free);
+            let slots = if top.element.components == 1 { Vec::new() } else { numbering.slots(0..free) };
+            let is_start =
+                |&entry: &usize| entry == 0 || slots.get(entry).is_none_or(|slot| slot.site != slots[entry - 1].site);
+            FineSubdomain {
+                piece: subdomain.piece,
+                diagonal: form.diagonal(*simd),
+                node_starts: (0..=free).filter(is_start).map(|entry| entry as u32).collect(),
+                rigid_modes: RigidBodyModes::of_mesh(&model.mesh, model.physics).at(&model.mesh, numbering, 0..free),
+                matrix: Box::new(assembler(form, &room)),
+            }
+        });
+        let (group, bound) = (self.group(&[]), hierarchy.last_bound(&relaxations));
+        let amg = Amg { pieces: group.pieces, simd: *simd, may_float: self.may_float };
+        let correction = amg.correction(&group, &space.sharing, fine.collect(), bound)?;
+        Ok(Box::new(Cycle::new(Arc::new(hierarchy), relaxations, Box::new(correction), Arc::default())))
     }
 
     /// Collective.
@@ -124,6 +157,20 @@ impl Ingredients<'_> {
         let contributions = forms.par_iter().enumerate().map(contribution);
         let comm = space.sharing.comm();
         CoarseSolver::new(&self.group(&[]), comm, contributions.collect(), scheme)
+    }
+}
+
+/// Gives a form's assembled matrix. That is kept for the next call while there is `room` for its entries.
+fn assembler(form: &Form, room: &AtomicUsize) -> impl Fn() -> Arc<SparseRows> + Send + Sync {
+    let kept = OnceLock::new();
+    move || {
+        kept.get().cloned().unwrap_or_else(|| {
+            let matrix = Arc::new(SparseRows::of_elements(form.numbering.layout.free, &form.elements()));
+            if room.fetch_update(Relaxed, Relaxed, |room| room.checked_sub(matrix.entries())).is_ok() {
+                kept.get_or_init(|| matrix.clone());
+            }
+            matrix
+        })
     }
 }
 

@@ -46,6 +46,8 @@ pub enum CoarseMethod {
     Direct,
     /// One application of exact BDDC.
     Bddc,
+    /// One cycle of algebraic multigrid, which needs no factor of that level.
+    Amg,
 }
 
 /// A level of the hierarchy, on which BDDC or a coarse solver takes over from the smoothers.

@@ -23,5 +23,5 @@ pub use coarsest::{CoarsestPreconditioner, CoarsestSolver};
 pub use cycle::{Cycle, Workspace};
 pub use extending::ExtendingCycle;
 pub use hierarchy::Hierarchy;
-pub use plan::{Bottom, Top, can_coarsen_mesh_first};
+pub use plan::{Bottom, LevelPlan, Top, can_coarsen_mesh_first};
 pub use smoother::{Purpose, Relaxation, SAFETY, Smoother, SmootherBlocks, Smoothing};
