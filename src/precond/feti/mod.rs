@@ -10,23 +10,22 @@
 
 mod clusters;
 mod setup;
+mod subdomain;
 
-use super::bddc::Correction;
-use super::coarse::{CoarseFunctions, CoarseSolver};
-use super::subproblem::{LocalSolver, Scratch, resized};
+use super::coarse::CoarseSolver;
+use super::subproblem::{Scratch, resized};
 use crate::base::pool::{Pool, lock};
 use crate::comm::GlobalSum;
 use crate::linalg::{
     Iteration, Krylov, KrylovWork, LinearOperator, Observer, Outcome, Preconditioner, Status, Target, add_scaled,
     add_scaled_vector, column, dot, inner_product,
 };
-use crate::operator::LocalOperator;
-use crate::space::{Layout, Partial, Sharing, Vector};
-use faer::Mat;
+use crate::space::{Partial, Sharing, Vector};
 use octoform_kernels::Simd;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
+use subdomain::FetiSubdomain;
 
 pub struct Feti {
     simd: Simd,
@@ -42,51 +41,12 @@ pub struct Feti {
     scratch: Pool<Scratch>,
 }
 
-/// A floating subdomain, with its solvers and its share of the natural coarse space.
-struct FetiSubdomain {
-    layout: Layout,
-    operator: Arc<LocalOperator<f64>>,
-    neumann: Correction,
-    /// `None` for the lumped preconditioner.
-    dirichlet: Option<Box<dyn LocalSolver>>,
-    /// In the average at each shared entry.
-    weights: Vec<f64>,
-    /// Q, at each multiplier.
-    stiffness: Vec<f64>,
-    /// Z: the null space of the subdomain's cluster, at all its entries.
-    null_vectors: Mat<f64>,
-    /// W at the multipliers, with this subdomain's own null vectors first.
-    jumps: CoarseFunctions,
-}
-
 /// For each subdomain: an array of its full length, values at its multipliers, and its two kinds of coarse values.
 struct Work {
     fields: Vector,
     interfaces: Vector,
     natural: Vector,
     clusters: Vector,
-}
-
-impl FetiSubdomain {
-    fn multipliers(&self) -> Range<usize> {
-        self.layout.inner..self.layout.dirichlet
-    }
-
-    fn count(&self) -> usize {
-        self.stiffness.len()
-    }
-
-    /// Sets `field` to the given jumps, extended as the preconditioner does it.
-    fn extend(&self, jumps: &[f64], field: &mut [f64], scratch: &mut Scratch) {
-        field.fill(0.0);
-        field[self.multipliers()].copy_from_slice(&jumps[..self.count()]);
-        if let Some(solver) = &self.dirichlet {
-            let [image, inside] = resized(scratch, self.layout.length);
-            self.operator.apply(field, image);
-            solver.solve(image, inside);
-            field[..self.layout.inner].iter_mut().zip(inside).for_each(|(value, inside)| *value = -*inside);
-        }
-    }
 }
 
 impl Feti {
