@@ -47,6 +47,15 @@ pub fn pseudo_inverse(matrix: &Mat<f64>, cutoff: f64) -> Mat<f64> {
     product(Mat::from_fn(values.len(), values.len(), |i, j| vectors[(i, j)] * inverted(j)), vectors.transpose())
 }
 
+/// The root of a symmetric matrix, whose negative eigenvalues count as rounding.
+pub fn square_root(matrix: &Mat<f64>) -> Mat<f64> {
+    let (values, vectors) = symmetric_eigen(matrix);
+    product(
+        Mat::from_fn(values.len(), values.len(), |i, j| vectors[(i, j)] * values[j].max(0.0).sqrt()),
+        vectors.transpose(),
+    )
+}
+
 /// Orthonormalises columns in their order, dropping each of which no more than `tolerance` is left.
 /// The arithmetic is plain, so that the same columns give the same bits everywhere.
 pub fn orthonormal_basis(columns: impl IntoIterator<Item = Vec<f64>>, tolerance: f64) -> Vec<Vec<f64>> {

@@ -23,7 +23,7 @@ pub use cg::iterations_for;
 pub use cholesky::{Analysis, Cholesky, Usage};
 pub use dense::{
     column, column_mut, definite_inverse, generalized_eigen, inverse, orthonormal_basis, product, pseudo_inverse,
-    symmetric_eigen,
+    square_root, symmetric_eigen,
 };
 pub use dissection::cheapest_cut;
 pub use eigen::Pencil;

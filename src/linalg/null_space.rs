@@ -18,13 +18,13 @@ const NEGLIGIBLE: f64 = 1e-11;
 /// How little energy puts a mode into a null space.
 #[derive(Clone, Copy)]
 pub enum Cutoff {
-    /// None but the rounding of a product.
-    Rounding,
     /// None that a factorisation would notice.
     Negligible,
     /// Far less than the smoothest deformation on a mesh of this dimension, which such a mode would drown in rounding.
     /// In cells of this `stretch`, the diagonal overstates that deformation's energy by its square.
     BelowStrain { dimension: usize, stretch: f64 },
+    /// Less than that deformation.
+    Strain { dimension: usize },
 }
 
 /// The combinations of given rigid-body modes that have little or no energy.
@@ -67,13 +67,14 @@ impl NullSpace {
             multiply(&mut x, &mut y);
             column_mut(&mut images, j).copy_from_slice(&y[..rows]);
         }
+        // The smoothest strain has an energy of about (h/H)².
+        let strain = |dimension: usize| (rows as f64).powf(-2.0 / dimension as f64);
         let threshold = match cutoff {
-            Cutoff::Rounding => ROUNDING,
             Cutoff::Negligible => NEGLIGIBLE,
-            // The smoothest strain has an energy of about (h/H)².
             Cutoff::BelowStrain { dimension, stretch } => {
-                NEGLIGIBLE.max(1e-2 * (rows as f64).powf(-2.0 / dimension as f64) / (stretch * stretch))
+                NEGLIGIBLE.max(1e-2 * strain(dimension) / (stretch * stretch))
             }
+            Cutoff::Strain { dimension } => strain(dimension),
         };
         let (mut energies, combinations) = symmetric_eigen(&product(basis.transpose(), images));
         energies.retain(|&energy| energy <= threshold);
@@ -193,7 +194,7 @@ mod tests {
             };
             let diagonal = diagonal_of(40, &elements);
             let constant = || Mat::from_fn(40, 1, |i, _| f64::from(i < 20));
-            let named = NullSpace::find(&constant(), &diagonal, Cutoff::Rounding, multiply);
+            let named = NullSpace::find(&constant(), &diagonal, Cutoff::Negligible, multiply);
             assert_eq!((named.len(), named.exact_len()), (1, 1));
 
             let mut exact: Vec<f64> = (0..40).map(|_| random.f64()).collect();

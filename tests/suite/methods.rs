@@ -116,3 +116,17 @@ fn feti_ignores_jumps_between_subdomains() {
         .map(|setting| solve_text(&text, &with(&cubes(3, 2), &[FETI, setting])).iterations);
     assert!(jumping <= even + 5, "{even} and {jumping}");
 }
+
+#[test]
+fn feti_keeps_its_coarse_space_under_any_reaction() {
+    let text = format!("{CUBE}source = 1{WALLS}");
+    let run =
+        |settings: &[&str]| solve_text(&text, &[&["solver.subdomains=12", "problem.degree=2"], settings].concat());
+    let without = run(&[FETI]).iterations;
+    for reaction in ["1e-14", "1e-10", "1e-6", "1e-2", "1", "30", "1e6", "if(x < 0.3, 1e-3, 0)"] {
+        let reaction = format!("problem.reaction={reaction}");
+        let summary = run(&[FETI, &reaction]);
+        assert_close(summary.energy, run(&[DIRECT, &reaction]).energy, 1e-8, &reaction);
+        assert!(summary.iterations <= without + 6, "{reaction}: {} against {without}", summary.iterations);
+    }
+}

@@ -43,6 +43,15 @@ impl CoarseFunctions {
             .flat_map(|(entries, values)| (0..values.ncols()).map(move |j| (&entries[..], column(values, j))))
     }
 
+    /// A column for each function, on so many entries.
+    pub fn to_dense(&self, entries: usize) -> Mat<f64> {
+        let mut dense = Mat::zeros(entries, self.keys.len());
+        for (j, (entries, values)) in self.each().enumerate() {
+            entries.iter().zip(values).for_each(|(&entry, &value)| dense[(entry as usize, j)] = value);
+        }
+        dense
+    }
+
     /// Sets `coarse` to Zᵀ `array`, for these functions Z. The array counts as zero beyond its end.
     pub fn restrict(&self, array: &[f64], coarse: &mut [f64]) {
         for ((entries, values), product) in self.each().zip(coarse) {

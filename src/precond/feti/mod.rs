@@ -6,9 +6,16 @@
 //! u. Conjugate gradients drive the projected jumps P J A⁺ (f - λ) to zero, where A⁺ solves on the floating subdomains.
 //!
 //! The natural coarse space is W = J Z, the jumps of the null vectors Z, and the projector is P = I - W (Wᵀ Q W)⁻¹ Wᵀ
-//! Q. The weight Q is the subdomains' diagonal, which keeps it robust across jumps in the coefficients.
+//! Q. Its weight Q is nearly the preconditioner, as in Bhardwaj, Day, Farhat, Lesoinne, Pierson and Rixen. That keeps it
+//! robust across jumps in the coefficients and on ragged subdomains.
+//!
+//! A reaction term gives the rigid-body modes an energy E = R². Then A⁻¹ = A⁺ + Z E⁻¹ Zᵀ, whose second part would ruin the
+//! condition. So the subdomain floats all the same, on a *spring* for each mode: one more multiplier μ, for which A⁺ and
+//! Q are the identity, and whose rows of W are R. Eliminating μ gives A⁻¹ back, and the method tends to the usual one
+//! as E goes to zero.
 
 mod clusters;
+mod natural;
 mod setup;
 mod subdomain;
 
@@ -30,7 +37,7 @@ use subdomain::FetiSubdomain;
 pub struct Feti {
     simd: Simd,
     primal: Arc<Sharing>,
-    /// Each array holds a subdomain's multipliers, and then room for the primal residual.
+    /// Each array holds a subdomain's multipliers, those of its springs last, and then room for the primal residual.
     dual: Sharing,
     carried: Vec<Range<usize>>,
     subdomains: Vec<FetiSubdomain>,
@@ -41,10 +48,11 @@ pub struct Feti {
     scratch: Pool<Scratch>,
 }
 
-/// For each subdomain: an array of its full length, values at its multipliers, and its two kinds of coarse values.
+/// For each subdomain: an array of its full length, values at its interface, the stretch of its springs, and its two kinds of coarse values.
 struct Work {
     fields: Vector,
     interfaces: Vector,
+    stretches: Vector,
     natural: Vector,
     clusters: Vector,
 }
@@ -81,11 +89,11 @@ impl Feti {
             .for_each(|(field, coarse, subdomain)| subdomain.neumann.combine(field, coarse));
     }
 
-    /// Sets `jumps` to P J u, for u in `fields`. The coefficients of the null vectors that P removes are left in
-    /// `natural`.
-    fn projected_jumps(&self, Work { fields, interfaces, natural, .. }: &mut Work, jumps: &mut Vector) {
+    /// Sets `jumps` to P J u, for u in `fields` and `stretches`. The coefficients of the null vectors that P removes are
+    /// left in `natural`.
+    fn projected_jumps(&self, Work { fields, interfaces, stretches, natural, .. }: &mut Work, jumps: &mut Vector) {
         let weigh = |i: usize, average: &mut Vec<f64>, _: &mut Vec<f64>| {
-            let values = &fields[i][self.subdomains[i].multipliers()];
+            let values = &fields[i][self.subdomains[i].interface()];
             average.fill(0.0);
             for ((slot, value), weight) in average.iter_mut().zip(values).zip(&self.subdomains[i].weights) {
                 *slot = weight * value;
@@ -93,17 +101,19 @@ impl Feti {
         };
         let subtract = |i: usize, average: &mut Vec<f64>, jumps: &mut Vec<f64>| {
             jumps.fill(0.0);
-            for ((jump, value), mean) in
-                jumps.iter_mut().zip(&fields[i][self.subdomains[i].multipliers()]).zip(&*average)
+            for ((jump, value), mean) in jumps.iter_mut().zip(&fields[i][self.subdomains[i].interface()]).zip(&*average)
             {
                 *jump = value - mean;
             }
-            for ((force, jump), q) in average.iter_mut().zip(&*jumps).zip(&self.subdomains[i].stiffness) {
-                *force = q * jump;
-            }
+            jumps[self.subdomains[i].springs()].copy_from_slice(&stretches[i]);
         };
         self.primal.sum_with(interfaces, jumps, weigh, |average, shared| &mut average[..shared.len()], subtract);
-        self.each(natural, |i, subdomain, coarse| subdomain.jumps.restrict(&interfaces[i], coarse));
+        self.each(natural, |i, subdomain, coarse| {
+            coarse
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, value)| *value = dot(self.simd, column(&subdomain.forces, j), &jumps[i]));
+        });
         self.natural.solve(natural);
         self.each(jumps, |i, subdomain, jumps| subdomain.jumps.add_combination(&natural[i], -1.0, jumps));
     }
@@ -113,12 +123,11 @@ impl Feti {
     fn add_resultants(&self, Work { interfaces, natural, .. }: &mut Work, sign: f64, forces: &mut Vector) {
         self.natural.solve(natural);
         let add = |i: usize, sum: &mut Vec<f64>, forces: &mut Vec<f64>| {
-            sum.fill(0.0);
-            self.subdomains[i].jumps.add_combination(&natural[i], sign, sum);
-            for ((sum, force), q) in sum.iter_mut().zip(forces).zip(&self.subdomains[i].stiffness) {
-                *force += q * *sum;
-                *sum = *force;
+            for (j, value) in natural[i].iter().enumerate() {
+                let subdomain = &self.subdomains[i];
+                add_scaled(self.simd, &mut forces[..subdomain.count()], sign * value, column(&subdomain.forces, j));
             }
+            sum.iter_mut().zip(forces).for_each(|(sum, force)| *sum = *force);
         };
         let balance = |i: usize, sum: &mut Vec<f64>, forces: &mut Vec<f64>| {
             for ((force, sum), weight) in forces.iter_mut().zip(sum).zip(&self.subdomains[i].weights) {
@@ -126,6 +135,16 @@ impl Feti {
             }
         };
         self.primal.sum_with(interfaces, forces, add, |sum, shared| &mut sum[..shared.len()], balance);
+    }
+
+    /// Sets the springs' `stretches` to `sign` times their multipliers.
+    fn stretch_springs(&self, sign: f64, multipliers: &Vector, stretches: &mut Vector) {
+        for ((stretches, multipliers), subdomain) in stretches.iter_mut().zip(multipliers).zip(&self.subdomains) {
+            stretches
+                .iter_mut()
+                .zip(&multipliers[subdomain.springs()])
+                .for_each(|(stretch, force)| *stretch = sign * force);
+        }
     }
 
     /// Sets `fields` to each subdomain's share of a primal residual.
@@ -142,8 +161,9 @@ impl Feti {
         let work = &mut *lock(&self.work);
         self.distribute(r, &mut work.fields);
         self.each(&mut work.fields, |i, subdomain, field| {
-            add_scaled(self.simd, &mut field[subdomain.multipliers()], -1.0, &multipliers[i])
+            add_scaled(self.simd, &mut field[subdomain.interface()], -1.0, &multipliers[i])
         });
+        self.stretch_springs(-1.0, multipliers, &mut work.stretches);
         self.solve_floating(work);
         self.projected_jumps(work, jumps);
     }
@@ -232,8 +252,9 @@ impl LinearOperator for Feti {
         let work = &mut *lock(&self.work);
         self.each(&mut work.fields, |i, subdomain, field| {
             field.fill(0.0);
-            field[subdomain.multipliers()].copy_from_slice(&multipliers[i][..subdomain.count()]);
+            field[subdomain.interface()].copy_from_slice(&multipliers[i][..subdomain.interface().len()]);
         });
+        self.stretch_springs(1.0, multipliers, &mut work.stretches);
         self.solve_floating(work);
         self.projected_jumps(work, jumps);
         if let Some(energy) = energy {
@@ -244,7 +265,8 @@ impl LinearOperator for Feti {
 
 impl Preconditioner for Feti {
     /// Pᵀ S `jumps`, with S the Schur complements or, if lumped, the interface blocks: the forces that would close the
-    /// jumps. Before the projection, their sum over sharers is the primal residual, which is carried along.
+    /// jumps. Before the projection, their sum over sharers is the primal residual, which is carried along
+    /// with what the springs leave.
     fn apply(&self, jumps: &Vector, forces: &mut Vector) {
         let work = &mut *lock(&self.work);
         let close = |i: usize, field: &mut Vec<f64>, forces: &mut Vec<f64>| {
@@ -255,12 +277,16 @@ impl Preconditioner for Feti {
                 subdomain.operator.apply(field, image);
                 field.copy_from_slice(image);
             });
-            forces[..subdomain.count()].copy_from_slice(&field[subdomain.multipliers()]);
+            forces[..subdomain.interface().len()].copy_from_slice(&field[subdomain.interface()]);
+            forces[subdomain.springs()].copy_from_slice(&jumps[i][subdomain.springs()]);
         };
         let carry = |i: usize, field: &mut Vec<f64>, forces: &mut Vec<f64>| {
-            let room = self.carried[i].clone();
-            let end = self.subdomains[i].layout.owned;
-            forces[room.clone()].copy_from_slice(&field[end - room.len()..end]);
+            let FetiSubdomain { layout, spring_forces, .. } = &self.subdomains[i];
+            let (of_springs, of_entries) = forces[self.carried[i].clone()].split_at_mut(spring_forces.ncols());
+            for (j, force) in of_springs.iter_mut().enumerate() {
+                *force = dot(self.simd, column(spring_forces, j), &jumps[i][self.subdomains[i].springs()]);
+            }
+            of_entries.copy_from_slice(&field[layout.owned - of_entries.len()..layout.owned]);
         };
         self.primal.sum_with(&mut work.fields, forces, close, |field, shared| &mut field[shared], carry);
         self.each(&mut work.natural, |i, subdomain, resultants| subdomain.jumps.restrict(&forces[i], resultants));

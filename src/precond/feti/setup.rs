@@ -1,18 +1,18 @@
 //! Setting up the floating subdomains, their clusters and the natural coarse problem.
 
 use super::clusters::{self, Candidate, Clusters};
-use super::{Feti, FetiSubdomain, Work};
+use super::{Feti, FetiSubdomain, Work, natural};
 use crate::Result;
 use crate::base::error::first_error;
 use crate::base::pool::Pool;
-use crate::linalg::{Cutoff, NullSpace, product, pseudo_inverse};
+use crate::linalg::{Cutoff, NullSpace, column, column_mut, product, square_root};
 use crate::operator::Discretization;
 use crate::physics::RigidBodyModes;
 use crate::precond::bddc::{CoarseBasis, Correction, constraints, diagonal_weights};
-use crate::precond::coarse::{CoarseFunctions, CoarseSolver, Contribution, Factorization, RankGroup, Unknown, names};
-use crate::precond::subproblem::{Side, Subproblem};
+use crate::precond::coarse::{CoarseFunctions, CoarseSolver, Contribution, Factorization, RankGroup, names};
+use crate::precond::subproblem::{LocalSolver, Side, Subproblem};
 use crate::precond::{Constraints, FetiOptions, FetiPreconditioner, Scaling};
-use crate::space::{Key, Sharing};
+use crate::space::Sharing;
 use faer::Mat;
 use rayon::prelude::*;
 use std::sync::Mutex;
@@ -29,15 +29,16 @@ impl Feti {
         let primal = &discretization.space.sharing;
         let comm = discretization.comm();
         let runs = options.clusters.map(|clusters| clusters.min(group.pieces));
+        let soft = Cutoff::Strain { dimension: discretization.model.element.dimension };
         let null_spaces: Vec<NullSpace> =
-            subproblems.par_iter().map(|subproblem| subproblem.null_space(Cutoff::Rounding)).collect();
+            subproblems.par_iter().map(|subproblem| subproblem.null_space(soft)).collect();
         let rigid_modes = RigidBodyModes::of_mesh(&discretization.model.mesh, discretization.model.physics);
         let candidate = |i: usize| {
             let subproblem = &subproblems[i];
-            let can_join = null_spaces[i].len() == rigid_modes.count()
+            let can_join = null_spaces[i].exact_len() == rigid_modes.count()
                 && subproblem.shared_periodic_axes().iter().all(|&axes| axes == 0);
             let run = runs.filter(|_| can_join).map(|runs| (subproblem.piece() * runs / group.pieces) as u32);
-            Candidate { run, rigid_modes: subproblem.shared_rigid_modes() }
+            Candidate { piece: subproblem.piece(), run, rigid_modes: subproblem.shared_rigid_modes() }
         };
         let candidates: Vec<Candidate> = (0..subproblems.len()).into_par_iter().map(candidate).collect();
         let clusters = clusters::find(primal, &candidates);
@@ -50,29 +51,26 @@ impl Feti {
             let (subdomain, matrix) = builder.subdomain(i, subproblem, null_space, weights)?;
             let key = |entry: usize, number: u32| {
                 let [_, owner, entry, _] = names(i, entry);
-                [owner, entry, number, clusters.labels[i]]
+                [owner, entry, number, clusters.labels[i][1]]
             };
             let joints = constraints::unknowns(subproblem, &subdomain.neumann.classes, key);
             Ok((subdomain, Contribution::single(subproblem.piece(), joints, matrix)))
         });
         let (mut subdomains, couplings): (Vec<FetiSubdomain>, Vec<Contribution>) =
             comm.agree(first_error(local))?.into_iter().unzip();
-        add_null_vector_jumps(primal, &clusters.labels, &mut subdomains);
-        let natural = (&subdomains, subproblems).into_par_iter().enumerate().map(|(i, (subdomain, subproblem))| {
-            let of_mesh = || {
-                rigid_modes.at(
-                    &discretization.model.mesh,
-                    &discretization.space.numberings[i],
-                    0..subdomain.layout.dirichlet,
-                )
-            };
-            subdomain.natural_matrix(subproblem.piece(), may_float.then(of_mesh))
+        natural::add_jumps(primal, &clusters.labels, &mut subdomains);
+        let natural = (&mut subdomains, subproblems).into_par_iter().enumerate().with_max_len(1);
+        let natural = natural.map(|(i, (subdomain, subproblem))| {
+            let Discretization { model, space, .. } = discretization;
+            let of_mesh = rigid_modes.at(&model.mesh, &space.numberings[i], 0..subdomain.layout.dirichlet);
+            subdomain.weigh_jumps(subproblem, model.element.dimension, &of_mesh)
         });
         let natural: Vec<Contribution> = natural.collect();
 
         let work = Mutex::new(Work {
             fields: primal.zeros(),
-            interfaces: subdomains.iter().map(|subdomain| vec![0.0; subdomain.count()]).collect(),
+            interfaces: subdomains.iter().map(|subdomain| vec![0.0; subdomain.interface().len()]).collect(),
+            stretches: subdomains.iter().map(|subdomain| vec![0.0; subdomain.springs().len()]).collect(),
             natural: Contribution::zeros(&natural),
             clusters: Contribution::zeros(&couplings),
         });
@@ -82,7 +80,8 @@ impl Feti {
             CoarseSolver::new(group, comm, couplings, &Factorization { pieces, may_float: true, is_rounded: false })
         });
         let room = |subdomain: &FetiSubdomain| {
-            subdomain.layout.owned - if subdomain.dirichlet.is_some() { subdomain.layout.inner } else { 0 }
+            subdomain.springs().len() + subdomain.layout.owned
+                - if subdomain.dirichlet.is_some() { subdomain.layout.inner } else { 0 }
         };
         let carried: Vec<_> =
             subdomains.iter().map(|subdomain| subdomain.count()..subdomain.count() + room(subdomain)).collect();
@@ -127,6 +126,17 @@ impl Builder<'_> {
         let basis = CoarseBasis::new(subproblem, &classes, null_space, &*solver, true, 0..layout.dirichlet)?;
         // A whole free body has no multipliers, and a singular Dirichlet matrix.
         let extends = self.options.preconditioner == FetiPreconditioner::Dirichlet && layout.inner < layout.dirichlet;
+        // The members of a cluster must agree on the basis of their null space.
+        let mut null_vectors = if null_space.exact_len() == self.rigid_modes.count() {
+            self.rigid_modes.at(&model.mesh, &space.numberings[index], 0..layout.dirichlet)
+        } else {
+            null_space.vectors(layout.dirichlet, || subproblem.rigid_modes())
+        };
+        let is_resisted = null_space.exact_len() < null_space.len();
+        let spring_rates = if is_resisted { relax(&mut null_vectors, subproblem, &*solver) } else { Mat::new() };
+        let largest = |j: usize| null_vectors.col(j).norm_max();
+        let spring_forces =
+            Mat::from_fn(spring_rates.nrows(), spring_rates.ncols(), |i, j| spring_rates[(i, j)] / largest(j));
         let subdomain = FetiSubdomain {
             layout,
             operator: operators[index].clone(),
@@ -140,60 +150,29 @@ impl Builder<'_> {
             },
             dirichlet: extends.then(|| subproblem.solver(Side::Dirichlet, true)).transpose()?,
             weights,
-            stiffness: subproblem.diagonal()[layout.inner..layout.dirichlet].to_vec(),
-            // The members of a cluster must agree on the basis of their null space.
-            null_vectors: if null_space.len() == self.rigid_modes.count() {
-                self.rigid_modes.at(&model.mesh, &space.numberings[index], 0..layout.dirichlet)
-            } else {
-                null_space.vectors(layout.dirichlet, || subproblem.rigid_modes())
-            },
+            null_vectors,
+            spring_rates,
+            spring_forces,
             jumps: CoarseFunctions::default(),
+            forces: Mat::new(),
         };
         Ok((subdomain, basis.matrix))
     }
 }
 
-impl FetiSubdomain {
-    /// The subdomain's part of Wᵀ Q W. A free body's `rigid_modes` make no jumps, and so are null vectors of that
-    /// matrix. Each subdomain expresses them in its own null vectors, so that they can be pinned.
-    fn natural_matrix(&self, piece: usize, rigid_modes: Option<Mat<f64>>) -> Contribution {
-        let weigh =
-            |x: &mut [f64], y: &mut [f64]| y.iter_mut().zip(x).zip(&self.stiffness).for_each(|((y, x), q)| *y = q * *x);
-        let matrix = self.jumps.galerkin(self.count(), weigh);
-        let gram = || pseudo_inverse(&product(self.null_vectors.transpose(), &self.null_vectors), 1e-14);
-        let shares = rigid_modes
-            .map_or(Mat::new(), |rigid_modes| product(gram(), product(self.null_vectors.transpose(), rigid_modes)));
-        let unknown = |(j, &key): (usize, &Key)| {
-            let share = |mode: usize| if j < shares.nrows() { shares[(j, mode)] } else { 0.0 };
-            Unknown { rigid_modes: (0..shares.ncols()).map(share).collect(), ..key.into() }
-        };
-        Contribution::single(piece, self.jumps.keys.iter().enumerate().map(unknown), matrix)
-    }
-}
-
-/// Gives each subdomain its rows of W: the jumps that its own null vectors and its neighbours' make at its multipliers.
-/// Collective.
-fn add_null_vector_jumps(primal: &Sharing, labels: &[u32], subdomains: &mut [FetiSubdomain]) {
-    let share = |subdomain: &FetiSubdomain, place: usize, j: usize| {
-        subdomain
-            .weights
-            .get(place)
-            .map_or(0.0, |weight| weight * subdomain.null_vectors[(subdomain.layout.inner + place, j)])
-    };
-    let arrived = primal.swap(|i, link, letter| {
-        letter.put(labels[i]);
-        letter.put_matrix(&Mat::from_fn(link.places.len(), subdomains[i].null_vectors.ncols(), |row, j| {
-            -share(&subdomains[i], link.places[row] as usize, j)
-        }));
-    });
-    (subdomains, arrived).into_par_iter().enumerate().for_each(|(i, (subdomain, arrived))| {
-        let own = Mat::from_fn(subdomain.count(), subdomain.null_vectors.ncols(), |place, j| {
-            subdomain.null_vectors[(subdomain.layout.inner + place, j)] - share(subdomain, place, j)
-        });
-        subdomain.jumps.add_dense([0, labels[i]], (0..subdomain.count() as u32).collect(), own);
-        for (link, letter) in primal.links(i).iter().zip(arrived) {
-            let mut letter = letter.read();
-            subdomain.jumps.add_dense([0, letter.value()], link.places.clone(), letter.matrix().to_owned());
+/// Gives soft `modes` the least energy that their values at the `solver`'s pins allow. Returns the root of that energy.
+fn relax(modes: &mut Mat<f64>, subproblem: &dyn Subproblem, solver: &dyn LocalSolver) -> Mat<f64> {
+    let (operator, length, rows) = (subproblem.product(), subproblem.layout().length, modes.nrows());
+    let images = |modes: &Mat<f64>| {
+        let (mut images, mut mode) = (Mat::zeros(length, modes.ncols()), vec![0.0; length]);
+        for j in 0..modes.ncols() {
+            mode[..rows].copy_from_slice(column(modes, j));
+            operator.multiply(&mut mode, column_mut(&mut images, j));
         }
-    });
+        images
+    };
+    let mut excess = images(modes);
+    solver.solve_columns(&mut excess);
+    *modes -= excess.subrows(0, rows);
+    square_root(&product(modes.transpose(), images(modes).subrows(0, rows)))
 }
