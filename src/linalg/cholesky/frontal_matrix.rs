@@ -16,6 +16,7 @@ use std::ops::Range;
 const WIDTH: usize = 128;
 
 /// Each block has its columns from the diagonal down, so its height tells where it starts.
+#[derive(Default)]
 pub struct FrontalMatrix {
     blocks: Vec<Mat<f64>>,
 }
@@ -55,6 +56,15 @@ impl FrontalMatrix {
     fn column_mut(&mut self, column: usize) -> &mut [f64] {
         let (block, j) = self.locate(column);
         &mut self.blocks[block].col_as_slice_mut(j)[j..]
+    }
+
+    /// Both triangles.
+    pub fn to_dense(&self) -> Mat<f64> {
+        let mut dense = Mat::zeros(self.size(), self.size());
+        for j in 0..self.size() {
+            (j..).zip(self.column(j)).for_each(|(i, &entry)| (dense[(i, j)], dense[(j, i)]) = (entry, entry));
+        }
+        dense
     }
 
     /// `rows` ascend, and pair each row of the front with one of the element. A row of the front may come twice.

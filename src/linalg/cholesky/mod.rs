@@ -15,7 +15,9 @@ use crate::base::pool::lock;
 use crate::{Error, ErrorKind, Result};
 use faer::Mat;
 use front::{Front, Input, Pattern};
+use frontal_matrix::FrontalMatrix;
 use octoform_kernels::Simd;
+use std::ops::Range;
 use std::sync::Mutex;
 
 pub struct Cholesky {
@@ -24,6 +26,8 @@ pub struct Cholesky {
     /// Those of them that stay zero.
     pins: Vec<u32>,
     root: Front,
+    /// On the border, until it is taken.
+    complement: FrontalMatrix,
     usage: Usage,
     /// It changes no bit of a solve.
     simd: Simd,
@@ -42,9 +46,20 @@ pub struct Analysis {
 impl Analysis {
     /// For the rows and columns below `size` that `keep` accepts. The elements come along a space-filling curve.
     pub fn new(size: usize, elements: &[ElementMatrix], keep: impl Fn(usize) -> bool) -> Self {
-        let (order, dissection) = dissection::order(size, elements, keep);
-        let mut places = vec![u32::MAX; size];
-        order.iter().zip(0..).for_each(|(&unknown, place)| places[unknown as usize] = place);
+        Self::before(size..size, elements, keep)
+    }
+
+    /// For a factor that eliminates the unknowns before the `border`, and leaves their Schur complement on it. Some
+    /// element must have each unknown there.
+    pub fn with_border(border: Range<usize>, elements: &[ElementMatrix]) -> Self {
+        Self::before(border, elements, |_| true)
+    }
+
+    fn before(border: Range<usize>, elements: &[ElementMatrix], keep: impl Fn(usize) -> bool) -> Self {
+        let (order, dissection) = dissection::order(border.start, elements, keep);
+        let mut places = vec![u32::MAX; border.end];
+        let unknowns = order.iter().map(|&unknown| unknown as usize).chain(border);
+        unknowns.zip(0..).for_each(|(unknown, place)| places[unknown] = place);
         let (root, _) = Front::analyze(&dissection, Pattern { elements, places: &places });
         Self { order, places, root }
     }
@@ -74,17 +89,18 @@ impl Cholesky {
         usage: Usage,
     ) -> Result<Self> {
         // A pinned unknown keeps its place, as a row of the identity.
-        let (is_pinned, springs): (Vec<bool>, Vec<f64>) =
+        let (mut is_pinned, springs): (Vec<bool>, Vec<f64>) =
             order.iter().map(|&unknown| spring(unknown as usize).map_or((true, 1.0), |spring| (false, spring))).unzip();
         let pins =
             order.iter().zip(&is_pinned).filter_map(|(&unknown, &is_pinned)| is_pinned.then_some(unknown)).collect();
+        is_pinned.resize(places.len(), false);
         let input =
             Input { pattern: Pattern { elements, places: &places }, is_pinned: &is_pinned, springs: &springs, usage };
         if !crate::runtime::memory::is_available(root.entries as f64 * if usage.is_rounded { 4.0 } else { 8.0 }) {
             return Err(out_of_memory(order.len()));
         }
-        root.factorize(input)?;
-        Ok(Self { order, pins, work: Mutex::new(vec![0.0; root.slots]), root, usage, simd: Simd::best() })
+        let complement = root.factorize(input)?;
+        Ok(Self { order, pins, work: Mutex::new(vec![0.0; root.slots]), root, complement, usage, simd: Simd::best() })
     }
 
     /// [`solve`](Self::solve) in place for many right-hand sides, in one pass over the factor.
@@ -103,6 +119,29 @@ impl Cholesky {
     pub fn solve(&self, r: &[f64], z: &mut [f64]) {
         let work = &mut *lock(&self.work);
         self.root.forward((self.simd, self.usage), (&self.order, r), work);
+        self.finish(work, z);
+    }
+
+    /// The Schur complement on the border.
+    pub fn take_complement(&mut self) -> Mat<f64> {
+        std::mem::take(&mut self.complement).to_dense()
+    }
+
+    /// The first half of a solve. Sets `border` to what the eliminated unknowns add to the right-hand side there.
+    pub fn eliminate(&self, r: &[f64], border: &mut [f64]) {
+        let work = &mut *lock(&self.work);
+        self.root.forward((self.simd, self.usage), (&self.order, r), work);
+        border.copy_from_slice(&work[self.root.slots - border.len()..]);
+    }
+
+    /// The second half, given the solution on the `border`.
+    pub fn substitute(&self, border: &[f64], z: &mut [f64]) {
+        let work = &mut *lock(&self.work);
+        work[self.root.slots - border.len()..].copy_from_slice(border);
+        self.finish(work, z);
+    }
+
+    fn finish(&self, work: &mut [f64], z: &mut [f64]) {
         self.root.backward((self.simd, self.usage), work);
         z.fill(0.0);
         self.root.scatter(work, &self.order, z);
