@@ -18,7 +18,7 @@ use crate::operator::{Discretization, Form, LocalOperator};
 use crate::runtime::timeline::Timeline;
 use crate::space::Setting;
 use bddc::Bddc;
-use coarse::RankGroup;
+use coarse::{CoarseScheme, RankGroup, Substructuring};
 pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
 pub(crate) use global::most_direct_unknowns;
@@ -38,6 +38,14 @@ use std::sync::Arc;
 /// A higher contrast gives BDDC outlying eigenvalues, which magnify what static condensation neglects. At 1e4 that costs
 /// a quarter more iterations, and at 3e6 more than it saves.
 const MOST_CONDENSED_CONTRAST: f64 = 1e3;
+
+/// With GenEO's most vectors, the coarse matrices of so many pieces take a third of a gigabyte.
+const PIECES_OF_A_MASTER: usize = 64;
+
+/// The ranks that hold the coarse problem of Schwarz or FETI, for so many `pieces`.
+pub(crate) fn usual_masters(pieces: usize) -> usize {
+    pieces.div_ceil(PIECES_OF_A_MASTER)
+}
 
 /// What every preconditioner is built from.
 #[derive(Clone, Copy)]
@@ -65,7 +73,6 @@ impl<'a> Ingredients<'a> {
         bddc::Settings {
             options,
             coarser_pieces,
-            is_direct: false,
             condenses: false,
             element: model.element,
             simd: *simd,
@@ -125,15 +132,23 @@ impl<'a> Ingredients<'a> {
         operators.par_iter().enumerate().map(subproblem).collect()
     }
 
+    /// Solves a coarse problem directly, on so many `masters`.
+    fn exact_scheme(self, masters: Option<usize>) -> Box<dyn CoarseScheme> {
+        let usual = usual_masters(self.discretization.forest.cuts().pieces());
+        Substructuring::on(masters.unwrap_or(usual), self.may_float)
+    }
+
     /// `sums` is the number of a pipelined Krylov method's inner products, which then travel with the coarse residual.
     /// Collective.
     pub fn schwarz(self, options: &SchwarzOptions, sums: Option<usize>) -> Result<Built> {
         let pieces = self.discretization.forest.cuts().pieces();
-        let masters = options.masters.unwrap_or(pieces.div_ceil(1024));
-        let settings = self.settings(BddcOptions::default(), Vec::from_iter((masters > 1).then_some(masters)));
-        let scheme = bddc::Settings { is_direct: true, ..settings }.coarse_scheme(pieces);
-        // A rank without a subdomain gets no coarse solution, and so no totals.
-        let room = sums.filter(|_| options.coarse != CoarseSpace::None && pieces >= self.discretization.comm().size());
+        let scheme = self.exact_scheme(options.masters);
+        // A rank without a subdomain gets no coarse solution, and so no totals. Several masters would all
+        // have to share them.
+        let has_room = options.coarse != CoarseSpace::None
+            && pieces >= self.discretization.comm().size()
+            && !scheme.has_interfaces();
+        let room = sums.filter(|_| has_room);
         let coarse = (&self.group(&[]), &*scheme);
         let schwarz =
             Schwarz::new(self.discretization, self.forms, options, coarse, self.may_float, room.unwrap_or(0))?;
@@ -145,7 +160,7 @@ impl<'a> Ingredients<'a> {
     pub fn feti(self, options: &FetiOptions) -> Result<Feti> {
         let subproblems = self.subproblems::<f64>(self.top(), &self.discretization.operators);
         let subproblems: Vec<_> = subproblems.into_iter().map(MeshSubproblem::floating).collect();
-        Feti::new(self.discretization, &subproblems, options, &self.group(&[]), self.may_float)
+        Feti::new(self.discretization, &subproblems, options, (&self.group(&[]), &*self.exact_scheme(None)))
     }
 }
 

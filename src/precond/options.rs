@@ -236,7 +236,7 @@ pub struct SchwarzOptions {
     pub vectors: usize,
     /// GenEO takes the eigenvectors whose eigenvalue is at most this; 0.2 by default.
     pub threshold: f64,
-    /// The ranks that hold the coarse operator; by default one for every 1024 subdomains.
+    /// The ranks that hold the coarse operator; by default one for every 64 subdomains.
     pub masters: Option<usize>,
 }
 

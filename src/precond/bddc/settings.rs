@@ -19,8 +19,6 @@ pub struct Settings {
     pub options: BddcOptions,
     /// The pieces of each coarser level but the last.
     pub coarser_pieces: Vec<usize>,
-    /// Whether every interface unknown is a constraint, which makes the method a distributed direct solver.
-    pub is_direct: bool,
     /// Whether the outer iteration starts with static condensation, which needs exact Dirichlet solves.
     pub condenses: bool,
     pub element: Element,
@@ -92,6 +90,6 @@ fn on_coarser_level(error: Error) -> Error {
     if error.kind() != ErrorKind::Singular {
         return error;
     }
-    let remedy = "use fewer `bddc.coarse_subdomains` or `schwarz.masters`, or `multigrid.coarse = \"direct\"`";
+    let remedy = "use fewer `bddc.coarse_subdomains`, or `multigrid.coarse = \"direct\"`";
     Error::new(ErrorKind::Singular, format!("a subdomain of a coarser level is singular; {remedy}"))
 }

@@ -38,7 +38,7 @@ impl Bddc {
         let builder = Builder { settings, group, inner_work: Arc::default() };
 
         // Schur complements need the Dirichlet solvers, which otherwise wait until the coarse matrices have left.
-        let needs_complements = settings.is_direct || settings.options.scaling == Scaling::Deluxe;
+        let needs_complements = settings.options.scaling == Scaling::Deluxe;
         let early =
             needs_complements.then(|| comm.agree(builder.each(subproblems, Builder::two_solves))).transpose()?;
         let (weights, classes, outlines) =
@@ -48,8 +48,7 @@ impl Bddc {
         // The coarse level's symbolic set-up hides behind the Neumann solvers, and its numerical one behind the
         // Dirichlet solvers.
         let announced = CoarseSolver::announce(group, comm, outlines, coarse);
-        let (neumann, analyzed) =
-            side_by_side(|| builder.corrections(subproblems, classes, early.as_deref()), || announced.analyze());
+        let (neumann, analyzed) = side_by_side(|| builder.corrections(subproblems, classes), || announced.analyze());
         let (corrections, matrices): (Vec<_>, Vec<_>) = comm.agree(neumann)?.into_iter().unzip();
         let delivered = analyzed.deliver(matrices.into_iter().map(|matrix| vec![Arc::new(matrix)]).collect());
         let dirichlet = || match early {
@@ -94,7 +93,8 @@ impl Builder<'_> {
         })
     }
 
-    /// Each subdomain's weights and classes, and the outline of its coarse matrix. Collective.
+    /// Each subdomain's weights and classes, and the outline of its coarse matrix. With `dirichlet` solvers the
+    /// weights are deluxe. Collective.
     fn interfaces(
         &self,
         sharing: &Sharing,
@@ -104,7 +104,7 @@ impl Builder<'_> {
         let BddcOptions { scaling, adaptive_threshold, .. } = self.settings.options;
         let mut classes: Vec<_> =
             subproblems.par_iter().enumerate().map(|(i, subproblem)| self.classes(sharing, i, subproblem)).collect();
-        let weights = match dirichlet.filter(|_| scaling == Scaling::Deluxe) {
+        let weights = match dirichlet {
             Some(dirichlet) => deluxe_weights(sharing, dirichlet, &mut classes, adaptive_threshold),
             None => diagonal_weights(sharing, subproblems, scaling).into_iter().map(Weights::Diagonal).collect(),
         };
@@ -125,48 +125,27 @@ impl Builder<'_> {
         &self,
         subproblems: &[impl Subproblem],
         classes: Vec<Vec<Class>>,
-        dirichlet: Option<&[TwoSolves]>,
     ) -> Result<Vec<(Correction, Mat<f64>)>> {
-        let each = (subproblems, classes).into_par_iter().enumerate().with_max_len(1);
-        let made =
-            each.map(|(i, (subproblem, classes))| self.correction(subproblem, classes, dirichlet.map(|all| &all[i])));
+        let each = (subproblems, classes).into_par_iter().with_max_len(1);
+        let made = each.map(|(subproblem, classes)| self.correction(subproblem, classes));
         self.group.span(Phase::NeumannSetup, || first_error(made))
     }
 
     fn classes(&self, sharing: &Sharing, index: usize, subproblem: &dyn Subproblem) -> Vec<Class> {
-        let Settings { element, options, is_direct, .. } = self.settings;
+        let Settings { element, options, .. } = self.settings;
         let mut classes = constraints::classes(sharing, index, &subproblem.shared_periodic_axes(), |_| true);
-        if *is_direct {
-            let units = |size: usize| (0..size).map(|i| (0..size).map(|j| f64::from(i == j)).collect()).collect();
-            classes.iter_mut().for_each(|class| class.constraints = units(class.entries.len()));
-        } else {
-            constraints::constrain(
-                &mut classes,
-                &subproblem.shared_rigid_modes(),
-                [element.dimension, element.components],
-                options.constraints,
-            );
-        }
+        let shape = [element.dimension, element.components];
+        constraints::constrain(&mut classes, &subproblem.shared_rigid_modes(), shape, options.constraints);
         classes
     }
 
     /// Also returns the coarse matrix.
-    fn correction(
-        &self,
-        subproblem: &dyn Subproblem,
-        classes: Vec<Class>,
-        extension: Option<&TwoSolves>,
-    ) -> Result<(Correction, Mat<f64>)> {
-        let Settings { simd, options, is_direct, .. } = self.settings;
+    fn correction(&self, subproblem: &dyn Subproblem, classes: Vec<Class>) -> Result<(Correction, Mat<f64>)> {
+        let Settings { simd, options, .. } = self.settings;
         let layout = subproblem.layout();
         let mut basis = CoarseBasis { functions: Mat::new(), matrix: Mat::new() };
         let mut solver = None;
-        if let Some(extension) = extension.filter(|_| *is_direct) {
-            let schur = extension.schur_complement();
-            let order: Vec<usize> = classes.iter().flat_map(|class| &class.entries).copied().collect();
-            basis.functions = Mat::from_fn(order.len(), order.len(), |i, j| f64::from(i == order[j]));
-            basis.matrix = Mat::from_fn(order.len(), order.len(), |i, j| schur[(order[i], order[j])]);
-        } else if !classes.is_empty() {
+        if !classes.is_empty() {
             let null_space = self.settings.null_space(subproblem);
             let make =
                 |how: LocalSolve| local_solver(subproblem, Side::Neumann(&null_space), how, *simd, &self.inner_work);

@@ -87,6 +87,17 @@ impl AssembledSubproblem {
         made_ahead.unwrap_or_else(|| Analysis::new(size, &self.elements.0, |_| true))
     }
 
+    /// Eliminates the inner entries, and leaves the Schur complement on the shared ones.
+    pub fn factorize_inside(&self, may_float: bool) -> Result<Cholesky> {
+        let Layout { inner, free, .. } = self.layout;
+        if inner == free {
+            return self.factorize_body(may_float, Usage::default());
+        }
+        let how = (Analysis::with_border(inner..free, &self.elements.0), Usage::default());
+        let null_space = NullSpace::none().and_more_if(self.may_be_dependent);
+        null_space.factorize_for(how, &self.elements.0, &self.diagonal[..inner], Mat::new)
+    }
+
     /// A generalised inverse for a subdomain that is a whole body.
     pub fn factorize_body(&self, may_float: bool, usage: Usage) -> Result<Cholesky> {
         let null_space = self.null_space_of_body(may_float).and_more_if(self.may_be_dependent);

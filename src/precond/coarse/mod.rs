@@ -1,6 +1,6 @@
 //! The coarse solver of every method: element matrices in, and a solver for their sum on some group of ranks out.
 //!
-//! This module moves the matrices and vectors. What inverts the sum is a [`CoarseScheme`]: a factorisation, a level of
+//! This module moves the matrices and vectors. What inverts the sum is a [`CoarseScheme`]: a factorisation on one rank or on several, a level of
 //! BDDC, an algebraic cycle, or an iteration around one of those.
 
 mod assembled;
@@ -11,6 +11,7 @@ mod problem;
 mod schemes;
 mod setup;
 mod subdomain;
+mod substructuring;
 
 use crate::Communicator;
 use crate::base::pool::lock;
@@ -25,6 +26,7 @@ use problem::CoarseProblem;
 pub use schemes::{CoarseScheme, Factorization, Iterated};
 use std::sync::Mutex;
 use std::time::Instant;
+pub use substructuring::Substructuring;
 
 /// Solves the problem that is the sum of the subdomains' contributions.
 pub struct CoarseSolver {

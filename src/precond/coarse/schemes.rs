@@ -23,7 +23,7 @@ pub trait CoarseScheme: Sync {
     /// Whether its subdomains share unknowns. If not, each is a whole body.
     fn has_interfaces(&self) -> bool;
 
-    /// Whether it factorises its subdomains, whose analysis is then a part of the symbolic set-up.
+    /// Whether it factorises whole subdomains, whose analysis is then a part of the symbolic set-up.
     fn factorizes(&self) -> bool {
         true
     }

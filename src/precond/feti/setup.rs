@@ -9,7 +9,9 @@ use crate::linalg::{Cutoff, NullSpace, column, column_mut, product, square_root}
 use crate::operator::Discretization;
 use crate::physics::RigidBodyModes;
 use crate::precond::bddc::{CoarseBasis, Correction, constraints, diagonal_weights};
-use crate::precond::coarse::{CoarseFunctions, CoarseSolver, Contribution, Factorization, RankGroup, names};
+use crate::precond::coarse::{
+    CoarseFunctions, CoarseScheme, CoarseSolver, Contribution, Factorization, RankGroup, names,
+};
 use crate::precond::subproblem::{LocalSolver, Side, Subproblem};
 use crate::precond::{Constraints, FetiOptions, FetiPreconditioner, Scaling};
 use crate::space::Sharing;
@@ -18,13 +20,12 @@ use rayon::prelude::*;
 use std::sync::Mutex;
 
 impl Feti {
-    /// In the `subproblems`, Dirichlet entries count as shared. Collective.
+    /// In the `subproblems`, Dirichlet entries count as shared. The `scheme` solves the natural problem. Collective.
     pub fn new(
         discretization: &Discretization,
         subproblems: &[impl Subproblem],
         options: &FetiOptions,
-        group: &RankGroup,
-        may_float: bool,
+        (group, scheme): (&RankGroup, &dyn CoarseScheme),
     ) -> Result<Self> {
         let primal = &discretization.space.sharing;
         let comm = discretization.comm();
@@ -74,8 +75,7 @@ impl Feti {
             natural: Contribution::zeros(&natural),
             clusters: Contribution::zeros(&couplings),
         });
-        let natural =
-            CoarseSolver::new(group, comm, natural, &Factorization { pieces: 1, may_float, is_rounded: false })?;
+        let natural = CoarseSolver::new(group, comm, natural, scheme)?;
         let clusters = runs.map(|pieces| {
             CoarseSolver::new(group, comm, couplings, &Factorization { pieces, may_float: true, is_rounded: false })
         });
