@@ -78,11 +78,12 @@ fn schwarz(solver: &Section<'_>) -> Result<SchwarzOptions> {
 }
 
 fn feti(solver: &Section<'_>) -> Result<FetiOptions> {
-    let section = solver.section("feti", &["preconditioner", "clusters"])?;
+    let section = solver.section("feti", &["preconditioner", "clusters", "masters"])?;
     let mut options = FetiOptions::default();
     let kinds = [("dirichlet", FetiPreconditioner::Dirichlet), ("lumped", FetiPreconditioner::Lumped)];
     section.update("preconditioner", &mut options.preconditioner, |entry| entry.choice(&kinds))?;
     section.update("clusters", &mut options.clusters, Entry::positive_count)?;
+    section.update("masters", &mut options.masters, Entry::positive_count)?;
     Ok(options)
 }
 

@@ -160,7 +160,7 @@ impl<'a> Ingredients<'a> {
     pub fn feti(self, options: &FetiOptions) -> Result<Feti> {
         let subproblems = self.subproblems::<f64>(self.top(), &self.discretization.operators);
         let subproblems: Vec<_> = subproblems.into_iter().map(MeshSubproblem::floating).collect();
-        Feti::new(self.discretization, &subproblems, options, (&self.group(&[]), &*self.exact_scheme(None)))
+        Feti::new(self.discretization, &subproblems, options, (&self.group(&[]), &*self.exact_scheme(options.masters)))
     }
 }
 

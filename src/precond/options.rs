@@ -266,6 +266,8 @@ pub struct FetiOptions {
     pub preconditioner: FetiPreconditioner,
     /// Joins the pieces into so many clusters, each with one null space: the hybrid method.
     pub clusters: Option<usize>,
+    /// The ranks that hold the natural coarse problem, as for [`SchwarzOptions::masters`].
+    pub masters: Option<usize>,
 }
 
 /// The preconditioners of FETI.

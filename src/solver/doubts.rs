@@ -85,6 +85,7 @@ impl SolverOptions {
                 method == Method::Feti,
                 of_method,
             ),
+            ("feti.masters", self.feti.masters.is_some(), method == Method::Feti, of_method),
             ("feti.clusters", self.feti.clusters.is_some(), method == Method::Feti, of_method),
         ];
         let idle = options.into_iter().filter(|&(key, is_changed, is_used, _)| !is_used && is_named(key, is_changed));

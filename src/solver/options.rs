@@ -136,6 +136,7 @@ impl SolverOptions {
             ),
             ("solver.schwarz.threshold", self.schwarz.threshold > 0.0, "positive".into()),
             ("solver.schwarz.masters", self.schwarz.masters != Some(0), "at least 1".into()),
+            ("solver.feti.masters", self.feti.masters != Some(0), "at least 1".into()),
             ("solver.feti.clusters", self.feti.clusters != Some(0), "at least 1".into()),
             (
                 "solver.bddc.adaptive_threshold",

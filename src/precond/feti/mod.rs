@@ -59,7 +59,7 @@ struct Work {
 
 impl Feti {
     pub fn coarse_unknowns(&self) -> Vec<u64> {
-        self.clusters.iter().chain([&self.natural]).flat_map(CoarseSolver::unknowns).collect()
+        self.clusters.iter().chain([&self.natural]).flat_map(|solver| solver.unknowns().first().copied()).collect()
     }
 
     fn each(&self, arrays: &mut [Vec<f64>], work: impl Fn(usize, &FetiSubdomain, &mut Vec<f64>) + Sync) {
