@@ -1,5 +1,7 @@
 //! What a solve sends and allocates, counted.
 
+mod scaling;
+
 use super::*;
 use crate::comm::Traffic;
 use crate::{Communicator, Condition, Equation, KrylovMethod, Material, Mesh};
@@ -26,45 +28,6 @@ fn over_four_iterations(solver: &Solver, mut take: impl FnMut() -> usize) -> usi
     let observe = |iteration: usize, _| count += take() * usize::from((3..=6).contains(&iteration));
     assert!(solver.solve_observed(&Load::new(), observe).unwrap().summary.iterations > 6);
     count
-}
-
-#[test]
-fn messages_bytes_and_memory_of_a_rank_stay_bounded_from_8_to_512_ranks() {
-    for method in [Method::Bddc, Method::Multigrid] {
-        // The largest of any rank: messages and bytes of the set-up, the same for each iteration, and the heap's peak.
-        let [few, some, many] =
-            [(8, vec![]), (64, vec![8]), (512, vec![64, 8])].map(|(ranks, levels): (usize, Vec<usize>)| {
-                let mut options = SolverOptions {
-                    subdomains: Some(ranks),
-                    max_iterations: 4,
-                    rtol: 1e-15,
-                    ..SolverOptions::with_method(method)
-                };
-                (options.bddc.coarse_subdomains, options.bddc.coarse_ranks) = (Some(levels), Some(Vec::new()));
-                let mesh = Mesh::unit_cube();
-                let each = Communicator::in_process(ranks, |comm| {
-                    let mut counts = [0; 5];
-                    let heap = allocation_counter::measure(|| {
-                        on_this_thread(|| {
-                            let solver =
-                                Solver::new(&forest(&mesh, comm, 3 + ranks.ilog(8) as usize), &problem(1), &options)
-                                    .unwrap();
-                            let setup = Traffic::take();
-                            let iterations = solver.solve().unwrap().summary.iterations;
-                            let solve = Traffic::take();
-                            counts =
-                                [setup.messages, setup.bytes, solve.messages / iterations, solve.bytes / iterations, 0];
-                        })
-                    });
-                    counts[4] = heap.bytes_max as usize;
-                    counts
-                });
-                [0, 1, 2, 3, 4].map(|which| each.iter().map(|counts| counts[which]).max().unwrap())
-            });
-        // With 8 ranks none has all its 26 neighbours, and each further level adds its own few messages.
-        let is_bounded = |which: usize| many[which] <= 2 * some[which] && many[which] <= 16 * few[which];
-        assert!((0..5).all(is_bounded), "{method:?}: {few:?}, {some:?}, {many:?}");
-    }
 }
 
 #[test]
