@@ -1,17 +1,17 @@
 //! Predicting a rank's peak memory.
 
-use super::defaults::Decomposition;
+mod refusal;
+mod sizes;
+
 use super::fill::{Factor, Fill};
 use super::scale::Scale;
 use super::{Guess, Method, SolverOptions};
-use crate::base::text;
-use crate::operator::{Discretization, Form};
 use crate::precond::{
     BddcOptions, CoarseMethod, EntryLevel, FetiPreconditioner, LocalSolve, Precision, Scaling, SmootherBlocks,
     most_direct_unknowns,
 };
-use crate::{Communicator, Error, ErrorKind, Result};
-use octoform_kernels::{Coefficient, Element};
+use octoform_kernels::Element;
+pub use sizes::Sizes;
 
 /// The program, its libraries and its threads.
 const PROCESS: f64 = 17e6;
@@ -26,73 +26,6 @@ const KINDS_OF_EQUAL_TREES: f64 = 8.0;
 /// The bytes that a subdomain's factor needs for each unknown beside its entries: the order, the rows of its fronts, and
 /// the zeros of the smallest ones. In the plane that is as much as the entries.
 const FACTOR_ROW: f64 = 180.0;
-
-/// What the memory of so many equal subdomains depends on.
-#[derive(Clone, Copy)]
-pub struct Sizes {
-    pub count: f64,
-    cells: f64,
-    /// Of one vector.
-    pub entries: f64,
-    /// The indices of all patches.
-    lattices: f64,
-    interface: f64,
-    neighbors: f64,
-    /// The values of coefficients that vary within patches.
-    pointwise: f64,
-}
-
-impl Sizes {
-    /// A rank's subdomains, if the mesh is uniform and they are cubes.
-    pub fn ideal(scale: Scale, decomposition: &Decomposition) -> Self {
-        let dimension = scale.element.dimension as i32;
-        let components = scale.element.components as f64;
-        let pieces = (decomposition.pieces as f64).min(scale.cells());
-        let side = (scale.unknowns() / components / pieces).powf(1.0 / f64::from(dimension));
-        let across = pieces.powf(1.0 / f64::from(dimension));
-        let entries = components * (side + 1.0).powi(dimension);
-        Self {
-            count: (pieces / decomposition.fine_ranks as f64).ceil(),
-            cells: scale.cells() / pieces,
-            entries,
-            lattices: entries * if dimension == 2 { 1.1 } else { 1.35 },
-            interface: (entries - components * (side - 1.0).max(0.0).powi(dimension)) * (1.0 - 1.0 / across),
-            neighbors: (3.0 - 2.0 / across).powi(dimension) - 1.0,
-            pointwise: 0.0,
-        }
-    }
-
-    /// The same subdomains of a problem at another scale.
-    fn coarsened(self, from: Scale, to: Scale) -> Self {
-        let (share, dimension) = (to.unknowns() / from.unknowns(), to.element.dimension);
-        Self {
-            cells: self.cells * to.cells() / from.cells(),
-            entries: share * self.entries,
-            lattices: share * self.lattices,
-            interface: share.powf(1.0 - 1.0 / dimension as f64) * self.interface,
-            pointwise: share * self.pointwise,
-            ..self
-        }
-    }
-
-    pub fn of(discretization: &Discretization, forms: &[Form]) -> Vec<Self> {
-        let length = |c: &Coefficient| if c.is_uniform() { 0 } else { c.values().len() };
-        let sizes = |(i, form): (usize, &Form)| Self {
-            count: 1.0,
-            cells: discretization.subdomains[i].cell_count() as f64,
-            entries: form.numbering.layout.length as f64,
-            lattices: form.numbering.lattices().map(|(_, indices)| indices.len()).sum::<usize>() as f64,
-            interface: form.numbering.layout.shared().len() as f64,
-            neighbors: discretization.space.sharing.links(i).len() as f64,
-            pointwise: form
-                .integrals()
-                .flat_map(|(_, _, coefficients)| &coefficients.entries)
-                .map(length)
-                .sum::<usize>() as f64,
-        };
-        forms.iter().enumerate().map(sizes).collect()
-    }
-}
 
 /// The entries of a nested-dissection factor of a cube of so many unknowns, fitted to measured factors.
 pub fn factor_entries(element: Element, unknowns: f64) -> f64 {
@@ -275,48 +208,5 @@ impl Footprint<'_> {
     /// The largest rank's peak on a uniform mesh.
     pub fn ideal_bytes(self) -> Option<f64> {
         Some(self.bytes(&[Sizes::ideal(self.scale, &self.scale.decomposition(self.options).ok()?)], true))
-    }
-
-    /// Refuses a solve if, on some rank, its predicted peak times a `factor` is over the limit. Collective.
-    pub fn require(self, comm: &Communicator, bytes: f64, factor: f64, limit: f64) -> Result<()> {
-        comm.agree(if factor * bytes <= limit { Ok(()) } else { Err(self.refusal(factor.max(1.0) * bytes, limit)) })
-    }
-
-    fn refusal(self, bytes: f64, limit: f64) -> Error {
-        let excess = (bytes / self.ideal_bytes().unwrap_or(bytes)).max(1.0);
-        let fits = |scale: Scale, options: &SolverOptions| {
-            Footprint { scale, options, ..self }.ideal_bytes().is_some_and(|bytes| excess * bytes <= limit)
-        };
-        let doublings = |from: usize| (1..24).map(move |power| from << power);
-        let hybrid =
-            SolverOptions { method: Method::Bddc, krylov: None, bddc: BddcOptions::default(), ..self.options.clone() };
-        let pieces = self.scale.piece_count(self.options);
-        let more_pieces = doublings(pieces).take_while(|&count| count as f64 <= self.scale.cells() / 8.0);
-        let remedies = [
-            fits(self.scale, &hybrid)
-                .then(|| "the hybrid (`solver.method = \"bddc\"` without keys under `solver.bddc`)".to_owned()),
-            more_pieces
-                .into_iter()
-                .find(|&count| fits(self.scale, &SolverOptions { subdomains: Some(count), ..self.options.clone() }))
-                .map(|count| format!("{count} subdomains")),
-            doublings(self.scale.ranks)
-                .find(|&ranks| fits(self.scale.on(ranks, self.scale.threads), self.options))
-                .map(|ranks| format!("{ranks} ranks with that much each")),
-        ];
-        let remedies: Vec<String> = remedies.into_iter().flatten().collect();
-        let remedy = if remedies.is_empty() {
-            "Refine less".into()
-        } else {
-            format!("What would fit: {}", remedies.join(", or "))
-        };
-        let unknowns = self.scale.unknowns();
-        let needed = text::bytes(bytes);
-        let limit = text::bytes(limit);
-        Error::new(
-            ErrorKind::Memory,
-            format!(
-                "about {unknowns:.1e} unknowns need {needed} of memory on a rank, over the limit of {limit}. {remedy}"
-            ),
-        )
     }
 }
