@@ -40,7 +40,7 @@ impl Factor {
     }
 
     /// That of a cube of so many cells.
-    fn of_cube(element: Element, cells: f64) -> Self {
+    pub fn of_cube(element: Element, cells: f64) -> Self {
         let sides = cube(element.dimension, cells, [false; 6]);
         Boxes::new(element).factor(sides).times(cells / (sides[0].cells as f64).powi(element.dimension as i32))
     }

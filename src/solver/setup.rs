@@ -114,7 +114,8 @@ impl Task {
         let footprint = self
             .prospects(options)
             .footprint(options, defaults::precision(options, self.scale, &self.survey, comm, &forms));
-        let predicted_bytes = footprint.bytes(&Sizes::of(&discretization, &forms), comm.rank() == 0) + other_bytes;
+        let predicted_bytes =
+            footprint.bytes(&decomposition, &Sizes::of(&discretization, &forms), comm.rank()) + other_bytes;
         footprint.require(comm, predicted_bytes, self.ladder.memory_margin(strategy), self.memory_limit)?;
         let free_bodies = supports::free_bodies(&discretization.model, comm, &forms)?;
         let ingredients = Ingredients {

@@ -125,7 +125,11 @@ impl CoarseScheme for Amg {
 impl Amg {
     /// For the coarse problem of so many pieces.
     pub fn below(pieces: usize, simd: Simd, may_float: bool) -> Self {
-        Self { pieces: pieces.div_ceil(SUBDOMAINS_OF_A_PIECE), simd, may_float }
+        Self { pieces: Self::pieces_below(pieces), simd, may_float }
+    }
+
+    pub fn pieces_below(pieces: usize) -> usize {
+        pieces.div_ceil(SUBDOMAINS_OF_A_PIECE)
     }
 
     /// The cycle from an assembled level down. Collective.

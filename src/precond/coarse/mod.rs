@@ -21,7 +21,7 @@ use crate::space::Vector;
 pub use assembled::AssembledSubproblem;
 pub use contribution::{Contribution, Unknown, names, node_starts, rigid_modes_of};
 pub use functions::CoarseFunctions;
-pub use group::RankGroup;
+pub use group::{RankGroup, rank_of_piece};
 use problem::CoarseProblem;
 pub use schemes::{CoarseScheme, Factorization, Iterated};
 use std::sync::Mutex;

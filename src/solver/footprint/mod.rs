@@ -1,8 +1,10 @@
 //! Predicting a rank's peak memory.
 
+mod coarse;
 mod refusal;
 mod sizes;
 
+use super::defaults::Decomposition;
 use super::fill::{Factor, Fill};
 use super::scale::Scale;
 use super::{Guess, Method, SolverOptions};
@@ -61,6 +63,11 @@ pub struct Footprint<'a> {
 }
 
 impl Footprint<'_> {
+    fn rigid_modes(self) -> f64 {
+        let components = self.scale.element.components;
+        (components * (components + 1) / 2) as f64
+    }
+
     /// The bytes that a subdomain keeps, and those that a thread needs only while it works on it.
     fn subdomain(self, sizes: Sizes) -> (f64, f64) {
         let entry = self.scale.entry(self.options, |_, pieces| self.scale.cells() / pieces as f64);
@@ -82,7 +89,7 @@ impl Footprint<'_> {
         let levels = ALL_LEVELS[element.dimension - 2];
         let number = if self.precision == Precision::Single { 4.0 } else { 8.0 };
         let components = element.components as f64;
-        let rigid_modes = (element.components * (element.components + 1) / 2) as f64;
+        let rigid_modes = self.rigid_modes();
         let vectors = 2 + options.krylov_method().vectors(options.restart.min(USUAL_ITERATIONS));
         let always = 8.0 * vectors as f64 * entries + 7.0 * lattices + 9.0 * pointwise + 40.0 * interface + 6000.0;
         // Fitted to measured peaks, which the couplings make while they are sorted into blocks.
@@ -140,7 +147,8 @@ impl Footprint<'_> {
                 let extends = options.feti.preconditioner == FetiPreconditioner::Dirichlet;
                 let factors = neumann_factor + f64::from(extends) * dirichlet_factor;
                 let joints = options.feti.clusters.map_or(0.0, |_| 6.0 * components * neighbors);
-                (factors + (8.0 * rigid_modes + joints) * entries + 20.0 * rigid_modes * interface, assembly)
+                let natural = (20.0 + 8.0 * (neighbors + 1.0)) * rigid_modes * interface;
+                (factors + (8.0 * rigid_modes + joints) * entries + natural, assembly)
             }
         };
         (always + kept, passing)
@@ -188,14 +196,16 @@ impl Footprint<'_> {
         f64::from(is_discontinuous) * self.scale.cells() / ranks as f64 * each_cell as f64
     }
 
-    /// The peak of a rank with these subdomains. The first rank also holds what is solved directly.
-    pub fn bytes(self, subdomains: &[Sizes], is_first_rank: bool) -> f64 {
+    /// The peak of a `rank` with these subdomains. The first also holds what is solved directly.
+    pub fn bytes(self, decomposition: &Decomposition, subdomains: &[Sizes], rank: usize) -> f64 {
         let figures: Vec<_> = subdomains.iter().map(|&sizes| (sizes.count, self.subdomain(sizes))).collect();
         let each = || figures.iter().copied();
         let workers = each().map(|(count, _)| count).sum::<f64>().min(self.scale.threads as f64);
         let passing = each().map(|(_, (_, passing))| passing).fold(0.0, f64::max);
         let [on_first_rank, shared] = self.assembled();
-        let whole = f64::from(is_first_rank) * on_first_rank + shared / self.scale.ranks as f64;
+        let whole = f64::from(rank == 0) * on_first_rank
+            + shared / self.scale.ranks as f64
+            + self.coarser_levels(decomposition, rank);
         PROCESS
             + f64::from(self.scale.ranks > 1) * MESSAGE_LIBRARY
             + self.discontinuous()
@@ -207,6 +217,10 @@ impl Footprint<'_> {
 
     /// The largest rank's peak on a uniform mesh.
     pub fn ideal_bytes(self) -> Option<f64> {
-        Some(self.bytes(&[Sizes::ideal(self.scale, &self.scale.decomposition(self.options).ok()?)], true))
+        let decomposition = &self.scale.decomposition(self.options).ok()?;
+        let ideal = [Sizes::ideal(self.scale, decomposition)];
+        let of_rank =
+            |rank: usize| self.bytes(decomposition, if rank < decomposition.fine_ranks { &ideal } else { &[] }, rank);
+        Some(self.coarser_ranks(decomposition).map(of_rank).fold(of_rank(0), f64::max))
     }
 }

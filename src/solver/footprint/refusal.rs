@@ -3,7 +3,7 @@
 use super::Footprint;
 use crate::base::text;
 use crate::solver::scale::Scale;
-use crate::{BddcOptions, Communicator, Error, ErrorKind, Method, Result, SolverOptions};
+use crate::{BddcOptions, CoarseSolve, Communicator, Error, ErrorKind, Method, Result, SolverOptions};
 
 impl Footprint<'_> {
     /// Refuses a solve if, on some rank, its predicted peak times a `factor` is over the limit. Collective.
@@ -21,7 +21,11 @@ impl Footprint<'_> {
             SolverOptions { method: Method::Bddc, krylov: None, bddc: BddcOptions::default(), ..self.options.clone() };
         let pieces = self.scale.piece_count(self.options);
         let more_pieces = doublings(pieces).take_while(|&count| count as f64 <= self.scale.cells() / 8.0);
+        let mut algebraic = self.options.clone();
+        algebraic.bddc.coarse = CoarseSolve::Amg;
         let remedies = [
+            (self.options.method == Method::Bddc && fits(self.scale, &algebraic))
+                .then(|| "`solver.bddc.coarse = \"amg\"`".to_owned()),
             fits(self.scale, &hybrid)
                 .then(|| "the hybrid (`solver.method = \"bddc\"` without keys under `solver.bddc`)".to_owned()),
             more_pieces
