@@ -23,7 +23,7 @@ pub(crate) use coarse::rank_of_piece;
 use coarse::{CoarseScheme, RankGroup, Substructuring};
 pub(crate) use discontinuous::ThroughContinuous;
 pub(crate) use feti::Feti;
-pub(crate) use global::most_direct_unknowns;
+pub(crate) use global::{KEPT_ENTRIES, most_direct_unknowns};
 use mesh_subproblem::MeshSubproblem;
 use multigrid::Top;
 pub use multigrid::{Smoother, SmootherBlocks};

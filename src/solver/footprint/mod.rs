@@ -9,8 +9,8 @@ use super::fill::{Factor, Fill};
 use super::scale::Scale;
 use super::{Guess, Method, SolverOptions};
 use crate::precond::{
-    BddcOptions, CoarseMethod, EntryLevel, FetiPreconditioner, LocalSolve, Precision, Scaling, SmootherBlocks,
-    most_direct_unknowns,
+    BddcOptions, CoarseMethod, EntryLevel, FetiPreconditioner, KEPT_ENTRIES, LocalSolve, Precision, Scaling,
+    SmootherBlocks, most_direct_unknowns,
 };
 use octoform_kernels::Element;
 pub use sizes::Sizes;
@@ -173,6 +173,9 @@ impl Footprint<'_> {
         };
         let level = Self { scale: self.scale.at(level), ..self };
         let unknowns = level.scale.unknowns();
+        if *method == Method::Multigrid && multigrid.coarse == Some(CoarseMethod::Amg) {
+            return [0.0, level.aggregation()];
+        }
         // Names, null vectors and the maps between the subdomains and the solver.
         let bookkeeping = (250.0 + 100.0 * self.scale.element.components as f64) * unknowns;
         let is_large = unknowns > most_direct_unknowns(self.scale.element);
@@ -185,6 +188,13 @@ impl Footprint<'_> {
         let pieces = self.scale.piece_count(self.options) as f64;
         let pieces = pieces.min((unknowns / 1000.0).max(4.0));
         [0.0, 2.0 * pieces * factor_bytes(self.fill.of_piece(level.scale, pieces)) + level.assembly(1.0) + bookkeeping]
+    }
+
+    /// What all ranks take to aggregate this scale's level: its prolongation and the levels below, and for a while as much
+    /// of its matrix as they keep.
+    fn aggregation(self) -> f64 {
+        let entries = (2.0 * self.scale.upper_triangle()).min((KEPT_ENTRIES * self.scale.ranks) as f64);
+        12.0 * entries + (100.0 + 150.0 * self.rigid_modes()) * self.scale.unknowns()
     }
 
     /// What discontinuous elements add on a rank: their vectors and indices, and the records of their faces.

@@ -17,6 +17,8 @@ const MULTIPLY_ADD: f64 = 6e-11;
 const FACTOR_ENTRY: f64 = 2e-8;
 /// Seconds to add one entry of a cell matrix to its front.
 const CELL_ENTRY: f64 = 1e-8;
+/// Seconds to assemble and coarsen one entry of a sparse matrix, for each component.
+const AGGREGATED_ENTRY: f64 = 8e-8;
 /// The threads that a factorisation on one rank is taken to have. The true number must not change a choice.
 const THREADS_OF_A_RANK: f64 = 2.0;
 /// Seconds to name, place and order one unknown of an assembled problem.
@@ -99,9 +101,14 @@ impl Prospects<'_> {
         [CYCLE_SETUP[blocks as usize], iteration].map(|rate| rate * scale.unknowns() / self.workers)
     }
 
-    /// The trees are solved by BDDC if they are many, and else cost next to nothing.
+    /// The trees are aggregated or solved by BDDC if they are many, and else cost next to nothing.
     fn coarse_of_multigrid(&self, pieces: f64) -> [f64; 2] {
-        self.exact_bddc(self.scale.at(EntryLevel::TREES), pieces, false)
+        let trees = self.scale.at(EntryLevel::TREES);
+        if !self.aggregates() {
+            return self.exact_bddc(trees, pieces, false);
+        }
+        let products = AGGREGATED_ENTRY * trees.upper_triangle() * trees.element.components as f64;
+        [(2.0 * self.integration(trees) + products) / self.workers, 2.0 * self.cycle(trees, SmootherBlocks::Points)[1]]
     }
 
     /// Of the cell matrices, on one core.
@@ -144,6 +151,7 @@ impl Prospects<'_> {
             Kind::Adaptive(level) => 1.5 * self.condition_above(level, blocks),
             Kind::Exact(level) => of_bddc.powf(0.6) * self.condition_above(level, blocks),
             Kind::Hybrid(_) => of_bddc.powf(0.4) * self.condition(Kind::Multigrid, blocks),
+            Kind::Multigrid if self.aggregates() => 1.4 * self.condition(Kind::Factor(EntryLevel::TREES), blocks),
             Kind::Multigrid => {
                 let trees = EntryLevel::TREES;
                 let is_split = self.scale.at(trees).unknowns() > most_direct_unknowns(self.scale.element);

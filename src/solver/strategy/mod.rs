@@ -162,6 +162,9 @@ impl Strategy {
                 }
             }
         }
+        if options.method == Method::Multigrid && options.multigrid.coarse.is_none() && prospects.aggregates() {
+            options.multigrid.coarse = Some(CoarseMethod::Amg);
+        }
         let pieces = prospects.scale.piece_count(&options);
         let cost = kind
             .map_or(Cost::default(), |kind| prospects.cost(kind, blocks, (pieces as f64).min(prospects.scale.cells())));

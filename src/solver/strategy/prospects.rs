@@ -1,6 +1,6 @@
 //! The strategies that a problem and its options allow.
 
-use crate::precond::{EntryLevel, Precision, SmootherBlocks};
+use crate::precond::{EntryLevel, Precision, SmootherBlocks, most_direct_unknowns};
 use crate::solver::fill::Fill;
 use crate::solver::footprint::Footprint;
 use crate::solver::survey::{HIGH_CONTRAST, RUBBERY, STRETCHED, Survey};
@@ -75,6 +75,19 @@ impl<'a> Prospects<'a> {
             && contrast <= HIGH_CONTRAST
             && incompressibility <= RUBBERY
             && is_compact
+    }
+
+    /// Whether multigrid is to go on below the trees by aggregation, where its options leave that open. Aggregates need no
+    /// factor, but know nothing of lines, jumps, bending or a constant volume.
+    pub(super) fn aggregates(&self) -> bool {
+        let (Survey { contrast, incompressibility, .. }, multigrid) = (*self.survey, &self.options.multigrid);
+        let is_open = multigrid.coarse.is_none() && multigrid.coarsest.is_none();
+        is_open
+            && self.scale.at(EntryLevel::TREES).unknowns() > most_direct_unknowns(self.scale.element)
+            && self.survey.blocks() == SmootherBlocks::Points
+            && contrast <= HIGH_CONTRAST
+            && incompressibility <= RUBBERY
+            && self.locking(EntryLevel::TREES) <= MOST_LOCKING
     }
 
     /// The kinds that the options allow. `entry` is the one that the masking model gives the hybrid.

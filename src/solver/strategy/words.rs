@@ -2,7 +2,7 @@
 
 use super::{Kind, Ladder, Shortfall, Strategy};
 use crate::base::text;
-use crate::precond::{LocalSolve, SmootherBlocks};
+use crate::precond::{CoarseMethod, LocalSolve, SmootherBlocks};
 use crate::solver::survey::{HIGH_CONTRAST, RUBBERY, STRETCHED};
 use crate::{EntryLevel, Method, SolverOptions};
 use serde::Serialize;
@@ -28,6 +28,9 @@ impl Ladder {
         }
         if let Some(coarsest) = multigrid.coarsest.filter(|_| named.multigrid.coarsest.is_none()) {
             settings.extend([setting("multigrid.coarsest", coarsest), setting("multigrid.coarse", "direct")]);
+        }
+        if multigrid.coarse == Some(CoarseMethod::Amg) && named.multigrid.coarse.is_none() {
+            settings.push(setting("multigrid.coarse", "amg"));
         }
         let smooths = match method {
             Method::Bddc => bddc.entry != Some(EntryLevel::Fine) || bddc.local_solves() != [LocalSolve::Exact; 3],
