@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod adaptivity;
+mod algebraic;
 mod choosing;
 mod combinations;
 mod command;
