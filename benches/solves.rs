@@ -161,6 +161,7 @@ fn inexact() {
         "basis=1e-1 dirichlet=1e-2",
         "basis=1e-1",
         "local=multigrid",
+        "local=multigrid coarse=amg",
     ] {
         let settings: String = slots.split(' ').map(|slot| format!(" solver.bddc.{slot}")).collect();
         let run = Run::ours("solve", "cube", &(cubes(4, 4) + &settings), &[]);
@@ -172,9 +173,9 @@ fn inexact() {
 
 fn scaling() {
     println!(
-        "\n| subdomains | exact, 2 levels | hybrid, 2 levels | hybrid, 3 levels | hybrid, 3 levels, `ce` | \
+        "\n| subdomains | exact, 2 levels | hybrid, 2 levels | hybrid with AMG | hybrid, 3 levels | hybrid, 3 levels, `ce` | \
          default |\n|{}",
-        " --- |".repeat(6)
+        " --- |".repeat(7)
     );
     for across in [4usize, 8, 16] {
         let three = format!("solver.bddc.coarse_subdomains=[{}]", (across / 4).pow(3));
@@ -183,6 +184,7 @@ fn scaling() {
         let variants = [
             format!("{two} solver.bddc.local=exact"),
             format!("{two} {classical}"),
+            format!("{two} {classical} solver.bddc.coarse=amg"),
             format!("{three} {classical}"),
             format!("{three} {classical} solver.bddc.constraints=ce"),
             String::new(),

@@ -101,7 +101,7 @@ impl Scale {
         let coarser_pieces = bddc.coarse_subdomains.clone().unwrap_or_else(|| {
             masking::coarser_pieces(pieces(self.ranks).min(self.at(entry).cells() as usize), levels)
         });
-        let model = Masking { scale: self, entry, rates, rtol: options.rtol, coarser_pieces: &coarser_pieces };
+        let model = Masking { scale: self, entry, rates, options, coarser_pieces: &coarser_pieces };
         let coarser_ranks = bddc.coarse_ranks.clone().unwrap_or_else(|| model.best_ranks(pieces));
         let dedicated = coarser_ranks.iter().fold(0, |sum: usize, &ranks| sum.saturating_add(ranks));
         if dedicated >= self.ranks {

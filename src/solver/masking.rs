@@ -12,7 +12,7 @@ use super::SolverOptions;
 use super::footprint::factor_entries;
 use super::scale::Scale;
 use crate::linalg::iterations_for;
-use crate::precond::{BddcOptions, EntryLevel, LocalSolve};
+use crate::precond::{Amg, BddcOptions, CoarseSolve, EntryLevel, LocalSolve};
 use octoform_kernels::Element;
 use serde::Serialize;
 
@@ -87,7 +87,7 @@ pub fn best_entry(
     let time = |entry: EntryLevel| {
         let excess = largest(entry.depth(scale.finest), pieces) * pieces as f64 / scale.cells();
         // Often a core has several pieces, which evens out a part of that.
-        let model = Masking { scale: scale.times(excess.sqrt()), entry, rates, rtol: options.rtol, coarser_pieces };
+        let model = Masking { scale: scale.times(excess.sqrt()), entry, rates, options, coarser_pieces };
         model.times(pieces, &coarser_ranks).total()
     };
     let has_cells = |entry: &EntryLevel| scale.at(*entry).cells() >= LEAST_CELLS * pieces as f64;
@@ -117,7 +117,7 @@ pub struct Masking<'a> {
     pub scale: Scale,
     pub entry: EntryLevel,
     pub rates: Rates,
-    pub rtol: f64,
+    pub options: &'a SolverOptions,
     pub coarser_pieces: &'a [usize],
 }
 
@@ -129,10 +129,17 @@ impl Masking<'_> {
         components as f64 * ((2.0 * across - 1.0).powi(dimension as i32) - subdomains).max(0.0)
     }
 
+    /// The pieces of each coarser level, below so many on the finest. An algebraic cycle on the last level has several, and
+    /// is taken to cost as much as their factors.
+    pub fn counts(self, pieces: usize) -> impl Iterator<Item = usize> {
+        let children = self.coarser_pieces.last().copied().unwrap_or(pieces);
+        let last = if self.options.bddc.coarse == CoarseSolve::Amg { Amg::pieces_below(children) } else { 1 };
+        self.coarser_pieces.iter().copied().chain([last])
+    }
+
     /// For each coarser level: its pieces, and the entries of one piece's factor.
     fn factors(self, pieces: usize) -> impl Iterator<Item = (usize, f64)> {
-        let counts = self.coarser_pieces.iter().copied().chain([1]);
-        counts.scan(pieces, move |children, count| {
+        self.counts(pieces).scan(pieces, move |children, count| {
             let ratio = std::mem::replace(children, count) as f64 / count as f64;
             // A piece has the constraints on its boundary too, and its elements couple like those of degree two.
             let unknowns = self.coarse_unknowns(if count == 1 { ratio } else { 1.5 * ratio });
@@ -157,7 +164,7 @@ impl Masking<'_> {
         // damps.
         let smoothed = (1.05 + 0.065 * of_size * of_size).min(of_size) * of_rest.sqrt();
         let condition = if self.entry == EntryLevel::Fine { of_size * of_rest } else { smoothed };
-        iterations_for(condition.max(1.1), self.rtol)
+        iterations_for(condition.max(1.1), self.options.rtol)
     }
 
     /// The set-up and an iteration of the globally smoothed levels, for a core that has this `share` of them.
@@ -213,7 +220,7 @@ impl Masking<'_> {
         let mut best = (self.times(pieces(self.scale.ranks), &[]).total(), Vec::new());
         for pieces_on_each in (0..12).map(|power| self.scale.threads << power) {
             let ranks: Vec<usize> =
-                self.coarser_pieces.iter().map(|count| count.div_ceil(pieces_on_each)).chain([1]).collect();
+                self.counts(pieces(self.scale.ranks)).map(|count| count.div_ceil(pieces_on_each)).collect();
             if let Some(fine @ 1..) = self.scale.ranks.checked_sub(ranks.iter().sum()) {
                 let time = self.times(pieces(fine), &ranks).total();
                 best = if time < best.0 { (time, ranks) } else { best };

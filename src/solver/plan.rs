@@ -87,11 +87,10 @@ impl Plan {
         let options = &options.with_entry(entry);
         let rates = measure(model.physics.equation, scale, entry, options)?;
         let decomposition = scale.decomposition_at(options, rates)?;
-        let masking =
-            Masking { scale, entry, rates, rtol: options.rtol, coarser_pieces: &decomposition.coarser_pieces };
+        let masking = Masking { scale, entry, rates, options, coarser_pieces: &decomposition.coarser_pieces };
         let times = masking.times(decomposition.pieces, &decomposition.coarser_ranks);
         let counts: Vec<usize> =
-            [decomposition.pieces].into_iter().chain(decomposition.coarser_pieces.iter().copied()).chain([1]).collect();
+            [decomposition.pieces].into_iter().chain(masking.counts(decomposition.pieces)).collect();
         let coarser = counts.windows(2).enumerate().map(|(level, pair)| PlannedLevel {
             subdomains: pair[1],
             coarsening_ratio: pair[0] as f64 / pair[1] as f64,

@@ -81,7 +81,7 @@ fn every_inexact_variant_and_iteration_gives_the_same_solution() {
 
 #[test]
 fn the_shipped_variants_converge() {
-    for name in ["dirichlet-1e-4", "dirichlet-1e-2", "basis-1e-1", "one-cycle"] {
+    for name in ["dirichlet-1e-4", "dirichlet-1e-2", "basis-1e-1", "one-cycle", "amg"] {
         assert!(
             solve(&project(&format!("examples/inexact/{name}.toml")), &["mesh.refine=3"]).iterations <= 11,
             "{name}"
