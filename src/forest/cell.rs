@@ -176,7 +176,7 @@ impl Cell {
             visit(neighbor);
         } else if self.child_level() == 1 {
             // The neighbours of a root are the other roots at the joint.
-            let trees = connectivity.members(self.tree(), entity).iter().map(|member| member.tree as usize);
+            let trees = connectivity.members(self.tree(), entity).map(|member| member.tree as usize);
             trees.filter(|&tree| tree != self.tree()).for_each(|tree| visit(self.in_tree(tree)));
         } else {
             self.for_each_around(connectivity, self.site(entity), |cell| {

@@ -2,7 +2,6 @@
 
 use super::cells::{Cells, layout_of};
 use super::conformity::Conformity;
-use super::connectivity::Member;
 use super::description::Description;
 use super::extent::Extent;
 use super::groups::Grouping;
@@ -10,6 +9,7 @@ use super::reference::REFERENCE_CELLS;
 use super::roots::{Root, Roots};
 use super::{Connectivity, Data, Entity, Mesh, Split, Tree, TreeEntity, collapsed, merge, periodic, ties};
 use crate::{Error, Result};
+use rayon::prelude::*;
 use std::sync::Arc;
 
 impl Description {
@@ -38,36 +38,28 @@ fn assemble(cells: &Cells, extent: &Extent) -> Result<Mesh> {
     let (description, dimension) = (cells.description, cells.dimension);
     let roots = Roots::new(cells)?;
     let vertices: Vec<[u32; 8]> = roots.list.iter().map(|root| root.vertices).collect();
-    let mut connectivity = Connectivity::new(dimension, &vertices);
+    let mut connectivity = Connectivity::new(dimension, vertices);
     let mut boundary = boundary_faces(cells, &roots, &connectivity)?;
     let pairing = periodic::pair(cells, &roots, &boundary, extent.rounding)?;
-    let mut periodic_faces = vec![0; roots.list.len()];
-    for face in boundary.extract_if(.., |face| pairing.partners.contains_key(face)) {
-        periodic_faces[face.tree()] |= face.entity.as_face().map_or(0, |face| 1 << face);
-    }
+    let periodic: Vec<TreeEntity> = boundary.extract_if(.., |face| pairing.partners.contains_key(face)).collect();
     let mut notes = [&description.notes[..], &pairing.notes].concat();
     if description.file.is_some() {
         let conformity = Conformity { cells, roots: &roots, connectivity: &connectivity, rounding: extent.rounding };
         notes.extend(conformity.check(&boundary)?);
     }
-    if !pairing.gluings.is_empty() {
-        connectivity = connectivity.glued(&pairing.gluings);
-    }
+    pairing.gluings.iter().for_each(|gluing| connectivity.glue(gluing));
     let grouping = Grouping::new(cells, &roots, &connectivity, &boundary);
     let groups = description.groups.iter().flat_map(|group| grouping.groups(group)).collect();
 
     let mut by_name = vec![0; roots.list.len()];
     roots.list.iter().zip(0..).for_each(|(root, tree)| by_name[root.name as usize] = tree);
-    let tree = |(Root { cell, map, name, .. }, periodic_faces)| Tree {
-        map,
-        number: cells.list[cell].element.number,
-        name,
-        periodic_faces,
-    };
+    let tree = |Root { cell, map, name, .. }| Tree { map, number: cells.list[cell].element.number, name };
     let mesh = Mesh(Arc::new(Data {
         dimension,
         split: if roots.is_split { count_kinds(cells) } else { Vec::new() },
-        trees: roots.list.into_iter().zip(periodic_faces).map(tree).collect(),
+        boundary_faces: face_sets(roots.list.len(), &boundary),
+        periodic_faces: face_sets(roots.list.len(), &periodic),
+        trees: roots.list.into_iter().map(tree).collect(),
         by_name,
         connectivity,
         groups,
@@ -85,19 +77,26 @@ fn assemble(cells: &Cells, extent: &Extent) -> Result<Mesh> {
 /// The faces that only one tree has, ascending. No face may have more than two.
 fn boundary_faces(cells: &Cells, roots: &Roots, connectivity: &Connectivity) -> Result<Vec<TreeEntity>> {
     let element_of = |tree: usize| cells.list[roots.list[tree].cell].element;
-    let is_crowded = |members: &&[Member]| {
-        members.len() > 2 && members[0].entity.axes(cells.dimension).count() + 1 == cells.dimension
-    };
-    if let Some(members) = connectivity.all_joints().filter(is_crowded).min_by_key(|members| members[0].tree) {
-        let numbers: Vec<u64> = members.iter().take(5).map(|m| element_of(m.tree as usize).number).collect();
+    let sides = |face: TreeEntity| connectivity.members(face.tree(), face.entity);
+    let faces_of = |tree: usize| (0..2 * cells.dimension).map(move |face| TreeEntity::new(tree, Entity::face(face)));
+    let faces = (0..roots.list.len()).into_par_iter().flat_map_iter(faces_of);
+    let mut unpaired: Vec<TreeEntity> = faces.filter(|&face| sides(face).count() != 2).collect();
+    unpaired.sort_unstable();
+    if let Some(&crowded) = unpaired.iter().find(|&&face| sides(face).count() > 2) {
+        let numbers: Vec<u64> = sides(crowded).take(5).map(|side| element_of(side.tree as usize).number).collect();
         let cause = format!("has a face that more than two cells share: {numbers:?}");
-        return Err(cells.description.refusal(element_of(members[0].tree as usize), cause));
+        return Err(cells.description.refusal(element_of(crowded.tree()), cause));
     }
-    let faces = (0..roots.list.len()).flat_map(|tree| (0..2 * cells.dimension).map(move |face| (tree, face)));
-    let faces = faces.filter(|&(tree, face)| connectivity.is_boundary(tree, face));
-    let mut boundary: Vec<TreeEntity> = faces.map(|(tree, face)| TreeEntity::new(tree, Entity::face(face))).collect();
-    boundary.sort_unstable();
-    Ok(boundary)
+    Ok(unpaired)
+}
+
+/// For each tree, a bit for each of its faces that is listed.
+fn face_sets(trees: usize, faces: &[TreeEntity]) -> Vec<u8> {
+    let mut sets = vec![0; trees];
+    for face in faces {
+        sets[face.tree()] |= face.entity.as_face().map_or(0, |face| 1 << face);
+    }
+    sets
 }
 
 fn count_kinds(cells: &Cells) -> Vec<Split> {

@@ -59,14 +59,12 @@ impl Conformity<'_> {
         Some(format!("in {count} cells, first {} and {} at {}", cells.label(a), cells.label(b), cells.place(position)))
     }
 
-    /// Each entity that several trees share, by the first of them.
-    fn shared(&self) -> impl ParallelIterator<Item = TreeEntity> {
-        (0..self.roots.list.len()).into_par_iter().flat_map_iter(move |tree| {
-            let is_first = move |&entity: &Entity| {
-                matches!(self.connectivity.members(tree, entity), [first, _, ..] if first.tree as usize == tree)
-            };
-            Entity::boundary(self.cells.dimension).filter(is_first).map(move |entity| TreeEntity::new(tree, entity))
-        })
+    /// Each joint whose entities are `wanted`, by its first member.
+    fn joints(&self, wanted: impl Fn(Entity) -> bool) -> impl ParallelIterator<Item = TreeEntity> {
+        let entities: Vec<Entity> = Entity::boundary(self.cells.dimension).filter(|&entity| wanted(entity)).collect();
+        let parts = (0..self.roots.list.len() * entities.len()).into_par_iter();
+        let parts = parts.map(move |index| TreeEntity::new(index / entities.len(), entities[index % entities.len()]));
+        parts.filter(|&part| self.connectivity.first(part.tree(), part.entity).part() == part)
     }
 
     /// A simplex that has turned inside out is a valid mirrored cell. It shows only by lying on the same side of a face
@@ -78,12 +76,14 @@ impl Conformity<'_> {
             Some(vec3::scaled(if face % 2 == 0 { -1.0 } else { 1.0 }, jacobian.normal(face / 2)))
         };
         let fold = |shared: TreeEntity| {
-            let [a, b] = self.connectivity.members(shared.tree(), shared.entity) else { return None };
+            let mut sides = self.connectivity.members(shared.tree(), shared.entity);
+            let (a, b) = (sides.next()?, sides.next()?);
             let mut cells = [a, b].map(|member| self.roots.list[member.tree as usize].cell);
             cells.sort_unstable();
             (vec3::dot(outward(a.tree, a.entity)?, outward(b.tree, b.entity)?) > 0.0).then_some((cells, shared))
         };
-        let Some(([cell, other], face)) = self.shared().filter_map(fold).min() else { return Ok(()) };
+        let faces = self.joints(|entity| entity.as_face().is_some());
+        let Some(([cell, other], face)) = faces.filter_map(fold).min() else { return Ok(()) };
         let cause = format!(
             "is tangled with {}: both lie on the same side of the face that they share at {}. Mesh that place again",
             self.cells.label(other),
@@ -112,7 +112,7 @@ impl Conformity<'_> {
             cells.sort_unstable();
             Some(Finding { cells, position })
         };
-        let spanning = self.shared().filter(|shared| shared.entity.axes(dimension).count() > 0);
+        let spanning = self.joints(|entity| entity.axes(dimension).count() > 0);
         spanning.filter_map(|shared| gap(shared, TREE_LENGTH / 2).or_else(|| gap(shared, TREE_LENGTH / 4))).collect()
     }
 

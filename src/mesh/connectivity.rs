@@ -2,10 +2,14 @@
 //!
 //! The entities of different trees that coincide form a *joint*. Each of them knows how its own axes run against the
 //! joint's, so a site on one tree's boundary can be carried to every tree that touches it.
+//!
+//! Every rank has all trees, and a table of the joints would take 400 bytes for each. So a joint is found when it is
+//! asked for, among the few trees around one of its vertices. Only the joints of periodic faces are stored.
 
-use super::entity::{Entity, Site, TREE_LENGTH};
+use super::entity::{Entity, Site, TREE_LENGTH, TreeEntity};
+use super::incidence::Incidence;
 use crate::base::vec3::per_axis;
-use rayon::prelude::*;
+use foldhash::HashMap;
 
 /// An entity of a tree, as a member of a joint.
 #[derive(Clone, Copy, Debug)]
@@ -14,7 +18,6 @@ pub struct Member {
     pub entity: Entity,
     /// The tree's corners that lie at the joint's corners, in the joint's order.
     corners: [u8; 4],
-    joint: u32,
 }
 
 /// Two faces to be glued: corner `pairs[i][0]` of the first tree meets corner `pairs[i][1]` of the second.
@@ -26,16 +29,37 @@ pub struct Gluing {
 
 pub struct Connectivity {
     dimension: usize,
-    /// Sorted by joint, then by tree.
-    members: Vec<Member>,
-    joint_starts: Vec<u32>,
-    /// For each tree and entity, its place in `members`.
-    places: Vec<[u32; 27]>,
-    /// For each tree, a bit for each face that no other has.
-    boundary_faces: Vec<u8>,
+    /// The vertex at each corner of each tree, x fastest. No tree has one twice.
+    vertices: Vec<[u32; 8]>,
+    /// The corners at each vertex, ascending, as 8 times the tree plus the corner.
+    around: Incidence,
+    /// The members of the joints that gluing has made, and which of these an entity is in.
+    glued_joints: Vec<Vec<Member>>,
+    glued_joint_of: HashMap<TreeEntity, u32>,
 }
 
 impl Member {
+    /// The entity that reaches from a corner along at most two axes. A step is the bit of an axis, or zero for none.
+    #[inline]
+    fn spanning(dimension: usize, tree: u32, origin: u8, steps: [u8; 2]) -> Self {
+        let spanned = steps[0] | steps[1];
+        let end =
+            |axis: usize| if axis >= dimension || spanned >> axis & 1 == 1 { 1 } else { 2 * (origin >> axis & 1) };
+        let corners = [origin, origin ^ steps[0], origin ^ steps[1], origin ^ spanned];
+        Self { tree, entity: Entity(per_axis(end)), corners }
+    }
+
+    #[inline]
+    pub fn part(self) -> TreeEntity {
+        TreeEntity::new(self.tree as usize, self.entity)
+    }
+
+    /// A number that ascends with the tree, and then with the entity.
+    #[inline]
+    fn key(self) -> u32 {
+        self.tree << 5 | self.entity.index() as u32
+    }
+
     /// The tree's axis that runs along the joint's axis `j`, and whether it runs backwards.
     #[inline]
     fn axis(self, j: usize) -> (usize, bool) {
@@ -58,139 +82,116 @@ impl Member {
 }
 
 impl Connectivity {
-    /// Joins the entities that have the same vertices. Each joint is found from its lowest vertex. Joints follow the
-    /// trees, so that those of neighbouring trees lie close in memory.
-    pub fn new(dimension: usize, vertices: &[[u32; 8]]) -> Self {
-        let corners = 1 << dimension;
-        let mut first_use = vec![u32::MAX; vertices.as_flattened().iter().max().map_or(0, |&last| last as usize + 1)];
-        // For each corner of each tree: the first corner that has the same vertex, and itself.
-        let mut uses = Vec::with_capacity(corners * vertices.len());
-        for (tree, vertices) in vertices.iter().enumerate() {
-            for (&vertex, corner) in vertices[..corners].iter().zip(8 * tree as u32..) {
-                first_use[vertex as usize] = first_use[vertex as usize].min(corner);
-                uses.push(u64::from(first_use[vertex as usize]) << 32 | u64::from(corner));
-            }
+    /// Joins the entities that have the same vertices.
+    pub fn new(dimension: usize, vertices: Vec<[u32; 8]>) -> Self {
+        let count = vertices.as_flattened().iter().max().map_or(0, |&last| last as usize + 1);
+        let corners =
+            vertices.iter().zip(0..).flat_map(|(own, tree)| own[..1 << dimension].iter().copied().zip(8 * tree..));
+        Self {
+            dimension,
+            around: Incidence::new(count, corners),
+            vertices,
+            glued_joints: Vec::new(),
+            glued_joint_of: HashMap::default(),
         }
-        uses.par_sort_unstable();
-        let around: Vec<&[u64]> = uses.chunk_by(|a, b| a >> 32 == b >> 32).collect();
-        let mut members = Vec::with_capacity(Entity::boundary(dimension).count() * vertices.len());
-        // A batch at a time keeps the lists that are copied small.
-        for batch in around.chunks(1 << 14) {
-            let lists: Vec<Vec<Member>> =
-                batch.par_chunks(256).map(|around| members_around(dimension, vertices, around)).collect();
-            for list in lists {
-                let first = members.last().map_or(0, |last: &Member| last.joint + 1);
-                members.extend(list.into_iter().map(|member| Member { joint: first + member.joint, ..member }));
-            }
-        }
-        Self::index(dimension, vertices.len(), members)
-    }
-
-    /// The members are sorted by joint, then by tree.
-    fn index(dimension: usize, trees: usize, mut members: Vec<Member>) -> Self {
-        let mut joint_starts = vec![0];
-        let mut places = vec![[u32::MAX; 27]; trees];
-        let (mut place, mut boundary_faces) = (0, vec![0; trees]);
-        for run in members.chunk_by_mut(|a, b| a.joint == b.joint) {
-            if let [only] = run
-                && let Some(face) = only.entity.as_face()
-            {
-                boundary_faces[only.tree as usize] |= 1 << face;
-            }
-            for member in run {
-                member.joint = joint_starts.len() as u32 - 1;
-                places[member.tree as usize][member.entity.index()] = place;
-                place += 1;
-            }
-            joint_starts.push(place);
-        }
-        Self { dimension, members, joint_starts, places, boundary_faces }
     }
 
     /// Merges the joints of periodic faces, and of their edges and vertices.
-    pub fn glued(mut self, gluings: &[Gluing]) -> Self {
+    pub fn glue(&mut self, Gluing { trees, face, pairs }: &Gluing) {
         let dimension = self.dimension;
-        let mut joints: Vec<Vec<u32>> = self.joint_starts.windows(2).map(|ends| (ends[0]..ends[1]).collect()).collect();
-        for Gluing { trees, face, pairs } in gluings {
-            let image =
-                |corner: u8| pairs.iter().find(|pair| pair[0] == usize::from(corner)).map_or(0, |pair| pair[1] as u8);
-            for entity in Entity::boundary(dimension).filter(|&entity| Entity::face(*face).contains(entity)) {
-                let from = self.member(trees[0], entity);
-                let images = &from.corners.map(image)[..1 << entity.axes(dimension).count()];
-                let all_at = |end: u8| [0, 1, 2].map(|axis| images.iter().all(|corner| corner >> axis & 1 == end));
-                let to = self.member(trees[1], Entity::from_ends(dimension, all_at(0), all_at(1)));
-                if from.joint == to.joint {
-                    continue;
-                }
-                let old_slots = to.corners.map(|corner| images.iter().position(|&image| image == corner).unwrap_or(0));
-                for place in std::mem::take(&mut joints[from.joint as usize]) {
-                    let member = &mut self.members[place as usize];
-                    (member.corners, member.joint) = (old_slots.map(|slot| member.corners[slot]), to.joint);
-                    joints[to.joint as usize].push(place);
-                }
+        let image =
+            |corner: u8| pairs.iter().find(|pair| pair[0] == usize::from(corner)).map_or(0, |pair| pair[1] as u8);
+        for entity in Entity::boundary(dimension).filter(|&entity| Entity::face(*face).contains(entity)) {
+            let (from, from_joint) = self.stored(trees[0], entity);
+            let images = &from.corners.map(image)[..1 << entity.axes(dimension).count()];
+            let all_at = |end: u8| [0, 1, 2].map(|axis| images.iter().all(|corner| corner >> axis & 1 == end));
+            let (to, to_joint) = self.stored(trees[1], Entity::from_ends(dimension, all_at(0), all_at(1)));
+            if from_joint == to_joint {
+                continue;
             }
+            let old_slots = to.corners.map(|corner| images.iter().position(|&image| image == corner).unwrap_or(0));
+            for member in std::mem::take(&mut self.glued_joints[from_joint]) {
+                self.glued_joints[to_joint]
+                    .push(Member { corners: old_slots.map(|slot| member.corners[slot]), ..member });
+                self.glued_joint_of.insert(member.part(), to_joint as u32);
+            }
+            self.glued_joints[to_joint].sort_unstable_by_key(|member| member.key());
         }
-        self.members.par_sort_unstable_by_key(|member| (member.joint, member.tree, member.entity.index()));
-        Self::index(dimension, self.trees(), self.members)
+    }
+
+    /// An entity as a member, and the place of its joint among the glued ones, which it is added to if need be.
+    fn stored(&mut self, tree: usize, entity: Entity) -> (Member, usize) {
+        let part = TreeEntity::new(tree, entity);
+        let (own, members) = self.search(tree, entity);
+        if !self.glued_joint_of.contains_key(&part) {
+            let (members, joint): (Vec<Member>, _) = (members.collect(), self.glued_joints.len() as u32);
+            self.glued_joint_of.extend(members.iter().map(|member| (member.part(), joint)));
+            self.glued_joints.push(members);
+        }
+        (own, self.glued_joint_of[&part] as usize)
     }
 
     /// The number of trees that it joins.
     pub fn trees(&self) -> usize {
-        self.places.len()
+        self.vertices.len()
     }
 
+    /// An entity as a member of its joint, and all the members.
     #[inline]
-    fn member(&self, tree: usize, entity: Entity) -> Member {
-        self.members[self.places[tree][entity.index()] as usize]
+    fn search(&self, tree: usize, entity: Entity) -> (Member, Search<'_>) {
+        let mut search = Search { connectivity: self, glued: &[], corners: &[], vertices: [0; 4] };
+        let part = TreeEntity::new(tree, entity);
+        if let Some(&joint) = self.glued_joint_of.get(&part) {
+            search.glued = &self.glued_joints[joint as usize];
+            let own = search.glued.iter().find(|member| member.part() == part);
+            return (*own.expect("a glued entity is in its joint"), search);
+        }
+        let axes_at = |end: u8| (0..3).map(|axis| u8::from(entity.0[axis] == end) << axis).sum::<u8>();
+        let (lowest, spanned) = (axes_at(2), axes_at(1) & ((1 << self.dimension) - 1));
+        let vertex = |corner: u8| self.vertices[tree][usize::from(corner % 8)];
+        // Any number of trees may meet at a pole, so the search starts from the end that has fewer.
+        let [low, high] = [self.around.of(vertex(lowest)), self.around.of(vertex(lowest | spanned))];
+        let (origin, corners) = if low.len() <= high.len() { (lowest, low) } else { (lowest | spanned, high) };
+        let first_step = spanned & spanned.wrapping_neg();
+        let own = Member::spanning(self.dimension, tree as u32, origin, [first_step, spanned ^ first_step]);
+        (own, Search { corners, vertices: std::array::from_fn(|slot| vertex(own.corners[slot])), ..search })
     }
 
-    pub fn joints(&self) -> usize {
-        self.joint_starts.len() - 1
-    }
-
+    /// The first of [`members`](Self::members).
     #[inline]
-    pub fn is_boundary(&self, tree: usize, face: usize) -> bool {
-        self.boundary_faces[tree] >> face & 1 == 1
+    pub fn first(&self, tree: usize, entity: Entity) -> Member {
+        let (own, mut members) = self.search(tree, entity);
+        members.next().unwrap_or(own)
     }
 
-    /// The members of each joint.
-    pub fn all_joints(&self) -> impl Iterator<Item = &[Member]> {
-        self.joint_starts.windows(2).map(|ends| &self.members[ends[0] as usize..ends[1] as usize])
-    }
-
-    /// The joint that an entity of a tree's boundary belongs to.
+    /// A number for the joint that an entity of a tree's boundary belongs to. Such numbers have gaps.
     #[inline]
-    pub fn joint(&self, tree: usize, entity: Entity) -> usize {
-        self.member(tree, entity).joint as usize
+    pub fn joint(&self, tree: usize, entity: Entity) -> u32 {
+        self.first(tree, entity).key()
     }
 
-    /// All that coincide with an entity of a tree's boundary, itself among them.
+    /// All that coincide with an entity of a tree's boundary, itself among them. They ascend by tree, then by entity.
     #[inline]
-    pub fn members(&self, tree: usize, entity: Entity) -> &[Member] {
-        let joint = self.joint(tree, entity);
-        &self.members[self.joint_starts[joint] as usize..self.joint_starts[joint + 1] as usize]
+    pub fn members(&self, tree: usize, entity: Entity) -> impl Iterator<Item = Member> {
+        self.search(tree, entity).1
     }
 
     /// The same point in every tree that touches it. The first is its name on all ranks.
     #[inline]
-    pub fn images(&self, site: Site) -> impl ExactSizeIterator<Item = Site> {
+    pub fn images(&self, site: Site) -> impl Iterator<Item = Site> {
         let entity = site.entity(self.dimension);
-        let joint = (entity != Entity::INTERIOR)
-            .then(|| (self.member(site.tree as usize, entity), self.members(site.tree as usize, entity)));
-        let count = joint.map_or(1, |(_, members)| members.len());
-        (0..count).map(move |i| joint.map_or(site, |(own, members)| own.carry(site, members[i], self.dimension)))
+        let mut joint = (entity != Entity::INTERIOR).then(|| self.search(site.tree as usize, entity));
+        let mut inside = Some(site);
+        std::iter::from_fn(move || match &mut joint {
+            Some((own, members)) => Some(own.carry(site, members.next()?, self.dimension)),
+            None => inside.take(),
+        })
     }
 
     /// The first of [`images`](Self::images).
     #[inline]
     pub fn canonical(&self, site: Site) -> Site {
-        let tree = site.tree as usize;
-        let entity = site.entity(self.dimension);
-        if entity == Entity::INTERIOR {
-            site
-        } else {
-            self.member(tree, entity).carry(site, self.members(tree, entity)[0], self.dimension)
-        }
+        self.images(site).next().unwrap_or(site)
     }
 
     /// The number of cells that meet at a site when the mesh is refined until the site is a vertex.
@@ -200,55 +201,59 @@ impl Connectivity {
         if entity == Entity::INTERIOR {
             1 << self.dimension
         } else {
-            self.members(site.tree as usize, entity).len() << entity.axes(self.dimension).count()
+            self.members(site.tree as usize, entity).count() << entity.axes(self.dimension).count()
         }
     }
 }
 
-/// The members of the joints whose lowest vertex is one of some, sorted, with the joints counted from zero. Each vertex
-/// is given by its uses, whose low words are 8 times a tree plus its corner.
-fn members_around(dimension: usize, vertices: &[[u32; 8]], around: &[&[u64]]) -> Vec<Member> {
-    let (mut members, mut keyed, mut joints) = (Vec::new(), Vec::new(), 0);
-    for uses in around {
-        keyed.clear();
-        for &word in *uses {
-            let (tree, origin) = (word as u32 / 8, word as usize % 8);
-            let vertices = &vertices[tree as usize];
-            let is_above = |step: usize| (vertices[origin ^ step], origin ^ step) >= (vertices[origin], origin);
-            // One bit for each axis that an entity spans.
-            for spanned in 0..(1usize << dimension) - 1 {
-                let low = spanned & spanned.wrapping_neg();
-                let mut steps = [low, spanned ^ low];
-                if !(is_above(steps[0]) && is_above(steps[1]) && is_above(spanned)) {
-                    continue;
-                } else if steps[1] != 0 && vertices[origin ^ steps[1]] < vertices[origin ^ steps[0]] {
-                    steps.swap(0, 1);
-                }
-                // This order depends on the vertices alone: the lowest first, then its lower neighbour.
-                let corners = [origin, origin ^ steps[0], origin ^ steps[1], origin ^ spanned];
-                let key =
-                    [1, 2, 3].map(|i| if i < 1 << spanned.count_ones() { vertices[corners[i]] } else { u32::MAX });
-                let end = |axis: usize| {
-                    if axis >= dimension || spanned >> axis & 1 == 1 { 1 } else { 2 * (origin >> axis & 1) as u8 }
-                };
-                let member = Member {
-                    tree,
-                    entity: Entity(per_axis(end)),
-                    corners: corners.map(|corner| corner as u8),
-                    joint: 0,
-                };
-                keyed.push((
-                    key.iter().fold(0, |sum, &vertex| sum << 32 | u128::from(vertex)) << 32
-                        | u128::from(tree << 5 | member.entity.index() as u32),
-                    member,
-                ));
+/// The members of a joint that are still to come.
+struct Search<'a> {
+    connectivity: &'a Connectivity,
+    /// Those of a glued joint.
+    glued: &'a [Member],
+    /// For any other joint, the corners at its first vertex, and all its vertices. An edge or vertex repeats its own.
+    corners: &'a [u32],
+    vertices: [u32; 4],
+}
+
+impl Search<'_> {
+    /// The entity at a corner that has the joint's vertices, if the corner's tree has one.
+    #[inline]
+    fn member_at(&self, corner: u32) -> Option<Member> {
+        let (dimension, tree, origin) = (self.connectivity.dimension, corner / 8, corner as u8 % 8);
+        if self.vertices[0] == self.vertices[3] {
+            return Some(Member::spanning(dimension, tree, origin, [0; 2]));
+        }
+        let own = &self.connectivity.vertices[tree as usize];
+        let leads_to = |step: u8, slot: usize| own[usize::from((origin ^ step) % 8)] == self.vertices[slot];
+        let step_to = |slot: usize| {
+            (0..3).map(|axis| u8::from(leads_to(1 << axis, slot)) << axis).sum::<u8>() & ((1 << dimension) - 1)
+        };
+        let steps = [step_to(1), step_to(2)];
+        let is_whole = leads_to(steps[0] | steps[1], 3) && leads_to(steps[0], 1) && leads_to(steps[1], 2);
+        is_whole.then(|| Member::spanning(dimension, tree, origin, steps))
+    }
+}
+
+impl Iterator for Search<'_> {
+    type Item = Member;
+
+    #[inline]
+    fn next(&mut self) -> Option<Member> {
+        while let Some(&corner) = self.corners.split_off_first() {
+            if let Some(member) = self.member_at(corner) {
+                return Some(member);
             }
         }
-        keyed.sort_unstable_by_key(|&(key, _)| key);
-        for same in keyed.chunk_by(|a, b| a.0 >> 32 == b.0 >> 32) {
-            members.extend(same.iter().map(|&(_, member)| Member { joint: joints, ..member }));
-            joints += 1;
-        }
+        self.glued.split_off_first().copied()
     }
-    members
+
+    #[inline]
+    fn count(self) -> usize {
+        // Every corner at a vertex is a member.
+        if self.vertices[0] == self.vertices[3] {
+            return self.corners.len() + self.glued.len();
+        }
+        self.corners.iter().filter(|&&corner| self.member_at(corner).is_some()).count()
+    }
 }

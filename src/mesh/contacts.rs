@@ -9,6 +9,7 @@ use super::points;
 use super::roots::Roots;
 use super::{Connectivity, Entity, Map, TreeEntity};
 use crate::base::vec3::{self, Vec3};
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 /// A point is on a tree if it is within rounding, and within this share of the thickness of its own trees. The second
@@ -53,11 +54,11 @@ pub fn find(
     let boxes: Vec<_> = roots.list.par_iter().map(|root| bounds(&root.map)).collect();
     let search = Search { dimension, roots, connectivity, trees: BoxTree::new(&boxes), rounding };
     let mut samples = faces.to_vec();
-    let mut is_sampled = vec![false; connectivity.joints()];
+    let mut sampled = HashSet::default();
     for face in faces {
         let vertices = Entity::boundary(dimension).filter(|entity| entity.axes(dimension).count() == 0);
         for vertex in vertices.filter(|&vertex| face.entity.contains(vertex)) {
-            if !std::mem::replace(&mut is_sampled[connectivity.joint(face.tree(), vertex)], true) {
+            if sampled.insert(connectivity.joint(face.tree(), vertex)) {
                 samples.push(TreeEntity::new(face.tree(), vertex));
             }
         }
@@ -73,7 +74,8 @@ pub fn find(
 impl Search<'_> {
     /// Another tree on which the centre of `sample` lies, and whether it lies on the same kind of entity there.
     fn contact(&self, sample: TreeEntity) -> Option<(Finding, bool)> {
-        let (list, owners) = (&self.roots.list, self.connectivity.members(sample.tree(), sample.entity));
+        let list = &self.roots.list;
+        let owners: Vec<_> = self.connectivity.members(sample.tree(), sample.entity).collect();
         let (root, position) = (&list[sample.tree()], list[sample.tree()].center(sample.entity));
         let thinnest =
             owners.iter().map(|owner| thickness(&list[owner.tree as usize].map)).fold(f64::INFINITY, f64::min);

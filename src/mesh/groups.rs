@@ -1,6 +1,7 @@
 //! A file's groups, as sets of trees or of their faces, edges and vertices.
 
 use super::cells::Cells;
+use super::connectivity::Member;
 use super::description::FileGroup;
 use super::layout::CellEntity;
 use super::roots::Roots;
@@ -40,23 +41,20 @@ pub struct Grouping<'a> {
     cells: &'a Cells<'a>,
     roots: &'a Roots,
     connectivity: &'a Connectivity,
-    /// For each joint, whether it lies in a boundary face that is not periodic.
-    on_boundary: Vec<bool>,
+    /// The boundary faces that are not periodic, ascending.
+    boundary: &'a [TreeEntity],
 }
 
 impl<'a> Grouping<'a> {
-    /// `boundary` has the boundary faces that are not periodic.
-    pub fn new(cells: &'a Cells, roots: &'a Roots, connectivity: &'a Connectivity, boundary: &[TreeEntity]) -> Self {
-        let mut on_boundary = vec![false; connectivity.joints()];
-        for face in boundary {
-            let closure = Entity::boundary(cells.dimension).filter(|&entity| face.entity.contains(entity));
-            closure.for_each(|entity| on_boundary[connectivity.joint(face.tree(), entity)] = true);
-        }
-        Self { cells, roots, connectivity, on_boundary }
+    pub fn new(cells: &'a Cells, roots: &'a Roots, connectivity: &'a Connectivity, boundary: &'a [TreeEntity]) -> Self {
+        Self { cells, roots, connectivity, boundary }
     }
 
-    fn is_on_boundary(&self, member: TreeEntity) -> bool {
-        self.on_boundary[self.connectivity.joint(member.tree(), member.entity)]
+    fn is_on_boundary(&self, part: TreeEntity) -> bool {
+        self.connectivity.members(part.tree(), part.entity).any(|member| {
+            let mut faces = (0..2 * self.cells.dimension).map(Entity::face).filter(|face| face.contains(member.entity));
+            faces.any(|face| self.boundary.binary_search(&TreeEntity::new(member.tree as usize, face)).is_ok())
+        })
     }
 
     /// Whether a face, edge or vertex of a cell lies on the boundary.
@@ -118,9 +116,9 @@ impl<'a> Grouping<'a> {
 
     /// The member of an entity's joint that stands for all of them, whatever the order of the trees.
     fn representative(&self, part: TreeEntity) -> TreeEntity {
-        let members = self.connectivity.members(part.tree(), part.entity).iter();
+        let members = self.connectivity.members(part.tree(), part.entity);
         let least = members.min_by_key(|member| (self.roots.list[member.tree as usize].name, member.entity));
-        least.map_or(part, |member| TreeEntity::new(member.tree as usize, member.entity))
+        least.map_or(part, Member::part)
     }
 }
 

@@ -12,6 +12,7 @@ mod entity;
 mod extent;
 mod filter;
 mod groups;
+mod incidence;
 mod layout;
 mod locate;
 mod map;
@@ -56,6 +57,10 @@ struct Data {
     /// The tree of each name.
     by_name: Vec<u32>,
     connectivity: Connectivity,
+    /// For each tree, a bit for each face that no other has.
+    boundary_faces: Vec<u8>,
+    /// The same for the faces that are glued to a periodic partner.
+    periodic_faces: Vec<u8>,
     groups: Vec<Group>,
     split: Vec<Split>,
     bounds: [Vec3; 2],
@@ -73,8 +78,6 @@ struct Tree {
     number: u64,
     /// What stored files call it, whatever its place in the order.
     name: u32,
-    /// One bit for each face that is glued to a periodic partner.
-    periodic_faces: u8,
 }
 
 /// The cells of one kind that were split into quadrilaterals or hexahedra, one at each of their corners.
@@ -232,7 +235,7 @@ impl Mesh {
     }
 
     pub(crate) fn is_boundary(&self, tree: usize, face: usize) -> bool {
-        self.connectivity().is_boundary(tree, face)
+        self.0.boundary_faces[tree] >> face & 1 == 1
     }
 
     /// Replaces `points` by those of a part of a tree. They get normals if `map` and `lines` lie on a boundary face.
@@ -244,7 +247,7 @@ impl Mesh {
     }
 
     pub(crate) fn is_periodic(&self, tree: usize, face: usize) -> bool {
-        self.0.trees[tree].periodic_faces >> face & 1 == 1
+        self.0.periodic_faces[tree] >> face & 1 == 1
     }
 
     /// Every boundary face, as its tree and its number there.

@@ -179,8 +179,7 @@ impl<'a> Selector<'a> {
             let corners = Entity::boundary(dimension).filter(|entity| entity.axes(dimension).count() == 0);
             let all = corners.flat_map(|corner| (0..self.mesh.trees()).map(move |tree| TreeEntity::new(tree, corner)));
             let is_first = |v: &TreeEntity| {
-                let first = self.mesh.connectivity().members(v.tree(), v.entity)[0];
-                self.mesh.has_period() || TreeEntity::new(first.tree as usize, first.entity) == *v
+                self.mesh.has_period() || self.mesh.connectivity().first(v.tree(), v.entity).part() == *v
             };
             let vertices: Vec<TreeEntity> = all.filter(is_first).collect();
             let finder = BoxTree::of_points(vertices.iter().map(|&vertex| self.mesh.center_of(vertex)));

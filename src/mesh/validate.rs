@@ -1,6 +1,6 @@
 //! The invariants of a mesh, which debug builds assert.
 
-use super::{Entity, Group, Mesh};
+use super::{Entity, Group, Mesh, TreeEntity};
 
 impl Mesh {
     /// Names the first invariant that is broken. A fault in a file is refused earlier, so one found here is a bug.
@@ -26,29 +26,36 @@ impl Mesh {
         }
         Entity::boundary(self.dimension()).try_for_each(|entity| self.validate_joint(tree, entity))?;
         for face in 0..2 * self.dimension() {
-            let sides = self.connectivity().members(tree, Entity::face(face)).len();
+            let sides = self.connectivity().members(tree, Entity::face(face)).count();
             if sides > 2 {
                 return Err(format!("face {face} has {sides} sides"));
             }
             if self.is_periodic(tree, face) && sides < 2 {
                 return Err(format!("periodic face {face} has no partner"));
             }
+            if self.is_boundary(tree, face) != (sides == 1) {
+                return Err(format!("face {face} has {sides} sides, which its mark as a boundary face belies"));
+            }
         }
         Ok(())
     }
 
-    /// Each entity is a member of its joint, and the first member checks all the others.
+    /// An entity is in the joint of its first member, which checks all the others.
     fn validate_joint(&self, tree: usize, entity: Entity) -> Result<(), String> {
         let connectivity = self.connectivity();
-        let members = connectivity.members(tree, entity);
-        let own = (tree as u32, entity.index());
-        let Ok(position) = members.binary_search_by_key(&own, |member| (member.tree, member.entity.index())) else {
-            return Err(format!("{entity:?} is not among the sorted members of its joint"));
+        let first = connectivity.first(tree, entity).part();
+        let signature = |part: TreeEntity| {
+            (connectivity.joint(part.tree(), part.entity), part.entity.axes(self.dimension()).count())
         };
-        let signature =
-            |tree: usize, entity: Entity| (connectivity.joint(tree, entity), entity.axes(self.dimension()).count());
-        if position == 0 && members.iter().any(|m| signature(m.tree as usize, m.entity) != signature(tree, entity)) {
+        let own = TreeEntity::new(tree, entity);
+        let members = || connectivity.members(tree, entity);
+        if signature(first) != signature(own)
+            || first == own && members().any(|m| signature(m.part()) != signature(own))
+        {
             return Err(format!("the joint of {entity:?} has a member of another joint or dimension"));
+        }
+        if first == own && !members().is_sorted_by_key(|member| (member.tree, member.entity.index())) {
+            return Err(format!("the members of the joint of {entity:?} do not ascend"));
         }
         Ok(())
     }
@@ -107,9 +114,9 @@ mod tests {
             data.trees[1].map = Map::through(2, 1, &mirrored);
         });
         check("face 0 has 3 sides", |data| {
-            data.connectivity = Connectivity::new(2, &[2, 4, 6].map(|next| [0, next, 1, next + 1, 0, 0, 0, 0]));
+            data.connectivity = Connectivity::new(2, [2, 4, 6].map(|next| [0, next, 1, next + 1, 0, 0, 0, 0]).into());
         });
-        check("has no partner", |data| data.trees[0].periodic_faces = 0b1111);
+        check("has no partner", |data| data.periodic_faces[0] = 0b1111);
         check("there is no tree 3", |data| data.groups.push(group(3, 1)));
         check("do not add up", |data| data.groups.push(group(0, 2)));
     }

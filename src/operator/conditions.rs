@@ -9,6 +9,7 @@ use crate::forest::Block;
 use crate::mesh::{Entity, Selector, Site, TreeEntity};
 use crate::physics::Physics;
 use crate::{Error, Mesh, Result, Selection};
+use foldhash::HashMap;
 
 const NONE: u32 = u32::MAX;
 
@@ -46,15 +47,16 @@ pub struct Loaded {
     pub share: f64,
 }
 
+/// The tables hold only what has an entry, so they grow with the boundary and not with the body.
 pub struct Conditions {
     mesh: Mesh,
     /// For each joint, the last entry that selects it.
-    entry_of: Vec<u32>,
+    entry_of: HashMap<u32, u32>,
     /// For each joint and component, the last entry that gives it, or a face or edge around it, a Dirichlet value.
-    dirichlet_entries: Vec<[u32; 3]>,
+    dirichlet_entries: HashMap<u32, [u32; 3]>,
     /// For each tree, a bit for each entity that has an entry, and for each that has a Dirichlet value. Most have none,
     /// which this tells without a look at their joints.
-    masks: Vec<[u32; 2]>,
+    masks: HashMap<u32, [u32; 2]>,
     /// For each entry.
     carriers: Vec<Carrier>,
     /// For each entry, whether it has only points on the axis of a body of revolution. Those are no rings.
@@ -72,7 +74,7 @@ impl Conditions {
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let (connectivity, selector) = (mesh.connectivity(), Selector::of_boundaries(mesh));
-        let mut overrides = Overrides::new(connectivity.joints());
+        let mut overrides = Overrides::default();
         let (mut carriers, mut are_poles, mut selected_members) = (Vec::new(), Vec::new(), Vec::new());
         let axis = faces_on_axis(mesh, physics.kinematics);
         for (selection, condition) in entries {
@@ -113,7 +115,7 @@ impl Conditions {
                         .any(|face| face.contains(vertex) && is_on_axis(&TreeEntity::new(tree as usize, face)))
                 };
                 carrier_of(member) == Carrier::Points
-                    && connectivity.members(member.tree(), member.entity).iter().any(|at| is_end(at.tree, at.entity))
+                    && connectivity.members(member.tree(), member.entity).any(|at| is_end(at.tree, at.entity))
             };
             let has_only_poles = !axis.is_empty() && !members.is_empty() && members.iter().all(is_pole);
             let is_lost = |member: &TreeEntity| is_on_axis(member) || is_pole(member);
@@ -142,9 +144,9 @@ impl Conditions {
         let lower = Entity::boundary(dimension).filter(|entity| has_lower && entity.as_face().is_none());
         let mut conditions = Self {
             mesh: mesh.clone(),
-            entry_of: overrides.into_winners().map(|entry| entry.map_or(NONE, |entry| entry as u32)).collect(),
-            dirichlet_entries: vec![[NONE; 3]; connectivity.joints()],
-            masks: vec![[0; 2]; mesh.trees()],
+            entry_of: overrides.into_winners(),
+            dirichlet_entries: HashMap::default(),
+            masks: HashMap::default(),
             carriers,
             are_poles,
             entities: (0..2 * dimension).map(Entity::face).chain(lower).collect(),
@@ -164,11 +166,15 @@ impl Conditions {
         Ok(conditions)
     }
 
+    fn masks_of(&self, tree: usize) -> [u32; 2] {
+        self.masks.get(&(tree as u32)).copied().unwrap_or_default()
+    }
+
     /// Sets a bit of the first or second mask, in all trees that have an entity.
     fn mark(&mut self, mask: usize, tree: usize, entity: Entity) {
-        if self.masks[tree][mask] >> entity.index() & 1 == 0 {
+        if self.masks_of(tree)[mask] >> entity.index() & 1 == 0 {
             for member in self.mesh.connectivity().members(tree, entity) {
-                self.masks[member.tree as usize][mask] |= 1 << member.entity.index();
+                self.masks.entry(member.tree).or_default()[mask] |= 1 << member.entity.index();
             }
         }
     }
@@ -180,18 +186,18 @@ impl Conditions {
         }
         for entity in Entity::boundary(self.mesh.dimension()).filter(|&entity| member.entity.contains(entity)) {
             self.mark(1, member.tree(), entity);
-            let entries = &mut self.dirichlet_entries[self.mesh.connectivity().joint(member.tree(), entity)];
+            let joint = self.mesh.connectivity().joint(member.tree(), entity);
+            let entries = self.dirichlet_entries.entry(joint).or_insert([NONE; 3]);
             (0..3).filter(|c| components >> c & 1 == 1).for_each(|c| entries[c] = entry as u32);
         }
     }
 
     /// The entry that has a face, edge or vertex of a tree.
     pub fn entry(&self, tree: usize, entity: Entity) -> Option<usize> {
-        if self.masks[tree][0] >> entity.index() & 1 == 0 {
+        if self.masks_of(tree)[0] >> entity.index() & 1 == 0 {
             return None;
         }
-        let entry = self.entry_of[self.mesh.connectivity().joint(tree, entity)];
-        (entry != NONE).then_some(entry as usize)
+        Some(self.entry_of[&self.mesh.connectivity().joint(tree, entity)] as usize)
     }
 
     pub fn carrier(&self, entry: usize) -> Carrier {
@@ -205,7 +211,7 @@ impl Conditions {
     /// The entry whose loads and Robin term act on a face, edge or vertex of a tree.
     pub fn load_on(&self, tree: usize, entity: Entity) -> Option<Loaded> {
         let entry = self.entry(tree, entity)?;
-        let share = 1.0 / self.mesh.connectivity().members(tree, entity).len() as f64;
+        let share = 1.0 / self.mesh.connectivity().members(tree, entity).count() as f64;
         let member = TreeEntity::new(tree, entity);
         (Carrier::of(&self.mesh, member) == self.carriers[entry]).then_some(Loaded { member, entry, share })
     }
@@ -215,13 +221,13 @@ impl Conditions {
         let touches = move |entity: &&Entity| {
             (0..3).all(|axis| entity.0[axis] == 1 || patch.root.touches(2 * axis + usize::from(entity.0[axis] / 2)))
         };
-        let entities = if self.masks[patch.root.tree()][0] == 0 { &[][..] } else { &self.entities };
+        let entities = if self.masks_of(patch.root.tree())[0] == 0 { &[][..] } else { &self.entities };
         entities.iter().filter(touches).filter_map(move |&entity| self.load_on(patch.root.tree(), entity))
     }
 
     /// Whether a tree has a Dirichlet value anywhere.
     pub fn has_dirichlet_on(&self, tree: usize) -> bool {
-        self.masks[tree][1] != 0
+        self.masks_of(tree)[1] != 0
     }
 
     /// The sum of the unit normals at a site of those boundary faces that an entry has.
@@ -243,11 +249,12 @@ impl Conditions {
 
     /// For each component, the entry that gives its value at a site on a tree's boundary.
     pub fn dirichlet_entries(&self, site: Site) -> [Option<usize>; 3] {
-        if !self.has_dirichlet_on(site.tree as usize) {
+        let (tree, entity) = (site.tree as usize, site.entity(self.mesh.dimension()));
+        if self.masks_of(tree)[1] >> entity.index() & 1 == 0 {
             return [None; 3];
         }
-        let joint = self.mesh.connectivity().joint(site.tree as usize, site.entity(self.mesh.dimension()));
-        self.dirichlet_entries[joint].map(|entry| (entry != NONE).then_some(entry as usize))
+        let joint = self.mesh.connectivity().joint(tree, entity);
+        self.dirichlet_entries[&joint].map(|entry| (entry != NONE).then_some(entry as usize))
     }
 }
 

@@ -100,19 +100,21 @@ impl Materials {
 
 /// For each tree zero, or one more than the index of its region.
 fn materials_of_trees(mesh: &Mesh, regions: &[(Selection, Material)], notes: &mut Vec<String>) -> Result<Vec<u32>> {
-    let (selector, mut overrides) = (Selector::of_regions(mesh), Overrides::new(mesh.trees()));
+    let (selector, mut overrides) = (Selector::of_regions(mesh), Overrides::default());
     for (selection, _) in regions {
         let selected = selector.select(selection)?;
         notes.extend(selected.doubts.iter().map(|doubt| format!("the region {}: {doubt}", selection.describe())));
         if selected.members.is_empty() {
             notes.push(format!("the region {} selects no tree, and has no effect", selection.describe()));
         }
-        overrides.add(selected.members.into_iter().map(|member| (member.tree(), member)));
+        overrides.add(selected.members.into_iter().map(|member| (member.tree() as u32, member)));
     }
     // What a region leaves open comes from the base material, and not from an earlier region.
     let lost = |(_, earlier): &(Selection, Material), later: &Material| {
         earlier.keys().find(|key| later.keys().all(|own| own != *key))
     };
     notes.extend(overrides.notes(mesh, "the region", regions, lost));
-    Ok(overrides.into_winners().map(|region| region.map_or(0, |region| region as u32 + 1)).collect())
+    let mut of_tree = vec![0; mesh.trees()];
+    overrides.into_winners().into_iter().for_each(|(tree, region)| of_tree[tree as usize] = region + 1);
+    Ok(of_tree)
 }

@@ -2,13 +2,13 @@
 
 use crate::mesh::TreeEntity;
 use crate::{Mesh, Selection};
+use foldhash::HashMap;
 use std::collections::BTreeMap;
 
-const NONE: u32 = u32::MAX;
-
+#[derive(Default)]
 pub struct Overrides {
-    /// For each tree or joint.
-    winners: Vec<u32>,
+    /// For each tree or joint that some entry selects.
+    winners: HashMap<u32, u32>,
     /// For each entry, how many it still has.
     kept: Vec<usize>,
     /// By the earlier entry and the later, what that has taken.
@@ -16,21 +16,15 @@ pub struct Overrides {
 }
 
 impl Overrides {
-    pub fn new(slots: usize) -> Self {
-        Self { winners: vec![NONE; slots], kept: Vec::new(), taken: BTreeMap::new() }
-    }
-
     /// Adds the next entry, by its members and their slots.
-    pub fn add(&mut self, members: impl Iterator<Item = (usize, TreeEntity)>) {
+    pub fn add(&mut self, members: impl Iterator<Item = (u32, TreeEntity)>) {
         let entry = self.kept.len();
         self.kept.push(0);
         for (slot, member) in members {
-            let earlier = std::mem::replace(&mut self.winners[slot], entry as u32);
             self.kept[entry] += 1;
-            if earlier != NONE {
-                self.kept[earlier as usize] -= 1;
-            }
-            if earlier != NONE && earlier as usize != entry {
+            let Some(earlier) = self.winners.insert(slot, entry as u32) else { continue };
+            self.kept[earlier as usize] -= 1;
+            if earlier as usize != entry {
                 self.taken.entry([earlier as usize, entry]).or_default().push(member);
             }
         }
@@ -61,7 +55,7 @@ impl Overrides {
         notes.into_values().collect()
     }
 
-    pub fn into_winners(self) -> impl Iterator<Item = Option<usize>> {
-        self.winners.into_iter().map(|entry| (entry != NONE).then_some(entry as usize))
+    pub fn into_winners(self) -> HashMap<u32, u32> {
+        self.winners
     }
 }

@@ -6,7 +6,7 @@
 use super::Scale;
 use crate::Mesh;
 use crate::linalg::cheapest_cut;
-use crate::mesh::Entity;
+use crate::mesh::{Entity, TreeEntity};
 use foldhash::HashMap;
 use octoform_kernels::Element;
 use std::ops::{Add, Range};
@@ -136,9 +136,11 @@ impl Dissection {
         let mut joints = Vec::new();
         for tree in 0..mesh.trees() {
             for entity in Entity::boundary(dimension) {
-                let members = connectivity.members(tree, entity);
-                let span = [members[0].tree, members[members.len() - 1].tree];
-                if span[0] < span[1] && (members[0].tree as usize, members[0].entity) == (tree, entity) {
+                if connectivity.first(tree, entity).part() != TreeEntity::new(tree, entity) {
+                    continue;
+                }
+                let span = [tree as u32, connectivity.members(tree, entity).last().map_or(0, |last| last.tree)];
+                if span[0] < span[1] {
                     joints.push(Joint { dimension: entity.axes(dimension).count(), tree, entity, span });
                 }
             }
@@ -167,7 +169,7 @@ impl Dissection {
         let (first, second) = inner.into_iter().partition(|joint| joint.span[1] < cut);
         for (half, inner) in [(trees.start..cut, first), (cut..trees.end, second)] {
             let touches = |joint: &Joint| {
-                mesh.connectivity().members(joint.tree, joint.entity).iter().any(|member| half.contains(&member.tree))
+                mesh.connectivity().members(joint.tree, joint.entity).any(|member| half.contains(&member.tree))
             };
             let border = border.iter().copied().filter(touches).collect();
             self.dissect(mesh, half, inner, border);

@@ -68,9 +68,11 @@ pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result
 /// Labels the trees that are connected through entities that span so many axes.
 pub fn connected(model: &Model, axes: usize) -> (Vec<usize>, usize) {
     let mut sets = DisjointSets::new(model.mesh.trees());
-    let joints = model.mesh.connectivity().all_joints();
-    for members in joints.filter(|members| members[0].entity.axes(model.element.dimension).count() == axes) {
-        members[1..].iter().for_each(|member| sets.join(member.tree as usize, members[0].tree as usize));
+    let (dimension, connectivity) = (model.element.dimension, model.mesh.connectivity());
+    let entities: Vec<Entity> =
+        Entity::boundary(dimension).filter(|entity| entity.axes(dimension).count() == axes).collect();
+    for tree in 0..model.mesh.trees() {
+        entities.iter().for_each(|&entity| sets.join(tree, connectivity.first(tree, entity).tree as usize));
     }
     sets.labels()
 }

@@ -137,7 +137,7 @@ impl Discovery<'_> {
     /// The same for the centre of a face, edge or vertex of a whole tree.
     #[inline]
     fn node_at_center(&mut self, root: Cell, entity: Entity, orthants: u32) -> u32 {
-        let joint = self.setting.mesh.connectivity().joint(root.tree(), entity) as u32;
+        let joint = self.setting.mesh.connectivity().joint(root.tree(), entity);
         if let Some(&node) = self.by_joint.get(&joint) {
             self.filled[node as usize] += orthants;
             return node;
