@@ -53,7 +53,7 @@ fn assemble(cells: &Cells, extent: &Extent) -> Result<Mesh> {
 
     let mut by_name = vec![0; roots.list.len()];
     roots.list.iter().zip(0..).for_each(|(root, tree)| by_name[root.name as usize] = tree);
-    let tree = |Root { cell, map, name, .. }| Tree { map, number: cells.list[cell].element.number, name };
+    let tree = |Root { cell, map, name, .. }| Tree { map, number: cells.get(cell).element.number, name };
     let mesh = Mesh(Arc::new(Data {
         dimension,
         split: if roots.is_split { count_kinds(cells) } else { Vec::new() },
@@ -76,7 +76,7 @@ fn assemble(cells: &Cells, extent: &Extent) -> Result<Mesh> {
 
 /// The faces that only one tree has, ascending. No face may have more than two.
 fn boundary_faces(cells: &Cells, roots: &Roots, connectivity: &Connectivity) -> Result<Vec<TreeEntity>> {
-    let element_of = |tree: usize| cells.list[roots.list[tree].cell].element;
+    let element_of = |tree: usize| cells.get(roots.list[tree].cell).element;
     let sides = |face: TreeEntity| connectivity.members(face.tree(), face.entity);
     let faces_of = |tree: usize| (0..2 * cells.dimension).map(move |face| TreeEntity::new(tree, Entity::face(face)));
     let faces = (0..roots.list.len()).into_par_iter().flat_map_iter(faces_of);
@@ -102,7 +102,7 @@ fn face_sets(trees: usize, faces: &[TreeEntity]) -> Vec<u8> {
 fn count_kinds(cells: &Cells) -> Vec<Split> {
     let kinds = REFERENCE_CELLS.iter().map(|reference| Split {
         kind: reference.kind.plural(),
-        cells: cells.list.iter().filter(|cell| cell.element.kind == reference.kind).count(),
+        cells: cells.iter().filter(|cell| cell.element.kind == reference.kind).count(),
     });
     kinds.filter(|split| split.cells > 0).collect()
 }

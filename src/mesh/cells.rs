@@ -1,27 +1,33 @@
 //! The cells of a file, and how to find their faces, edges and vertices.
 
-use super::description::{Description, FileElement, FileGroup, Kind};
+use super::description::{Description, FileGroup, Kind};
+use super::elements::FileElement;
+use super::incidence::Incidence;
 use super::layout::{CellEntity, HIGHEST_ORDER, Layout};
 use super::reference::bits;
 use crate::Result;
 use crate::base::text;
 use crate::base::vec3::{self, Vec3};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use std::hash::BuildHasher;
 use std::sync::OnceLock;
 
 pub struct Cells<'a> {
     pub description: &'a Description,
     pub dimension: usize,
-    pub list: Vec<Cell<'a>>,
-    /// The cell that each element is, if it is one.
-    of_element: Vec<Option<u32>>,
+    /// The first element that states each cell, ascending.
+    elements: Vec<u32>,
+    /// The elements that state a cell again, ascending, each with that cell.
+    repetitions: Vec<[u32; 2]>,
     /// The cells that have each point as a corner. Only groups, ties and periods need it.
-    around: OnceLock<Vec<Vec<u32>>>,
+    around: OnceLock<Incidence>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Cell<'a> {
-    pub element: &'a FileElement,
+    pub element: FileElement<'a>,
     pub layout: &'static Layout,
 }
 
@@ -32,37 +38,63 @@ pub struct Face {
     pub entity: CellEntity,
 }
 
-impl Cell<'_> {
-    pub fn corners(&self) -> &[u32] {
+impl<'a> Cell<'a> {
+    pub fn corners(self) -> &'a [u32] {
         &self.element.nodes[..self.layout.corners()]
     }
 
     /// The points at a set of the cell's corners or nodes.
-    pub fn points(&self, set: impl Into<u64>) -> impl Iterator<Item = u32> + Clone {
-        bits(set).map(|node| self.element.nodes[node])
+    pub fn points(self, set: impl Into<u64>) -> impl Iterator<Item = u32> + Clone {
+        bits(set).map(move |node| self.element.nodes[node])
     }
 }
 
 impl<'a> Cells<'a> {
     pub fn new(description: &'a Description, dimension: usize) -> Result<Self> {
-        let (mut list, mut known) = (Vec::new(), HashMap::default());
-        let mut of_element = vec![None; description.elements.len()];
-        for (element, slot) in description.elements.iter().zip(&mut of_element) {
-            if element.kind.dimension() == dimension {
-                let cell = Cell { element, layout: layout_of(description, element)? };
-                // Gmsh 2.2 writes a cell again for each further group that it is in.
-                let first = *known.entry(sorted::<8>(cell.corners().iter().copied())).or_insert(list.len());
-                *slot = Some(first as u32);
-                if first == list.len() {
-                    list.push(cell);
-                }
+        let (mut elements, mut repetitions) = (Vec::new(), Vec::new());
+        let key = |element: u32| {
+            let FileElement { kind, nodes, .. } = description.elements.get(element as usize);
+            sorted::<8>(nodes[..kind.corners()].iter().copied())
+        };
+        // A table with the corners themselves would be larger than the mesh.
+        let (mut known, hasher) = (HashTable::with_capacity(description.elements.len()), RandomState::default());
+        for (element, index) in description.elements.iter().zip(0..) {
+            if element.kind.dimension() != dimension {
+                continue;
+            }
+            layout_of(description, element)?;
+            let (corners, key_of) = (key(index), |&cell: &u32| key(elements[cell as usize]));
+            let hash = hasher.hash_one(corners);
+            // Gmsh 2.2 writes a cell again for each further group that it is in.
+            if let Some(&cell) = known.find(hash, |cell| key_of(cell) == corners) {
+                repetitions.push([index, cell]);
+            } else {
+                known.insert_unique(hash, elements.len() as u32, |cell| hasher.hash_one(key_of(cell)));
+                elements.push(index);
             }
         }
-        Ok(Self { description, dimension, list, of_element, around: OnceLock::new() })
+        Ok(Self { description, dimension, elements, repetitions, around: OnceLock::new() })
     }
 
+    pub fn len(&self) -> usize {
+        self.elements.len()
+    }
+
+    pub fn get(&self, cell: usize) -> Cell<'a> {
+        let element = self.description.elements.get(self.elements[cell] as usize);
+        Cell { element, layout: Layout::of(element.kind, element.nodes.len()).expect("every cell has a layout") }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Cell<'a>> + Clone {
+        (0..self.len()).map(|cell| self.get(cell))
+    }
+
+    /// The cell that an element is, if it is one.
     pub fn of_element(&self, element: usize) -> Option<usize> {
-        self.of_element[element].map(|cell| cell as usize)
+        self.elements.binary_search(&(element as u32)).ok().or_else(|| {
+            let place = self.repetitions.binary_search_by_key(&(element as u32), |&[element, _]| element).ok()?;
+            Some(self.repetitions[place][1] as usize)
+        })
     }
 
     pub fn position(&self, point: u32) -> Vec3 {
@@ -82,19 +114,17 @@ impl<'a> Cells<'a> {
 
     /// A cell, for a message.
     pub fn label(&self, cell: usize) -> String {
-        self.description.label(self.list[cell].element)
+        self.description.label(self.get(cell).element)
     }
 
     /// The cells that have `point` as a corner, ascending.
     fn around(&self, point: u32) -> &[u32] {
         let around = self.around.get_or_init(|| {
-            let mut around = vec![Vec::new(); self.description.points.len()];
-            for (cell, index) in self.list.iter().zip(0..) {
-                cell.corners().iter().for_each(|&corner| around[corner as usize].push(index));
-            }
-            around
+            let corners =
+                self.iter().zip(0..).flat_map(|(cell, index)| cell.corners().iter().map(move |&c| (c, index)));
+            Incidence::new(self.description.points.len(), corners)
         });
-        &around[point as usize]
+        around.of(point)
     }
 
     /// The cells that have one of `points` as a corner, ascending.
@@ -109,7 +139,7 @@ impl<'a> Cells<'a> {
     pub fn find(&self, corners: &[u32]) -> impl Iterator<Item = (usize, CellEntity)> {
         let fewest = corners.iter().map(|&point| self.around(point)).min_by_key(|cells| cells.len());
         fewest.unwrap_or_default().iter().filter_map(move |&index| {
-            let cell = &self.list[index as usize];
+            let cell = self.get(index as usize);
             let bit = |point: &u32| cell.corners().iter().position(|corner| corner == point).map(|corner| 1 << corner);
             let set = corners.iter().try_fold(0, |set, point| Some(set | bit(point)?))?;
             let entity = cell.layout.entities.iter().find(|entity| entity.corners == set)?;
@@ -118,7 +148,7 @@ impl<'a> Cells<'a> {
     }
 
     pub fn corners(&self, face: Face) -> impl Iterator<Item = u32> + Clone {
-        self.list[face.cell].points(face.entity.corners)
+        self.get(face.cell).points(face.entity.corners)
     }
 
     pub fn is_boundary(&self, face: Face) -> bool {
@@ -132,7 +162,7 @@ impl<'a> Cells<'a> {
         let mut faces: Vec<Face> = marked.map(|(cell, entity)| Face { cell, entity }).collect();
         let points: HashSet<u32> = group.points.iter().copied().collect();
         for cell in self.touching(&group.points) {
-            let all = self.list[cell].layout.entities_of(self.dimension - 1).map(|entity| Face { cell, entity });
+            let all = self.get(cell).layout.entities_of(self.dimension - 1).map(|entity| Face { cell, entity });
             faces.extend(all.filter(|&face| self.corners(face).all(|corner| points.contains(&corner))));
         }
         let mut seen = HashSet::default();
@@ -144,7 +174,7 @@ impl<'a> Cells<'a> {
 }
 
 /// The layout of a cell, if it is of a supported kind and order.
-pub fn layout_of(description: &Description, element: &FileElement) -> Result<&'static Layout> {
+pub fn layout_of(description: &Description, element: FileElement<'_>) -> Result<&'static Layout> {
     Layout::of(element.kind, element.nodes.len()).ok_or_else(|| {
         let cause = if element.kind == Kind::Pyramid {
             let count = description.elements.iter().filter(|other| other.kind == Kind::Pyramid).count();

@@ -4,11 +4,12 @@ use super::cells::{NO_PYRAMIDS, layout_of};
 use super::description::{Description, Kind};
 use super::layout::{Layout, SAME_WEIGHT};
 use crate::Result;
+use foldhash::HashMap;
 
 /// Turns collapsed quadrilaterals into triangles, and collapsed solids into prisms or tetrahedra.
 pub fn reduce(description: &mut Description, dimension: usize) -> Result<()> {
-    for index in 0..description.elements.len() {
-        let element = &description.elements[index];
+    let mut shapes = HashMap::default();
+    for (index, element) in description.elements.iter().enumerate() {
         if element.kind.dimension() != dimension {
             continue;
         }
@@ -18,8 +19,8 @@ pub fn reduce(description: &mut Description, dimension: usize) -> Result<()> {
             continue;
         }
         let reduced = true_shape(layout, corners)
-            .and_then(|(kind, corners)| Some((kind, true_nodes(layout, &element.nodes, kind, &corners)?)));
-        let Some((kind, nodes)) = reduced else {
+            .and_then(|(kind, corners)| Some((kind, true_nodes(layout, element.nodes, kind, &corners)?)));
+        let Some(shape) = reduced else {
             let cause = if dimension == 3 && distinct(corners.iter().copied()).len() == 5 {
                 format!("uses a node twice, and is collapsed into a pyramid; {NO_PYRAMIDS}")
             } else {
@@ -27,8 +28,12 @@ pub fn reduce(description: &mut Description, dimension: usize) -> Result<()> {
             };
             return Err(description.refusal(element, cause));
         };
-        let element = &mut description.elements[index];
-        (element.kind, element.nodes) = (kind, nodes);
+        shapes.insert(index, shape);
+    }
+    if !shapes.is_empty() {
+        description.elements = description
+            .elements
+            .reshaped(|index, element| shapes.remove(&index).unwrap_or_else(|| (element.kind, element.nodes.to_vec())));
     }
     Ok(())
 }

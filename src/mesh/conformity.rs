@@ -89,7 +89,7 @@ impl Conformity<'_> {
             self.cells.label(other),
             self.cells.place(self.roots.list[face.tree()].center(face.entity))
         );
-        Err(self.cells.description.refusal(self.cells.list[cell].element, cause))
+        Err(self.cells.description.refusal(self.cells.get(cell).element, cause))
     }
 
     /// Shared edges and faces whose inner points differ between their trees. Two points fix a cubic edge.
@@ -123,7 +123,7 @@ impl Conformity<'_> {
         if !self.roots.is_split || span.count_ones() != 4 {
             return None;
         }
-        let corners = self.cells.list[root.cell].points(span);
+        let corners = self.cells.get(root.cell).points(span);
         let triangle = corners.clone().find_map(|left_out| {
             let others: Vec<u32> = corners.clone().filter(|&corner| corner != left_out).collect();
             self.cells.find(&others).next()

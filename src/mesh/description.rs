@@ -1,6 +1,7 @@
 //! A mesh as a file states it, before any check.
 
 use super::Jacobian;
+use super::elements::{Elements, FileElement};
 use crate::Error;
 use crate::base::error::Place;
 use crate::base::vec3::{self, Vec3};
@@ -9,7 +10,7 @@ use crate::base::vec3::{self, Vec3};
 pub struct Description {
     pub points: Vec<Vec3>,
     /// Cells and the lower-dimensional elements that mark their faces, edges and vertices.
-    pub elements: Vec<FileElement>,
+    pub elements: Elements,
     pub groups: Vec<FileGroup>,
     pub periods: Vec<Period>,
     pub ties: Vec<Tie>,
@@ -32,17 +33,6 @@ pub struct Hints {
     pub is_axisymmetric: bool,
 }
 
-#[derive(Clone)]
-pub struct FileElement {
-    pub number: u64,
-    /// An index into [`Description::sources`].
-    pub source: u32,
-    pub line: Option<usize>,
-    pub kind: Kind,
-    /// Indices of points, in Gmsh's order.
-    pub nodes: Vec<u32>,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// A point, line, quadrilateral or hexahedron, by its dimension.
@@ -54,6 +44,17 @@ pub enum Kind {
 }
 
 impl Kind {
+    pub const ALL: [Self; 8] = [
+        Self::Cube(0),
+        Self::Cube(1),
+        Self::Cube(2),
+        Self::Cube(3),
+        Self::Triangle,
+        Self::Tetrahedron,
+        Self::Prism,
+        Self::Pyramid,
+    ];
+
     pub fn dimension(self) -> usize {
         match self {
             Self::Cube(dimension) => dimension,
@@ -157,7 +158,7 @@ impl Motion {
 pub const AROUND: [usize; 8] = [0, 1, 3, 2, 4, 5, 7, 6];
 
 impl Description {
-    pub fn elements_of(&self, dimension: usize) -> impl Iterator<Item = &FileElement> {
+    pub fn elements_of(&self, dimension: usize) -> impl Iterator<Item = FileElement<'_>> {
         self.elements.iter().filter(move |element| element.kind.dimension() == dimension)
     }
 
@@ -166,9 +167,7 @@ impl Description {
         let tied = self.ties.iter_mut().flat_map(|tie| &mut tie.sides);
         let groups = self.groups.iter_mut().chain(tied).chain(self.periods.iter_mut().map(|period| &mut period.side));
         let in_groups = groups.flat_map(|group| group.facets.iter_mut().chain([&mut group.points]));
-        for points in self.elements.iter_mut().map(|element| &mut element.nodes).chain(in_groups) {
-            points.iter_mut().for_each(|point| *point = replacement(*point));
-        }
+        in_groups.flatten().chain(self.elements.nodes_mut()).for_each(|point| *point = replacement(*point));
     }
 
     /// The corners of each facet of a group and of each of its elements below `dimension`, with that element.
@@ -176,19 +175,19 @@ impl Description {
         &'a self,
         group: &'a FileGroup,
         dimension: usize,
-    ) -> impl Iterator<Item = (&'a [u32], Option<&'a FileElement>)> {
-        let elements = group.elements.iter().map(|&element| &self.elements[element]);
+    ) -> impl Iterator<Item = (&'a [u32], Option<FileElement<'a>>)> {
+        let elements = group.elements.iter().map(|&element| self.elements.get(element));
         let markers = elements.filter(move |element| element.kind.dimension() < dimension);
         let marked = markers.filter_map(|marker| Some((marker.nodes.get(..marker.kind.corners())?, Some(marker))));
         marked.chain(group.facets.iter().filter(|facet| !facet.is_empty()).map(|facet| (&facet[..], None)))
     }
 
-    fn source_of(&self, element: &FileElement) -> Option<&String> {
+    fn source_of(&self, element: FileElement<'_>) -> Option<&String> {
         self.sources.get(element.source as usize).or(self.file.as_ref())
     }
 
     /// An element by its number, and by its file if that is an included one.
-    pub fn label(&self, element: &FileElement) -> String {
+    pub fn label(&self, element: FileElement<'_>) -> String {
         match self.source_of(element).filter(|&source| Some(source) != self.file.as_ref()) {
             Some(source) => format!("element {} of {source}", element.number),
             None => format!("element {}", element.number),
@@ -196,7 +195,7 @@ impl Description {
     }
 
     /// An error at an element's line. `cause` goes on from "element 7".
-    pub fn refusal(&self, element: &FileElement, cause: impl std::fmt::Display) -> Error {
+    pub fn refusal(&self, element: FileElement<'_>, cause: impl std::fmt::Display) -> Error {
         let place = self.source_of(element).map(|source| Place { source: source.clone(), line: element.line });
         Error::mesh(format!("element {} {cause}", element.number)).at(place)
     }

@@ -57,7 +57,7 @@ impl Extent {
 
     /// Follows nodes that have moved.
     pub fn update(&mut self, description: &Description, dimension: usize) {
-        let nodes = description.elements_of(dimension).flat_map(|cell| &cell.nodes);
+        let nodes = description.elements_of(dimension).flat_map(|cell| cell.nodes);
         self.bounds = vec3::bounds(nodes.map(|&node| description.points[node as usize]));
     }
 }

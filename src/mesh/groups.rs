@@ -142,13 +142,14 @@ impl Group {
 
 #[cfg(test)]
 mod tests {
-    use crate::mesh::description::{FileElement, FileGroup, Kind};
+    use crate::mesh::description::{FileGroup, Kind};
+    use crate::mesh::elements::FileElement;
     use crate::mesh::shapes;
 
     #[test]
     fn a_marker_that_no_cell_has_is_doubted() {
         let mut description = shapes::grid(&[0.0; 2], &[1.0; 2], &[1; 2], |_| true);
-        for (number, nodes) in [(7, vec![0, 1]), (8, vec![0, 3])] {
+        for (number, nodes) in [(7, &[0, 1]), (8, &[0, 3])] {
             description.elements.push(FileElement { number, source: 1, line: None, kind: Kind::Cube(1), nodes });
         }
         description.sources = vec!["main".into(), "included".into()];

@@ -1,7 +1,8 @@
 //! Joining nodes that coincide.
 
 use super::box_tree::BoxTree;
-use super::description::{Description, FileElement, Merge};
+use super::description::{Description, Merge};
+use super::elements::FileElement;
 use super::points;
 use crate::Result;
 use crate::base::disjoint_sets::DisjointSets;
@@ -31,7 +32,7 @@ pub fn merge(description: &mut Description, dimension: usize, rounding: f64) -> 
             _ if distance >= spacing => return Err(description.refusal(cell, collapse(&what, spacing))),
             _ => distance,
         };
-        for &node in &cell.nodes {
+        for &node in cell.nodes {
             reaches[node as usize] = Some(reaches[node as usize].map_or(reach, |least| least.min(reach)));
         }
     }
@@ -88,7 +89,7 @@ fn collapse(what: &str, spacing: f64) -> String {
 }
 
 /// The pairs of a cell's nodes that lie apart, with their distances. The others are collapsed already.
-fn node_pairs(description: &Description, cell: &FileElement) -> impl Iterator<Item = ([u32; 2], f64)> {
+fn node_pairs(description: &Description, cell: FileElement<'_>) -> impl Iterator<Item = ([u32; 2], f64)> {
     let pairs =
         (1..cell.nodes.len()).flat_map(move |i| cell.nodes[..i].iter().map(move |&other| [other, cell.nodes[i]]));
     let distance = |[a, b]: [u32; 2]| points::distance(description.points[a as usize], description.points[b as usize]);

@@ -8,6 +8,7 @@ mod conformity;
 mod connectivity;
 mod contacts;
 mod description;
+mod elements;
 mod entity;
 mod extent;
 mod filter;

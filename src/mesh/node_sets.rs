@@ -35,7 +35,7 @@ pub fn covered(
             "it covers {} of the cells wholly, first {} at {}, but cannot stand for their insides",
             whole_cells.len(),
             cells.label(cell),
-            cells.place(cells.center(cells.list[cell].corners().iter().copied()))
+            cells.place(cells.center(cells.get(cell).corners().iter().copied()))
         ));
     }
     if let Some(&(cell, face)) = bare_faces.first() {
@@ -44,11 +44,11 @@ pub fn covered(
              those corners only",
             bare_faces.len(),
             cells.label(cell),
-            cells.place(cells.center(cells.list[cell].points(face.corners)))
+            cells.place(cells.center(cells.get(cell).points(face.corners)))
         ));
     }
     // The nodes inside whole cells have had their mention.
-    for point in whole_cells.iter().flat_map(|&cell| &cells.list[cell].element.nodes) {
+    for point in whole_cells.iter().flat_map(|&cell| cells.get(cell).element.nodes) {
         cover.left.remove(point);
     }
     if let Some(&point) = cover.left.iter().min() {
@@ -75,7 +75,7 @@ impl<'a> Cover<'a> {
     fn new(cells: &'a Cells, points: &[u32]) -> Self {
         let left: HashSet<u32> = points.iter().copied().collect();
         let nodes_in_set = |cell: usize| {
-            let nodes = cells.list[cell].element.nodes.iter().enumerate();
+            let nodes = cells.get(cell).element.nodes.iter().enumerate();
             nodes.filter(|(_, point)| left.contains(point)).map(|(node, _)| 1 << node).sum::<NodeSet>()
         };
         let touched = cells.touching(points).into_iter().map(|cell| (cell, nodes_in_set(cell))).collect();
@@ -85,12 +85,12 @@ impl<'a> Cover<'a> {
     /// The entities of the touched cells, each with its cell and that cell's nodes in the set.
     fn entities(&self, dimension: usize) -> impl Iterator<Item = (usize, CellEntity, NodeSet)> {
         self.touched.iter().flat_map(move |&(cell, in_set)| {
-            self.cells.list[cell].layout.entities_of(dimension).map(move |entity| (cell, entity, in_set))
+            self.cells.get(cell).layout.entities_of(dimension).map(move |entity| (cell, entity, in_set))
         })
     }
 
     fn has_any_left(&self, cell: usize, nodes: NodeSet) -> bool {
-        self.cells.list[cell].points(nodes).any(|point| self.left.contains(&point))
+        self.cells.get(cell).points(nodes).any(|point| self.left.contains(&point))
     }
 
     fn take(&mut self, dimension: usize, is_due: impl Fn(usize, CellEntity) -> bool) {
@@ -99,7 +99,7 @@ impl<'a> Cover<'a> {
             .map(|(cell, entity, _)| (cell, entity))
             .filter(|&(cell, entity)| self.has_any_left(cell, entity.nodes) && is_due(cell, entity))
             .collect();
-        for point in stage.iter().flat_map(|&(cell, entity)| self.cells.list[cell].points(entity.nodes)) {
+        for point in stage.iter().flat_map(|&(cell, entity)| self.cells.get(cell).points(entity.nodes)) {
             self.left.remove(&point);
         }
         self.taken.extend(stage);
@@ -111,7 +111,7 @@ impl<'a> Cover<'a> {
         let covered = || self.entities(self.cells.dimension).filter(|&(_, cell, in_set)| cell.outline & !in_set == 0);
         let is_whole_body = covered().count() == self.touched.len();
         let is_meant = |&(cell, entity, _): &(usize, CellEntity, NodeSet)| {
-            let is_cube = matches!(self.cells.list[cell].element.kind, Kind::Cube(_));
+            let is_cube = matches!(self.cells.get(cell).element.kind, Kind::Cube(_));
             is_whole_body || is_cube || self.has_any_left(cell, entity.nodes)
         };
         covered().filter(is_meant).map(|(cell, ..)| cell).collect()
@@ -125,7 +125,7 @@ impl<'a> Cover<'a> {
             let corners = NodeSet::from(face.corners);
             if corners & !in_set == 0
                 && self.has_any_left(cell, corners)
-                && seen.insert(sorted::<4>(self.cells.list[cell].points(corners)))
+                && seen.insert(sorted::<4>(self.cells.get(cell).points(corners)))
             {
                 faces.push((cell, face));
             }
@@ -147,12 +147,12 @@ mod tests {
         let mut description = shapes::grid(&[0.0; 3], &upper, &counts, |_| true);
         let points = shapes::grid(&[0.0; 3], &upper, &counts.map(|count| order * count), |_| true).points;
         let layout = Layout::of(Kind::Cube(3), [8, 20][order - 1]).unwrap();
-        for element in &mut description.elements {
+        description.elements = description.elements.reshaped(|_, element| {
             let origin = description.points[element.nodes[0] as usize];
             let position = |node: &[usize; 3]| [0, 1, 2].map(|axis| origin[axis] + node[axis] as f64 / order as f64);
             let index = |node| points.iter().position(|&point| point == position(node)).unwrap() as u32;
-            element.nodes = layout.nodes[..layout.listed].iter().map(index).collect();
-        }
+            (element.kind, layout.nodes[..layout.listed].iter().map(index).collect())
+        });
         Description { points, ..description }
     }
 

@@ -81,7 +81,7 @@ fn refusal(period: &Period, cause: String) -> Error {
 /// The corners of a tree's face, as if its cell were straight: the file links corners, and its other nodes follow.
 fn corners(cells: &Cells, roots: &Roots, face: TreeEntity) -> Vec<Vec3> {
     let root = &roots.list[face.tree()];
-    face.entity.corners(cells.dimension).map(|c| cells.center(cells.list[root.cell].points(root.spans[c]))).collect()
+    face.entity.corners(cells.dimension).map(|c| cells.center(cells.get(root.cell).points(root.spans[c]))).collect()
 }
 
 impl Matcher<'_> {

@@ -53,20 +53,20 @@ impl Roots {
     pub fn new(cells: &Cells) -> Result<Self> {
         let dimension = cells.dimension;
         // Splitting a cell splits its faces, so either all cells are split or none.
-        let is_split = cells.list.iter().any(|cell| cell.element.kind != Kind::Cube(dimension));
-        let count = cells.list.iter().map(|cell| if is_split { cell.layout.corners() } else { 1 }).sum();
+        let is_split = cells.iter().any(|cell| cell.element.kind != Kind::Cube(dimension));
+        let count = cells.iter().map(|cell| if is_split { cell.layout.corners() } else { 1 }).sum();
         if is_split && count > MOST_TREES {
             return Err(Error::mesh(format!(
                 "splitting the {} cells into {} would make {count} trees, and the limit is {MOST_TREES}. Mesh more \
                  coarsely, with curved cells, and use `refine` or a higher degree",
-                cells.list.len(),
+                cells.len(),
                 Kind::Cube(dimension).plural()
             )));
         }
         let (mut list, mut starts) = (Vec::with_capacity(count), vec![0]);
         // A batch at a time keeps the lists that are copied small.
-        for first in (0..cells.list.len()).step_by(BATCH) {
-            let batch = (first..cells.list.len().min(first + BATCH)).into_par_iter();
+        for first in (0..cells.len()).step_by(BATCH) {
+            let batch = (first..cells.len().min(first + BATCH)).into_par_iter();
             for roots in first_error(batch.map(|cell| roots_of(cells, cell, is_split)))? {
                 list.extend(roots);
                 starts.push(list.len() as u32);
@@ -93,7 +93,7 @@ impl Roots {
 }
 
 fn roots_of(cells: &Cells, index: usize, is_split: bool) -> Result<Vec<Root>> {
-    let (Cell { element, layout }, dimension) = (cells.list[index], cells.dimension);
+    let (Cell { element, layout }, dimension) = (cells.get(index), cells.dimension);
     let nodes = layout.completed(element.nodes.iter().map(|&node| cells.position(node)).collect());
     let parts: Vec<(Vec<Vec3>, [CornerSet; 8])> = if is_split {
         split::children(layout).iter().map(|child| (child.lattice(&nodes), child.spans)).collect()
@@ -138,7 +138,7 @@ fn number_vertices(cells: &Cells, roots: &mut [Root]) {
     for root in roots {
         for corner in 0..1 << cells.dimension {
             let next = (cells.description.points.len() + centers.len()) as u32;
-            root.vertices[corner] = match sorted::<8>(cells.list[root.cell].points(root.spans[corner])) {
+            root.vertices[corner] = match sorted::<8>(cells.get(root.cell).points(root.spans[corner])) {
                 [point, u32::MAX, ..] => point,
                 points => *centers.entry(points).or_insert(next),
             };

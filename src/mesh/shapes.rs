@@ -1,7 +1,8 @@
 //! The built-in meshes.
 
 use super::Mesh;
-use super::description::{AROUND, Description, FileElement, FileGroup, Kind, Motion, Period};
+use super::description::{AROUND, Description, FileGroup, Kind, Motion, Period};
+use super::elements::{Elements, FileElement};
 use crate::base::vec3;
 use crate::{Error, Result};
 
@@ -85,19 +86,15 @@ pub(super) fn grid(lower: &[f64], upper: &[f64], trees: &[usize], keep: impl Fn(
         None => 0.0,
     };
     let [nx, ny, _] = counts(1);
-    let element = |(number, [x, y, z]): (usize, [usize; 3])| FileElement {
-        number: number as u64 + 1,
-        source: 0,
-        line: None,
-        kind: Kind::Cube(dimension),
-        nodes: AROUND[..1 << dimension]
-            .iter()
-            .map(|c| (((z + (c >> 2)) * ny + y + (c >> 1 & 1)) * nx + x + (c & 1)) as u32)
-            .collect(),
-    };
+    let mut elements = Elements::default();
+    for ([x, y, z], number) in indices(counts(0)).filter(|&index| keep(index)).zip(1..) {
+        let corners = AROUND.map(|c| (((z + (c >> 2)) * ny + y + (c >> 1 & 1)) * nx + x + (c & 1)) as u32);
+        let nodes = &corners[..1 << dimension];
+        elements.push(FileElement { number, source: 0, line: None, kind: Kind::Cube(dimension), nodes });
+    }
     Description {
         points: indices(counts(1)).map(|index| [0, 1, 2].map(|axis| coordinate(axis, index[axis]))).collect(),
-        elements: indices(counts(0)).filter(|&index| keep(index)).enumerate().map(element).collect(),
+        elements,
         ..Description::default()
     }
 }

@@ -92,7 +92,7 @@ fn matching_nodes(cells: &Cells, face: Face, partner: Face, tolerance: f64) -> O
     let gap = vec3::sub(points::mean(&other), points::mean(&own));
     let moved: Vec<_> = own.iter().map(|&corner| vec3::along(corner, 1.0, gap)).collect();
     let matches = points::pair_up(&moved, &other, tolerance.min(SAME_SHAPE * points::spacing(&own)))?;
-    let [own, other] = [face, partner].map(|face| &cells.list[face.cell]);
+    let [own, other] = [face, partner].map(|face| cells.get(face.cell));
     let other_corners: Vec<usize> = bits(partner.entity.corners).collect();
     let is_same_place = |node: usize, other_node: usize| {
         bits(face.entity.corners).zip(&matches).all(|(corner, &index)| {
@@ -111,7 +111,7 @@ fn matching_nodes(cells: &Cells, face: Face, partner: Face, tolerance: f64) -> O
 mod tests {
     use super::*;
     use crate::base::error::Place;
-    use crate::mesh::description::FileElement;
+    use crate::mesh::elements::FileElement;
     use crate::mesh::{Mesh, shapes};
 
     /// A block of 1 × 2 × 2 unit cubes, and beyond a gap at x = 1 another that has `trees` and reaches to y = `width`.
@@ -119,17 +119,18 @@ mod tests {
         let mut description = shapes::grid(&[0.0; 3], &[1.0, 2.0, 2.0], &[1, 2, 2], |_| true);
         let other = shapes::grid(&[1.0 + gap, 0.0, 0.0], &[2.0, width, 2.0], &[1, trees, 2], |_| true);
         let first = description.points.len() as u32;
-        let moved =
-            |element: FileElement| FileElement { nodes: element.nodes.iter().map(|n| n + first).collect(), ..element };
-        let elements: Vec<_> = other.elements.into_iter().map(moved).collect();
-        let facets = elements.iter().map(|element| [0, 3, 7, 4].map(|corner| element.nodes[corner]).into()).collect();
+        let mut facets = Vec::new();
+        for element in other.elements.iter() {
+            let nodes: Vec<u32> = element.nodes.iter().map(|node| node + first).collect();
+            facets.push([0, 3, 7, 4].map(|corner| nodes[corner]).into());
+            description.elements.push(FileElement { nodes: &nodes, ..element });
+        }
         let points = (0..first).filter(|&point| description.points[point as usize][0] == 1.0).collect();
         let mut sides = [FileGroup { facets, ..FileGroup::default() }, FileGroup { points, ..FileGroup::default() }];
         if is_swapped {
             sides.reverse();
         }
         description.points.extend(other.points);
-        description.elements.extend(elements);
         let place = Place { source: "deck".into(), line: Some(7) };
         description.ties.push(Tie { name: "Weld".into(), place, sides, tolerance });
         description.build(Some("deck"))

@@ -7,7 +7,8 @@ use super::files::Line;
 use super::notes::Notes;
 use super::topology::{self, Facet};
 use crate::mesh::cells::sorted;
-use crate::mesh::description::{FileElement, Hints, Kind};
+use crate::mesh::description::{Hints, Kind};
+use crate::mesh::elements::{Elements, FileElement};
 use crate::{Error, Result};
 use foldhash::HashSet;
 use std::collections::BTreeSet;
@@ -38,7 +39,7 @@ pub struct Element {
 pub struct Body {
     pub dimension: usize,
     /// Cells and markers.
-    pub elements: Vec<FileElement>,
+    pub elements: Elements,
     /// Where each of the deck's elements is among those, unless it is left out.
     pub index_of: Vec<Option<usize>>,
     /// Those of the facets in question that the cells have.
@@ -59,7 +60,7 @@ impl Body {
         let wanted = elements.iter().filter_map(marked).chain(facets).collect();
         let facets = among_cells(wanted, elements.iter().filter(|element| element.kind.dimension() == dimension));
         let hints = if dimension == 2 { hints(&elements, notes) } else { Hints::default() };
-        let mut body = Self { dimension, elements: Vec::new(), index_of: Vec::new(), facets, hints };
+        let mut body = Self { dimension, elements: Elements::default(), index_of: Vec::new(), facets, hints };
         let mut known = HashSet::default();
         for element in elements {
             let is_cell = element.kind.dimension() == dimension;
@@ -81,7 +82,13 @@ impl Body {
             }
             body.index_of.push((is_cell || is_marker).then_some(body.elements.len()));
             if is_cell || is_marker {
-                body.elements.push(FileElement { number, source: line.source(), line: Some(line.number), kind, nodes });
+                body.elements.push(FileElement {
+                    number,
+                    source: line.source(),
+                    line: Some(line.number),
+                    kind,
+                    nodes: &nodes,
+                });
             }
         }
         Ok(body)

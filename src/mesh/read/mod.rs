@@ -42,7 +42,7 @@ impl Mesh {
             content = text::decode(&content).into_bytes();
         }
         let description = Format::of(&content, path).and_then(|format| match format {
-            Format::Gmsh => gmsh::read(&content, path),
+            Format::Gmsh => gmsh::read(content, path),
             Format::Abaqus => abaqus::read(content, path),
             Format::Nastran => nastran::read(content, path),
         });

@@ -30,7 +30,7 @@ pub fn groups(sets: &Sets, surfaces: &Surfaces, body: &Body) -> Vec<FileGroup> {
     let shown = |item: Item| sets.list.iter().filter(move |set| set.item == item && !is_hidden(set));
     for set in shown(Item::Element) {
         let kept = set.members().iter().filter_map(|&element| body.index_of[element as usize]);
-        let (cells, markers) = kept.partition(|&index| body.elements[index].kind.dimension() == body.dimension);
+        let (cells, markers) = kept.partition(|&index| body.elements.get(index).kind.dimension() == body.dimension);
         regions.push(FileGroup { name: Some(set.name.clone()), elements: cells, ..FileGroup::default() });
         offer(&set.name, set.origin, "elements", FileGroup { elements: markers, ..FileGroup::default() });
     }

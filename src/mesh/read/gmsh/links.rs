@@ -69,7 +69,7 @@ pub fn add_periods(description: &mut Description, dimension: i64, links: &[Link]
 fn nodes_of(side: &FileGroup, description: &Description) -> Vec<u32> {
     side.elements
         .iter()
-        .flat_map(|&element| &description.elements[element].nodes)
+        .flat_map(|&element| description.elements.get(element).nodes)
         .chain(&side.points)
         .copied()
         .collect()

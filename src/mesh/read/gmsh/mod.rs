@@ -6,7 +6,8 @@ mod types;
 
 use super::scanner::{BinaryLayout, Scanner};
 use crate::base::text;
-use crate::mesh::description::{Description, FileElement, FileGroup};
+use crate::mesh::description::{Description, FileGroup};
+use crate::mesh::elements::FileElement;
 use crate::mesh::layout::HIGHEST_ORDER;
 use crate::{Error, Result};
 use entities::{Entities, Key};
@@ -41,8 +42,8 @@ struct Reader<'a> {
     too_curved: [Option<Error>; 4],
 }
 
-pub fn read(content: &[u8], path: &Path) -> Result<Description> {
-    let mut scanner = Scanner::new(content, path);
+pub fn read(content: Vec<u8>, path: &Path) -> Result<Description> {
+    let mut scanner = Scanner::new(&content, path);
     scanner
         .skip_to("$MeshFormat")
         .map_err(|_| scanner.error("there is no `$MeshFormat`; save the mesh in format 4.1"))?;
@@ -270,7 +271,7 @@ impl Reader<'_> {
             }
             let elements = first..self.description.elements.len();
             self.entities.add_elements(entity, elements.clone());
-            let dimension = self.description.elements.get(first).map(|element| element.kind.dimension() as i64);
+            let dimension = (count > 0).then(|| self.description.elements.get(first).kind.dimension() as i64);
             self.blocks.extend(dimension.map(|dimension| (entity, dimension, elements)));
         }
         Ok(())
@@ -286,7 +287,7 @@ impl Reader<'_> {
                 self.scanner.error(format!("element {number} is of order {order}; use order {HIGHEST_ORDER} or lower"))
             });
         }
-        let nodes = (0..nodes).map(|_| self.point_index()).collect::<Result<_>>()?;
+        let nodes = &(0..nodes).map(|_| self.point_index()).collect::<Result<Vec<_>>>()?;
         let line = self.scanner.line_number();
         self.description.elements.push(FileElement { number, source: 0, line, kind, nodes });
         Ok(found)

@@ -147,7 +147,7 @@ impl Model {
         // Gmsh numbers the entities of each dimension apart.
         let mut members = BTreeMap::<(usize, u64), Vec<usize>>::new();
         for (index, property) in body.index_of.iter().zip(self.property_of).filter_map(|(&i, p)| i.zip(p)) {
-            members.entry((body.elements[index].kind.dimension(), property)).or_default().push(index);
+            members.entry((body.elements.get(index).kind.dimension(), property)).or_default().push(index);
         }
         let group = |((_, property), elements): ((usize, u64), Vec<usize>)| FileGroup {
             tag: property.try_into().ok(),
