@@ -4,13 +4,15 @@ use super::cells::{Cells, layout_of};
 use super::conformity::Conformity;
 use super::description::Description;
 use super::extent::Extent;
+use super::geometry::{CellNodes, Geometry};
 use super::groups::Grouping;
 use super::reference::REFERENCE_CELLS;
-use super::roots::{Root, Roots};
-use super::{Connectivity, Data, Entity, Mesh, Split, Tree, TreeEntity, collapsed, merge, periodic, ties};
+use super::roots::Roots;
+use super::{Connectivity, Data, Entity, Mesh, Split, TreeEntity, collapsed, merge, periodic, ties};
+use crate::runtime::memory;
 use crate::{Error, Result};
 use rayon::prelude::*;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 impl Description {
     /// Checks the mesh. `source` names the file for messages; a built-in shape has none.
@@ -30,15 +32,17 @@ impl Description {
         collapsed::reduce(&mut self, dimension)?;
         ties::join(&mut self, dimension, extent.rounding)?;
         extent.update(&self, dimension);
-        assemble(&Cells::new(&self, dimension)?, &extent)
+        let mesh = assemble(self, dimension, &extent)?;
+        // Building takes twice what the mesh keeps.
+        memory::release();
+        debug_assert_eq!(mesh.validate(), Ok(()));
+        Ok(mesh)
     }
 }
 
-fn assemble(cells: &Cells, extent: &Extent) -> Result<Mesh> {
-    let (description, dimension) = (cells.description, cells.dimension);
-    let roots = Roots::new(cells)?;
-    let vertices: Vec<[u32; 8]> = roots.list.iter().map(|root| root.vertices).collect();
-    let mut connectivity = Connectivity::new(dimension, vertices);
+fn assemble(description: Description, dimension: usize, extent: &Extent) -> Result<Mesh> {
+    let cells = &Cells::new(&description, dimension)?;
+    let (roots, mut connectivity) = Roots::new(cells)?;
     let mut boundary = boundary_faces(cells, &roots, &connectivity)?;
     let pairing = periodic::pair(cells, &roots, &boundary, extent.rounding)?;
     let periodic: Vec<TreeEntity> = boundary.extract_if(.., |face| pairing.partners.contains_key(face)).collect();
@@ -51,16 +55,16 @@ fn assemble(cells: &Cells, extent: &Extent) -> Result<Mesh> {
     let grouping = Grouping::new(cells, &roots, &connectivity, &boundary);
     let groups = description.groups.iter().flat_map(|group| grouping.groups(group)).collect();
 
-    let mut by_name = vec![0; roots.list.len()];
-    roots.list.iter().zip(0..).for_each(|(root, tree)| by_name[root.name as usize] = tree);
-    let tree = |Root { cell, map, name, .. }| Tree { map, number: cells.get(cell).element.number, name };
-    let mesh = Mesh(Arc::new(Data {
-        dimension,
+    let cell_nodes = CellNodes::of(&roots);
+    Ok(Mesh(Arc::new(Data {
         split: if roots.is_split { count_kinds(cells) } else { Vec::new() },
-        boundary_faces: face_sets(roots.list.len(), &boundary),
-        periodic_faces: face_sets(roots.list.len(), &periodic),
-        trees: roots.list.into_iter().map(tree).collect(),
-        by_name,
+        numbers: (0..roots.len()).map(|tree| cells.get(roots.cell(tree)).element.number).collect(),
+        boundary_faces: face_sets(roots.len(), &boundary),
+        periodic_faces: face_sets(roots.len(), &periodic),
+        order: roots.order,
+        names: roots.names,
+        geometry: Geometry { dimension, cells: cell_nodes, points: description.points },
+        by_name: OnceLock::new(),
         connectivity,
         groups,
         bounds: extent.bounds,
@@ -68,18 +72,16 @@ fn assemble(cells: &Cells, extent: &Extent) -> Result<Mesh> {
         has_period: !pairing.gluings.is_empty(),
         has_rotated_period: pairing.is_rotated,
         notes,
-        hints: description.hints.clone(),
-    }));
-    debug_assert_eq!(mesh.validate(), Ok(()));
-    Ok(mesh)
+        hints: description.hints,
+    })))
 }
 
 /// The faces that only one tree has, ascending. No face may have more than two.
 fn boundary_faces(cells: &Cells, roots: &Roots, connectivity: &Connectivity) -> Result<Vec<TreeEntity>> {
-    let element_of = |tree: usize| cells.get(roots.list[tree].cell).element;
+    let element_of = |tree: usize| cells.get(roots.cell(tree)).element;
     let sides = |face: TreeEntity| connectivity.members(face.tree(), face.entity);
     let faces_of = |tree: usize| (0..2 * cells.dimension).map(move |face| TreeEntity::new(tree, Entity::face(face)));
-    let faces = (0..roots.list.len()).into_par_iter().flat_map_iter(faces_of);
+    let faces = (0..roots.len()).into_par_iter().flat_map_iter(faces_of);
     let mut unpaired: Vec<TreeEntity> = faces.filter(|&face| sides(face).count() != 2).collect();
     unpaired.sort_unstable();
     if let Some(&crowded) = unpaired.iter().find(|&&face| sides(face).count() > 2) {

@@ -14,7 +14,7 @@ const VISIBLE_GAP: f64 = 1e-2;
 
 pub struct Conformity<'a> {
     pub cells: &'a Cells<'a>,
-    pub roots: &'a Roots,
+    pub roots: &'a Roots<'a>,
     /// Before periodic faces are glued.
     pub connectivity: &'a Connectivity,
     pub rounding: f64,
@@ -62,7 +62,7 @@ impl Conformity<'_> {
     /// Each joint whose entities are `wanted`, by its first member.
     fn joints(&self, wanted: impl Fn(Entity) -> bool) -> impl ParallelIterator<Item = TreeEntity> {
         let entities: Vec<Entity> = Entity::boundary(self.cells.dimension).filter(|&entity| wanted(entity)).collect();
-        let parts = (0..self.roots.list.len() * entities.len()).into_par_iter();
+        let parts = (0..self.roots.len() * entities.len()).into_par_iter();
         let parts = parts.map(move |index| TreeEntity::new(index / entities.len(), entities[index % entities.len()]));
         parts.filter(|&part| self.connectivity.first(part.tree(), part.entity).part() == part)
     }
@@ -72,13 +72,13 @@ impl Conformity<'_> {
     fn refuse_folds(&self) -> Result<()> {
         let outward = |tree: u32, entity: Entity| {
             let face = entity.as_face()?;
-            let jacobian = self.roots.list[tree as usize].map.at(entity.0.map(|end| 0.5 * f64::from(end))).1;
+            let jacobian = self.roots.map(tree as usize).at(entity.0.map(|end| 0.5 * f64::from(end))).1;
             Some(vec3::scaled(if face % 2 == 0 { -1.0 } else { 1.0 }, jacobian.normal(face / 2)))
         };
         let fold = |shared: TreeEntity| {
             let mut sides = self.connectivity.members(shared.tree(), shared.entity);
             let (a, b) = (sides.next()?, sides.next()?);
-            let mut cells = [a, b].map(|member| self.roots.list[member.tree as usize].cell);
+            let mut cells = [a, b].map(|member| self.roots.cell(member.tree as usize));
             cells.sort_unstable();
             (vec3::dot(outward(a.tree, a.entity)?, outward(b.tree, b.entity)?) > 0.0).then_some((cells, shared))
         };
@@ -87,19 +87,19 @@ impl Conformity<'_> {
         let cause = format!(
             "is tangled with {}: both lie on the same side of the face that they share at {}. Mesh that place again",
             self.cells.label(other),
-            self.cells.place(self.roots.list[face.tree()].center(face.entity))
+            self.cells.place(self.roots.center(face))
         );
         Err(self.cells.description.refusal(self.cells.get(cell).element, cause))
     }
 
     /// Shared edges and faces whose inner points differ between their trees. Two points fix a cubic edge.
     fn gaps(&self) -> Vec<Finding> {
-        let list = &self.roots.list;
-        if list.iter().all(|root| root.map.order() == 1) {
+        if self.roots.order == 1 {
             return Vec::new();
         }
         let dimension = self.cells.dimension;
-        let at = |site: Site| list[site.tree as usize].map.at(site.at.map(|x| f64::from(x) / f64::from(TREE_LENGTH)));
+        let at =
+            |site: Site| self.roots.map(site.tree as usize).at(site.at.map(|x| f64::from(x) / f64::from(TREE_LENGTH)));
         let gap = |shared: TreeEntity, inner: u32| {
             let ends = shared.entity.0.map(|end| [0, inner, TREE_LENGTH][usize::from(end)]);
             let site = Site { tree: shared.tree() as u32, at: ends };
@@ -108,7 +108,7 @@ impl Conformity<'_> {
             let tolerance = (2.0 * self.rounding).min(VISIBLE_GAP * size);
             let other =
                 self.connectivity.images(site).find(|&image| points::distance(at(image).0, position) > tolerance)?;
-            let mut cells = [site, other].map(|site| list[site.tree as usize].cell);
+            let mut cells = [site, other].map(|site| self.roots.cell(site.tree as usize));
             cells.sort_unstable();
             Some(Finding { cells, position })
         };
@@ -118,16 +118,15 @@ impl Conformity<'_> {
 
     /// A warped quadrilateral and two triangles on its corners enclose a sliver, so no point of one lies on the other.
     fn triangle_on_quadrilateral(&self, face: TreeEntity) -> Option<Finding> {
-        let root = &self.roots.list[face.tree()];
-        let span = root.span(face.entity);
+        let (cell, span) = (self.roots.cell(face.tree()), self.roots.span(face));
         if !self.roots.is_split || span.count_ones() != 4 {
             return None;
         }
-        let corners = self.cells.get(root.cell).points(span);
+        let corners = self.cells.get(cell).points(span);
         let triangle = corners.clone().find_map(|left_out| {
             let others: Vec<u32> = corners.clone().filter(|&corner| corner != left_out).collect();
             self.cells.find(&others).next()
         })?;
-        Some(Finding { cells: [root.cell, triangle.0], position: self.cells.center(corners) })
+        Some(Finding { cells: [cell, triangle.0], position: self.cells.center(corners) })
     }
 }

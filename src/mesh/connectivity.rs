@@ -136,6 +136,15 @@ impl Connectivity {
         self.vertices.len()
     }
 
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The vertex at each corner of a tree, x fastest.
+    pub fn vertices(&self, tree: usize) -> &[u32; 8] {
+        &self.vertices[tree]
+    }
+
     /// An entity as a member of its joint, and all the members.
     #[inline]
     fn search(&self, tree: usize, entity: Entity) -> (Member, Search<'_>) {

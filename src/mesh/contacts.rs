@@ -37,7 +37,7 @@ pub struct Contacts {
 
 struct Search<'a> {
     dimension: usize,
-    roots: &'a Roots,
+    roots: &'a Roots<'a>,
     connectivity: &'a Connectivity,
     trees: BoxTree,
     rounding: f64,
@@ -51,7 +51,7 @@ pub fn find(
     rounding: f64,
 ) -> Contacts {
     let dimension = cells.dimension;
-    let boxes: Vec<_> = roots.list.par_iter().map(|root| bounds(&root.map)).collect();
+    let boxes: Vec<_> = (0..roots.len()).into_par_iter().map(|tree| bounds(&roots.map(tree))).collect();
     let search = Search { dimension, roots, connectivity, trees: BoxTree::new(&boxes), rounding };
     let mut samples = faces.to_vec();
     let mut sampled = HashSet::default();
@@ -74,24 +74,23 @@ pub fn find(
 impl Search<'_> {
     /// Another tree on which the centre of `sample` lies, and whether it lies on the same kind of entity there.
     fn contact(&self, sample: TreeEntity) -> Option<(Finding, bool)> {
-        let list = &self.roots.list;
+        let (roots, position) = (self.roots, self.roots.center(sample));
         let owners: Vec<_> = self.connectivity.members(sample.tree(), sample.entity).collect();
-        let (root, position) = (&list[sample.tree()], list[sample.tree()].center(sample.entity));
         let thinnest =
-            owners.iter().map(|owner| thickness(&list[owner.tree as usize].map)).fold(f64::INFINITY, f64::min);
+            owners.iter().map(|owner| thickness(&roots.map(owner.tree as usize))).fold(f64::INFINITY, f64::min);
         let tolerance = (self.rounding * (self.dimension as f64).sqrt()).min(SHARE_OF_THICKNESS * thinnest);
         // Members are sorted by their trees.
         let is_other = |tree: &usize| owners.binary_search_by_key(&(*tree as u32), |owner| owner.tree).is_err();
         let candidates = self.trees.near(position, tolerance).map(|(tree, _)| tree).filter(is_other);
         let (other, point) = candidates
             .take(MOST_CANDIDATES)
-            .find_map(|tree| Some((&list[tree], locate(&list[tree].map, position, tolerance)?)))?;
+            .find_map(|tree| Some((tree, locate(&roots.map(tree), position, tolerance)?)))?;
 
-        let nearest = Entity(point.map(|t| (2.0 * t).round() as u8));
-        let is_alike = nearest.axes(self.dimension).count() == sample.entity.axes(self.dimension).count()
-            && other.span(nearest).count_ones() == root.span(sample.entity).count_ones()
-            && points::distance(other.center(nearest), position) <= 2.0 * tolerance;
-        Some((Finding { cells: [root.cell, other.cell], position }, is_alike))
+        let nearest = TreeEntity::new(other, Entity(point.map(|t| (2.0 * t).round() as u8)));
+        let is_alike = nearest.entity.axes(self.dimension).count() == sample.entity.axes(self.dimension).count()
+            && roots.span(nearest).count_ones() == roots.span(sample).count_ones()
+            && points::distance(roots.center(nearest), position) <= 2.0 * tolerance;
+        Some((Finding { cells: [roots.cell(sample.tree()), roots.cell(other)], position }, is_alike))
     }
 }
 

@@ -44,7 +44,7 @@ impl<'a> Candidates<'a> {
         let (mut passing, mut cut) = (Vec::new(), Vec::new());
         let (mut points, mut verdicts) = (Points::default(), Vec::new());
         for member in open {
-            let map = self.mesh.map(member.tree());
+            let map = &self.mesh.map(member.tree());
             self.mesh.points_on(member, map, member.entity.lines(&[0.5]), &mut points);
             filter.checked("where", Allowed::Finite, &points, &mut verdicts)?;
             let passes = verdicts[0] != 0.0;

@@ -39,14 +39,19 @@ pub struct Group {
 
 pub struct Grouping<'a> {
     cells: &'a Cells<'a>,
-    roots: &'a Roots,
+    roots: &'a Roots<'a>,
     connectivity: &'a Connectivity,
     /// The boundary faces that are not periodic, ascending.
     boundary: &'a [TreeEntity],
 }
 
 impl<'a> Grouping<'a> {
-    pub fn new(cells: &'a Cells, roots: &'a Roots, connectivity: &'a Connectivity, boundary: &'a [TreeEntity]) -> Self {
+    pub fn new(
+        cells: &'a Cells,
+        roots: &'a Roots<'a>,
+        connectivity: &'a Connectivity,
+        boundary: &'a [TreeEntity],
+    ) -> Self {
         Self { cells, roots, connectivity, boundary }
     }
 
@@ -117,7 +122,7 @@ impl<'a> Grouping<'a> {
     /// The member of an entity's joint that stands for all of them, whatever the order of the trees.
     fn representative(&self, part: TreeEntity) -> TreeEntity {
         let members = self.connectivity.members(part.tree(), part.entity);
-        let least = members.min_by_key(|member| (self.roots.list[member.tree as usize].name, member.entity));
+        let least = members.min_by_key(|member| (self.roots.names[member.tree as usize], member.entity));
         least.map_or(part, Member::part)
     }
 }

@@ -3,6 +3,7 @@
 use super::description::Kind;
 use super::reference::{CornerSet, LatticePoint, REFERENCE_CELLS, ReferenceCell, bits};
 use crate::base::vec3::{self, Vec3};
+use smallvec::SmallVec;
 use std::sync::LazyLock;
 
 /// The highest order that a tree's map can have.
@@ -13,6 +14,9 @@ pub const SAME_WEIGHT: f64 = 1e-9;
 
 /// A set of a cell's nodes, with one bit for each.
 pub type NodeSet = u64;
+
+/// Where the nodes of a cell or a tree lie. Up to second order this takes no allocation.
+pub type Positions = SmallVec<[Vec3; 27]>;
 
 /// A Lagrange element, or an incomplete one, which has nodes only on its corners and edges.
 pub struct Layout {
@@ -147,8 +151,9 @@ impl Layout {
         }
     }
 
-    /// The positions of all nodes of the complete element, from those of the listed ones.
-    pub fn completed(&self, mut positions: Vec<Vec3>) -> Vec<Vec3> {
+    /// The positions of all nodes of the complete element, from the points at the listed ones.
+    pub fn positions(&self, listed: &[u32], points: &[Vec3]) -> Positions {
+        let mut positions: Positions = listed.iter().map(|&node| points[node as usize]).collect();
         for blend in &self.blends {
             positions
                 .push(blend.iter().fold([0.0; 3], |sum, &(node, weight)| vec3::along(sum, weight, positions[node])));
@@ -170,7 +175,8 @@ mod tests {
         let incomplete: Vec<_> = Layout::all().iter().filter(|layout| layout.listed < layout.nodes.len()).collect();
         assert_eq!(incomplete.iter().map(|layout| layout.listed).collect::<Vec<_>>(), [8, 20, 15, 12, 32, 9, 16, 24]);
         for layout in incomplete {
-            let positions = layout.completed(layout.nodes[..layout.listed].iter().map(bent).collect());
+            let points: Vec<Vec3> = layout.nodes[..layout.listed].iter().map(bent).collect();
+            let positions = layout.positions(&Vec::from_iter(0..layout.listed as u32), &points);
             for (node, position) in layout.nodes.iter().zip(positions) {
                 assert!(vec3::norm(vec3::sub(bent(node), position)) < 1e-13, "{} nodes: {node:?}", layout.listed);
             }

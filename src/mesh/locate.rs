@@ -55,7 +55,7 @@ impl Locator {
 impl Mesh {
     fn nearest<'a>(&self, skins: impl Iterator<Item = &'a Skin>, point: Vec3) -> Option<Location> {
         let candidates = skins.filter_map(|skin| {
-            let (reference, distance) = nearest_in(self.map(skin.tree), point);
+            let (reference, distance) = nearest_in(&self.map(skin.tree), point);
             (distance <= skin.thickness).then_some((distance, skin.tree, reference))
         });
         let order = |a: &(f64, usize, Vec3), b: &(f64, usize, Vec3)| {

@@ -6,12 +6,19 @@ use octoform_kernels::{LineMatrix, Shape, Symmetry, TensorProduct};
 use smallvec::SmallVec;
 
 /// A polynomial map from the unit square or cube into space.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Map {
     dimension: usize,
     order: usize,
     /// The coefficients of xⁱ yʲ zᵏ, with i fastest.
     terms: Terms,
+}
+
+/// A derived clone would copy term by term.
+impl Clone for Map {
+    fn clone(&self) -> Self {
+        Self { terms: Terms::from_slice(&self.terms), ..*self }
+    }
 }
 
 /// A map of first order, as most are, takes no allocation.
@@ -82,7 +89,7 @@ impl Map {
             &[&[1.0, 0.0, 0.0, 0.0], &[-5.5, 9.0, -4.5, 1.0], &[9.0, -22.5, 18.0, -4.5], &[-4.5, 13.5, -13.5, 4.5]],
         ];
         let mut terms: Terms = nodes.iter().map(|&node| vec3::sub(node, nodes[0])).collect();
-        let size = terms.iter().map(|&offset| vec3::norm(offset)).fold(0.0, f64::max);
+        let size = terms.iter().map(|&offset| vec3::dot(offset, offset)).fold(0.0, f64::max).sqrt();
         if order == 1 {
             for (bit, term) in
                 (0..dimension).rev().flat_map(|axis| (0..1 << dimension).map(move |term| (1 << axis, term)))

@@ -1,4 +1,5 @@
-//! The coarse mesh: the trees of the forest, how they meet, and their named groups. Every rank holds all of it.
+//! The coarse mesh: the trees of the forest, how they meet, and their named groups. Every rank holds all of it, in
+//! about 100 bytes for each tree.
 
 mod box_tree;
 mod build;
@@ -12,6 +13,7 @@ mod elements;
 mod entity;
 mod extent;
 mod filter;
+mod geometry;
 mod groups;
 mod incidence;
 mod layout;
@@ -23,7 +25,9 @@ mod node_sets;
 mod order;
 mod periodic;
 mod points;
+mod portion;
 mod read;
+mod recent_maps;
 mod reference;
 mod roots;
 mod selection;
@@ -32,12 +36,14 @@ mod shapes;
 mod split;
 mod ties;
 mod validate;
+mod vertices;
 
 use crate::base::vec3::{self, Vec3};
 use crate::field::Points;
 pub(crate) use connectivity::Connectivity;
 use description::Hints;
 pub(crate) use entity::{Entity, Site, TREE_LENGTH, TreeEntity};
+use geometry::Geometry;
 pub use groups::Group;
 pub(crate) use locate::{Location, Locator};
 pub(crate) use map::{Jacobian, Map};
@@ -45,18 +51,23 @@ use octoform_kernels::basis::Quadrature;
 pub use selection::Selection;
 pub(crate) use selector::Selector;
 use serde::Serialize;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A mesh of quadrilaterals or hexahedra, each of which is the root of one tree. Cloning it is cheap.
 #[derive(Clone)]
 pub struct Mesh(Arc<Data>);
 
+/// The trees are in an order whose runs are compact.
 struct Data {
-    dimension: usize,
-    /// In an order whose runs are compact.
-    trees: Vec<Tree>,
-    /// The tree of each name.
-    by_name: Vec<u32>,
+    geometry: Geometry,
+    /// The highest order of a tree's map.
+    order: usize,
+    /// For each tree, the file's number for the cell that it is, or is a part of.
+    numbers: Vec<u64>,
+    /// What stored files call each tree, whatever its place in the order.
+    names: Vec<u32>,
+    /// The tree of each name. Only stored files and a mesh's own figures need it.
+    by_name: OnceLock<Vec<u32>>,
     connectivity: Connectivity,
     /// For each tree, a bit for each face that no other has.
     boundary_faces: Vec<u8>,
@@ -71,14 +82,6 @@ struct Data {
     has_rotated_period: bool,
     notes: Vec<String>,
     hints: Hints,
-}
-
-struct Tree {
-    map: Map,
-    /// The file's number for the cell that it is, or is a part of.
-    number: u64,
-    /// What stored files call it, whatever its place in the order.
-    name: u32,
 }
 
 /// The cells of one kind that were split into quadrilaterals or hexahedra, one at each of their corners.
@@ -106,17 +109,17 @@ pub struct Quality {
 impl Mesh {
     /// 2 or 3.
     pub fn dimension(&self) -> usize {
-        self.0.dimension
+        self.0.geometry.dimension
     }
 
     /// The number of trees.
     pub fn trees(&self) -> usize {
-        self.0.trees.len()
+        self.0.names.len()
     }
 
     /// The highest polynomial order of a tree's geometry: 1 if all edges are straight.
     pub fn order(&self) -> usize {
-        self.0.trees.iter().map(|tree| tree.map.order()).fold(1, usize::max)
+        self.0.order
     }
 
     /// The lower and upper corner of the box around all nodes.
@@ -153,7 +156,7 @@ impl Mesh {
     pub fn volume(&self) -> f64 {
         let rules = [2, 3, 5].map(Quadrature::gauss);
         let mut volume = 0.0;
-        for Tree { map, .. } in self.trees_by_name() {
+        for map in self.trees_by_name().map(|tree| self.map(tree)) {
             let Quadrature { points, weights } = &rules[map.order() - 1];
             let (n, mut q) = (points.len(), 0);
             map.sample([points; 3], |_, jacobian| {
@@ -168,12 +171,12 @@ impl Mesh {
     /// The shape of the worst trees, measured at their corners, mid-sides and centres.
     pub fn quality(&self) -> Quality {
         let mut quality = Quality { min_scaled_jacobian: f64::INFINITY, max_aspect_ratio: 1.0, worst_cell: 0 };
-        for Tree { map, number, .. } in self.trees_by_name() {
-            map.sample([&[0.0, 0.5, 1.0]; 3], |_, jacobian| {
+        for tree in self.trees_by_name() {
+            self.map(tree).sample([&[0.0, 0.5, 1.0]; 3], |_, jacobian| {
                 let lengths = &jacobian.0.map(vec3::norm)[..self.dimension()];
                 let scaled = jacobian.determinant() / lengths.iter().product::<f64>();
                 if scaled < quality.min_scaled_jacobian {
-                    (quality.min_scaled_jacobian, quality.worst_cell) = (scaled, *number);
+                    (quality.min_scaled_jacobian, quality.worst_cell) = (scaled, self.number_in_file(tree));
                 }
                 let ratios = lengths.iter().flat_map(|a| lengths.iter().map(move |b| a / b));
                 quality.max_aspect_ratio =
@@ -187,7 +190,7 @@ impl Mesh {
     /// input.
     pub(crate) fn fingerprint(&self) -> u32 {
         let mut crc = crc32fast::Hasher::new();
-        for Tree { map, .. } in self.trees_by_name() {
+        for map in self.trees_by_name().map(|tree| self.map(tree)) {
             let in_box = |point: Vec3| vec3::sub(point, self.0.bounds[0]).map(|x| (x as f32 + 0.0).to_le_bytes());
             map.sample([if map.order() == 1 { &[0.0, 1.0] } else { &[0.0, 0.5, 1.0] }; 3], |point, _| {
                 crc.update(in_box(point).as_flattened())
@@ -197,30 +200,39 @@ impl Mesh {
     }
 
     /// Sums and ties that go in this order do not depend on how the trees are ordered for partitioning.
-    fn trees_by_name(&self) -> impl Iterator<Item = &Tree> {
-        self.0.by_name.iter().map(|&tree| &self.0.trees[tree as usize])
+    fn trees_by_name(&self) -> impl Iterator<Item = usize> {
+        self.by_name().iter().map(|&tree| tree as usize)
+    }
+
+    fn by_name(&self) -> &[u32] {
+        self.0.by_name.get_or_init(|| {
+            let mut by_name = vec![0; self.trees()];
+            self.0.names.iter().zip(0..).for_each(|(&name, tree)| by_name[name as usize] = tree);
+            by_name
+        })
     }
 
     /// What stored files call a tree.
     pub(crate) fn name_of(&self, tree: usize) -> usize {
-        self.0.trees[tree].name as usize
+        self.0.names[tree] as usize
     }
 
     /// The tree that stored files call `name`, if there is one.
     pub(crate) fn tree_named(&self, name: usize) -> Option<usize> {
-        self.0.by_name.get(name).map(|&tree| tree as usize)
+        self.by_name().get(name).map(|&tree| tree as usize)
     }
 
     pub(crate) fn connectivity(&self) -> &Connectivity {
         &self.0.connectivity
     }
 
-    pub(crate) fn map(&self, tree: usize) -> &Map {
-        &self.0.trees[tree].map
+    /// It is made for each call, so a loop over one tree's points should keep it.
+    pub(crate) fn map(&self, tree: usize) -> Map {
+        self.0.geometry.map(tree, self.connectivity().vertices(tree))
     }
 
     pub(crate) fn number_in_file(&self, tree: usize) -> u64 {
-        self.0.trees[tree].number
+        self.0.numbers[tree]
     }
 
     pub(crate) fn has_period(&self) -> bool {

@@ -28,7 +28,7 @@ pub struct Pairing {
 
 struct Matcher<'a> {
     cells: &'a Cells<'a>,
-    roots: &'a Roots,
+    roots: &'a Roots<'a>,
     /// Ascending.
     boundary: &'a [TreeEntity],
     /// The centres of the boundary faces.
@@ -80,8 +80,8 @@ fn refusal(period: &Period, cause: String) -> Error {
 
 /// The corners of a tree's face, as if its cell were straight: the file links corners, and its other nodes follow.
 fn corners(cells: &Cells, roots: &Roots, face: TreeEntity) -> Vec<Vec3> {
-    let root = &roots.list[face.tree()];
-    face.entity.corners(cells.dimension).map(|c| cells.center(cells.get(root.cell).points(root.spans[c]))).collect()
+    let (cell, spans) = (cells.get(roots.cell(face.tree())), roots.spans(face.tree()));
+    face.entity.corners(cells.dimension).map(|c| cells.center(cell.points(spans[c]))).collect()
 }
 
 impl Matcher<'_> {
@@ -126,6 +126,6 @@ impl Matcher<'_> {
 
     fn place(&self, face: TreeEntity) -> String {
         let center = points::mean(&corners(self.cells, self.roots, face));
-        format!("{} at {}", self.cells.label(self.roots.list[face.tree()].cell), self.cells.place(center))
+        format!("{} at {}", self.cells.label(self.roots.cell(face.tree())), self.cells.place(center))
     }
 }

@@ -1,60 +1,60 @@
 //! The roots of the trees: a file's cells or their children, turned right-handed, checked and put in order.
 
-use super::cells::{Cell, Cells, sorted};
-use super::description::{AROUND, Kind};
+use super::cells::{Cell, Cells};
+use super::description::Kind;
 use super::layout::CellEntity;
+use super::portion::{Portion, Turn};
+use super::recent_maps::RecentMaps;
 use super::reference::CornerSet;
 use super::shapes::MOST_TREES;
-use super::{Entity, Map, TreeEntity, names, order, split};
+use super::vertices::Vertices;
+use super::{Connectivity, Entity, Map, TreeEntity, names, order};
 use crate::base::error::first_error;
 use crate::base::vec3::{self, Vec3};
+use crate::runtime::memory;
 use crate::{Error, Result};
-use foldhash::HashMap;
 use rayon::prelude::*;
 
 const BATCH: usize = 4096;
 
-pub struct Root {
+#[derive(Clone, Copy)]
+struct Root {
     /// The file's cell that it is, or is a part of.
-    pub cell: usize,
-    /// The vertex at each corner, x fastest. Those past the file's points are centres that splitting has made.
-    pub vertices: [u32; 8],
-    /// For each corner, the corners of the cell whose centre it is.
-    pub spans: [CornerSet; 8],
-    pub map: Map,
-    /// What stored files call the tree.
-    pub name: u32,
+    cell: u32,
+    portion: Portion,
 }
 
-pub struct Roots {
-    dimension: usize,
+pub struct Roots<'a> {
+    pub cells: &'a Cells<'a>,
     pub is_split: bool,
+    /// The highest order of their maps.
+    pub order: usize,
+    /// What stored files call each tree.
+    pub names: Vec<u32>,
     /// In the order of the trees.
-    pub list: Vec<Root>,
-    /// The trees, sorted by their cells.
+    list: Vec<Root>,
+    /// The trees, sorted by their cells and then by the cells' corners.
     by_cell: Vec<u32>,
     /// Where each cell starts in `by_cell`.
     starts: Vec<u32>,
+    recent: RecentMaps,
 }
 
 impl Root {
-    /// Where the centre of an entity of the tree lies.
-    pub fn center(&self, entity: Entity) -> Vec3 {
-        self.map.at(entity.0.map(|end| 0.5 * f64::from(end))).0
-    }
-
-    /// The corners of the smallest entity of the cell that contains an entity of the tree.
-    pub fn span(&self, entity: Entity) -> CornerSet {
-        entity.corners(self.map.dimension()).fold(0, |span, corner| span | self.spans[corner])
+    fn map(self, cells: &Cells) -> Map {
+        let cell = cells.get(self.cell as usize);
+        self.portion.map(cell.layout, &cell.layout.positions(cell.element.nodes, &cells.description.points))
     }
 }
 
-impl Roots {
-    pub fn new(cells: &Cells) -> Result<Self> {
+impl<'a> Roots<'a> {
+    /// Also returns how they meet, before periodic faces are glued.
+    pub fn new(cells: &'a Cells) -> Result<(Self, Connectivity)> {
         let dimension = cells.dimension;
         // Splitting a cell splits its faces, so either all cells are split or none.
         let is_split = cells.iter().any(|cell| cell.element.kind != Kind::Cube(dimension));
-        let count = cells.iter().map(|cell| if is_split { cell.layout.corners() } else { 1 }).sum();
+        let counts = || cells.iter().map(|cell| if is_split { cell.layout.corners() } else { 1 });
+        let count = counts().sum();
         if is_split && count > MOST_TREES {
             return Err(Error::mesh(format!(
                 "splitting the {} cells into {} would make {count} trees, and the limit is {MOST_TREES}. Mesh more \
@@ -63,18 +63,64 @@ impl Roots {
                 Kind::Cube(dimension).plural()
             )));
         }
-        let (mut list, mut starts) = (Vec::with_capacity(count), vec![0]);
-        // A batch at a time keeps the lists that are copied small.
-        for first in (0..cells.len()).step_by(BATCH) {
-            let batch = (first..cells.len().min(first + BATCH)).into_par_iter();
-            for roots in first_error(batch.map(|cell| roots_of(cells, cell, is_split)))? {
-                list.extend(roots);
-                starts.push(list.len() as u32);
-            }
+        let vertices = Vertices::new(cells, is_split);
+        let (by_name, order) = named(cells, is_split, count)?;
+        let connect = |roots: &[Root]| {
+            // The allocator would keep the last stage's arrays beside those of the next.
+            memory::release();
+            Connectivity::new(
+                dimension,
+                roots.par_iter().map(|root| vertices.of(root.cell as usize, root.portion)).collect(),
+            )
+        };
+        // Starting from the names keeps the order of the file's cells out of the ties.
+        let names = order::compact(connect(&by_name), |name| by_name[name].map(cells));
+        let list: Vec<Root> = names.iter().map(|&name| by_name[name as usize]).collect();
+        drop(by_name);
+        let mut starts = vec![0];
+        counts().for_each(|count| starts.push(starts[starts.len() - 1] + count as u32));
+        let mut by_cell = vec![0; count];
+        for (Root { cell, portion }, tree) in list.iter().zip(0..) {
+            by_cell[starts[*cell as usize] as usize + usize::from(portion.child.unwrap_or(0))] = tree;
         }
-        number_vertices(cells, &mut list);
-        let by_cell = put_in_order(dimension, &mut list);
-        Ok(Self { dimension, is_split, list, by_cell, starts })
+        let connectivity = connect(&list);
+        Ok((
+            Self { cells, is_split, order, names, list, by_cell, starts, recent: RecentMaps::new(count) },
+            connectivity,
+        ))
+    }
+
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    /// The file's cell that a tree is, or is a part of.
+    pub fn cell(&self, tree: usize) -> usize {
+        self.list[tree].cell as usize
+    }
+
+    pub fn portion(&self, tree: usize) -> Portion {
+        self.list[tree].portion
+    }
+
+    pub fn map(&self, tree: usize) -> Map {
+        self.recent.get_or_make(tree, || self.list[tree].map(self.cells))
+    }
+
+    /// Where the centre of an entity of a tree lies.
+    pub fn center(&self, part: TreeEntity) -> Vec3 {
+        self.map(part.tree()).at(part.entity.0.map(|end| 0.5 * f64::from(end))).0
+    }
+
+    /// For each corner of a tree, the corners of the cell whose centre it is.
+    pub fn spans(&self, tree: usize) -> [CornerSet; 8] {
+        self.portion(tree).spans(self.cells.get(self.cell(tree)).layout)
+    }
+
+    /// The corners of the smallest entity of the cell that contains an entity of a tree.
+    pub fn span(&self, part: TreeEntity) -> CornerSet {
+        let spans = self.spans(part.tree());
+        part.entity.corners(self.cells.dimension).fold(0, |span, corner| span | spans[corner])
     }
 
     pub fn trees_of(&self, cell: usize) -> impl Iterator<Item = usize> {
@@ -83,38 +129,50 @@ impl Roots {
 
     /// The entities of trees that make up an entity of a cell.
     pub fn parts_of(&self, cell: usize, entity: CellEntity) -> impl Iterator<Item = TreeEntity> {
+        let dimension = self.cells.dimension;
         self.trees_of(cell).filter_map(move |tree| {
-            let spans = &self.list[tree].spans[..1 << self.dimension];
-            let corners = || (0..spans.len()).filter(|&corner| spans[corner] & !entity.corners == 0);
+            let spans = self.spans(tree);
+            let corners = || (0..1 << dimension).filter(|&corner: &usize| spans[corner] & !entity.corners == 0);
             let all_at = |end: usize| vec3::per_axis(|axis| corners().all(|corner| corner >> axis & 1 == end));
-            corners().next().map(|_| TreeEntity::new(tree, Entity::from_ends(self.dimension, all_at(0), all_at(1))))
+            corners().next().map(|_| TreeEntity::new(tree, Entity::from_ends(dimension, all_at(0), all_at(1))))
         })
     }
 }
 
-fn roots_of(cells: &Cells, index: usize, is_split: bool) -> Result<Vec<Root>> {
-    let (Cell { element, layout }, dimension) = (cells.get(index), cells.dimension);
-    let nodes = layout.completed(element.nodes.iter().map(|&node| cells.position(node)).collect());
-    let parts: Vec<(Vec<Vec3>, [CornerSet; 8])> = if is_split {
-        split::children(layout).iter().map(|child| (child.lattice(&nodes), child.spans)).collect()
-    } else {
-        let mut lattice = nodes.clone();
-        nodes.iter().enumerate().for_each(|(node, &position)| lattice[layout.place(node)] = position);
-        vec![(lattice, AROUND.map(|corner| 1 << corner))]
-    };
-    let (mut cell_is_mirrored, mut roots) = (None, Vec::with_capacity(parts.len()));
-    for (lattice, mut spans) in parts {
-        let as_given = Map::through(dimension, layout.order, &lattice);
+/// The `count` roots in the order of their names, and the highest order of their maps.
+fn named(cells: &Cells, is_split: bool, count: usize) -> Result<(Vec<Root>, usize)> {
+    let (mut roots, mut centers, mut order) = (Vec::with_capacity(count), Vec::with_capacity(count), 1);
+    // A batch at a time keeps the lists that are copied small.
+    for first in (0..cells.len()).step_by(BATCH) {
+        let batch = (first..cells.len().min(first + BATCH)).into_par_iter();
+        for checked in first_error(batch.map(|cell| roots_of(cells, cell, is_split)))?.into_iter().flatten() {
+            roots.push(checked.root);
+            centers.push(checked.center);
+            order = order.max(checked.order);
+        }
+    }
+    Ok((names::order(&centers).into_iter().map(|index| roots[index]).collect(), order))
+}
+
+/// A root, with what is wanted of its map while that is at hand.
+struct Checked {
+    root: Root,
+    center: Vec3,
+    order: usize,
+}
+
+fn roots_of(cells: &Cells, index: usize, is_split: bool) -> Result<Vec<Checked>> {
+    let Cell { element, layout } = cells.get(index);
+    let nodes = layout.positions(element.nodes, &cells.description.points);
+    let count = if is_split { layout.corners() } else { 1 };
+    let (mut cell_is_mirrored, mut roots) = (None, Vec::with_capacity(count));
+    for child in (0..count as u8).map(|corner| is_split.then_some(corner)) {
+        let as_given = Portion { child, turn: Turn::NONE }.map(layout, &nodes);
         let (center, jacobian) = as_given.at([0.5; 3]);
         let is_mirrored = jacobian.determinant() < 0.0;
         let fold_between_children = (*cell_is_mirrored.get_or_insert(is_mirrored) != is_mirrored).then_some(center);
-        let axes = &upright_axes(&as_given)[..dimension];
-        let is_turned = axes.iter().enumerate().any(|(axis, &turn)| turn != (axis, false));
-        let map = if is_turned {
-            Map::through(dimension, layout.order, &reoriented(&lattice, layout.order + 1, axes))
-        } else {
-            as_given
-        };
+        let portion = Portion { child, turn: Turn::upright(&as_given) };
+        let map = if portion.turn == Turn::NONE { as_given } else { portion.map(layout, &nodes) };
         if let Some(point) = fold_in(&map).or(fold_between_children) {
             let cause = format!(
                 "is tangled: it is flat or turns inside out near {}. Mesh that place more finely or smooth it (Gmsh: \
@@ -123,73 +181,10 @@ fn roots_of(cells: &Cells, index: usize, is_split: bool) -> Result<Vec<Root>> {
             );
             return Err(cells.description.refusal(element, cause));
         }
-        if is_turned {
-            let turned = reoriented(&spans[..1 << dimension], 2, axes);
-            spans[..turned.len()].copy_from_slice(&turned);
-        }
-        roots.push(Root { cell: index, vertices: [0; 8], spans, map, name: 0 });
+        let root = Root { cell: index as u32, portion };
+        roots.push(Checked { root, center: map.at([0.5; 3]).0, order: map.order() });
     }
     Ok(roots)
-}
-
-/// The centre of an edge or face is the same vertex in all cells that have it.
-fn number_vertices(cells: &Cells, roots: &mut [Root]) {
-    let mut centers: HashMap<[u32; 8], u32> = HashMap::default();
-    for root in roots {
-        for corner in 0..1 << cells.dimension {
-            let next = (cells.description.points.len() + centers.len()) as u32;
-            root.vertices[corner] = match sorted::<8>(cells.get(root.cell).points(root.spans[corner])) {
-                [point, u32::MAX, ..] => point,
-                points => *centers.entry(points).or_insert(next),
-            };
-        }
-    }
-}
-
-/// Names and orders the roots, and returns the new place of each.
-fn put_in_order(dimension: usize, roots: &mut [Root]) -> Vec<u32> {
-    let named = names::order(&roots.iter().map(|root| root.map.at([0.5; 3]).0).collect::<Vec<_>>());
-    // Starting from the names keeps the order of the file's cells out of the ties.
-    let (corners, maps): (Vec<_>, Vec<_>) = named.iter().map(|&root| (roots[root].vertices, &roots[root].map)).unzip();
-    let names = order::compact(dimension, &corners, &maps);
-    let mut places = vec![0; roots.len()];
-    for (name, place) in names.into_iter().zip(0..) {
-        (places[named[name]], roots[named[name]].name) = (place, name as u32);
-    }
-    // Following the permutation's cycles needs no second list.
-    let mut targets = places.clone();
-    for index in 0..roots.len() {
-        while targets[index] as usize != index {
-            let target = targets[index] as usize;
-            roots.swap(index, target);
-            targets.swap(index, target);
-        }
-    }
-    places
-}
-
-/// For each new axis, the old one and whether it is reversed. Only a box is turned further than it must be, since that
-/// gets it the fastest kernels.
-fn upright_axes(map: &Map) -> [(usize, bool); 3] {
-    let jacobian = map.at([0.5; 3]).1;
-    let along = |axis: usize| jacobian.0.iter().position(|edge| (0..3).all(|i| (edge[i] != 0.0) == (i == axis)));
-    match [0, 1, 2].map(along) {
-        [Some(x), Some(y), Some(z)] if map.as_affine().is_some() => {
-            [(x, jacobian.0[x][0] < 0.0), (y, jacobian.0[y][1] < 0.0), (z, jacobian.0[z][2] < 0.0)]
-        }
-        _ => [(0, jacobian.determinant() < 0.0), (1, false), (2, false)],
-    }
-}
-
-fn reoriented<T: Copy>(lattice: &[T], side: usize, axes: &[(usize, bool)]) -> Vec<T> {
-    let source = |place: usize| {
-        let term = |(new, &(old, reversed)): (usize, &(usize, bool))| {
-            let index = place / side.pow(new as u32) % side;
-            (if reversed { side - 1 - index } else { index }) * side.pow(old as u32)
-        };
-        axes.iter().enumerate().map(term).sum::<usize>()
-    };
-    (0..lattice.len()).map(|place| lattice[source(place)]).collect()
 }
 
 /// A point where the map is not invertible. A straight angle at the cell's boundary does no harm.

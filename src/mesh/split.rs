@@ -9,7 +9,7 @@
 //!   0--+-----1
 //! ```
 
-use super::layout::Layout;
+use super::layout::{Layout, Positions};
 use super::reference::{CornerSet, bits};
 use crate::base::vec3::{self, Vec3};
 use std::sync::OnceLock;
@@ -61,7 +61,7 @@ impl Child {
     }
 
     /// The child's nodes, x fastest, from all nodes of the cell.
-    pub fn lattice(&self, nodes: &[Vec3]) -> Vec<Vec3> {
+    pub fn lattice(&self, nodes: &[Vec3]) -> Positions {
         // Summing offsets keeps the rounding at the scale of the cell, wherever that lies.
         let offset = |weights: &[f64]| {
             let terms = weights.iter().zip(nodes);

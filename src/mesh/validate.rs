@@ -5,8 +5,8 @@ use super::{Entity, Group, Mesh, TreeEntity};
 impl Mesh {
     /// Names the first invariant that is broken. A fault in a file is refused earlier, so one found here is a bug.
     pub(super) fn validate(&self) -> Result<(), String> {
-        if self.0.by_name.len() != self.trees() || self.connectivity().trees() != self.trees() {
-            return Err(format!("the names or the connectivity are not those of {} trees", self.trees()));
+        if self.0.numbers.len() != self.trees() || self.connectivity().trees() != self.trees() {
+            return Err(format!("the numbers or the connectivity are not those of {} trees", self.trees()));
         }
         for tree in 0..self.trees() {
             self.validate_tree(tree).map_err(|fault| format!("tree {tree}: {fault}"))?;
@@ -80,7 +80,7 @@ impl Mesh {
 
 #[cfg(test)]
 mod tests {
-    use crate::mesh::{Connectivity, Data, Entity, Group, Map, Mesh, TreeEntity};
+    use crate::mesh::{Connectivity, Data, Entity, Group, Mesh, TreeEntity};
     use std::sync::Arc;
 
     fn group(tree: usize, size: usize) -> Group {
@@ -107,14 +107,12 @@ mod tests {
             let fault = mesh.validate().unwrap_err();
             assert!(fault.contains(expected), "{fault}");
         };
-        check("not those of 2 trees", |data| data.trees.truncate(2));
-        check("does not lead back", |data| data.by_name.swap(0, 1));
-        check("tree 1: the Jacobian", |data| {
-            let mirrored = [[1.0, 0.0, 0.0], [0.0; 3], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]];
-            data.trees[1].map = Map::through(2, 1, &mirrored);
-        });
+        check("not those of 2 trees", |data| data.names.truncate(2));
+        check("does not lead back", |data| data.names.swap(0, 1));
+        check("tree 0: the Jacobian", |data| data.geometry.points.iter_mut().for_each(|point| point[0] *= -1.0));
         check("face 0 has 3 sides", |data| {
-            data.connectivity = Connectivity::new(2, [2, 4, 6].map(|next| [0, next, 1, next + 1, 0, 0, 0, 0]).into());
+            let first = *data.connectivity.vertices(0);
+            data.connectivity = Connectivity::new(2, vec![first; 3]);
         });
         check("has no partner", |data| data.periodic_faces[0] = 0b1111);
         check("there is no tree 3", |data| data.groups.push(group(3, 1)));

@@ -119,7 +119,7 @@ struct Shape {
 impl Shape {
     fn of_tree(model: &Model, tree: usize, is_isotropic: bool) -> Self {
         let mesh = &model.mesh;
-        let (dimension, map): (usize, &Map) = (mesh.dimension(), mesh.map(tree));
+        let (dimension, map): (usize, &Map) = (mesh.dimension(), &mesh.map(tree));
         let center = map.at([0.5; 3]).1;
         let stretch_within = |line: &[f64]| {
             let root = Cell::stump(dimension, tree).child(0).into();

@@ -2,9 +2,8 @@
 
 use super::graph::{Edge, Graph, Vertex};
 use crate::base::vec3;
-use crate::mesh::Entity;
-use crate::mesh::cells::sorted;
-use crate::mesh::{Jacobian, Map};
+use crate::mesh::{Connectivity, Entity, Jacobian, Map};
+use crate::runtime::memory;
 use rayon::prelude::*;
 
 /// The weight of a face between two cubes, which leaves twelve bits to tell weaker faces apart.
@@ -12,32 +11,42 @@ pub const UNIT_WEIGHT: f64 = 4096.0;
 /// This leaves eight bits for the sums of a coarsened graph.
 const MAX_WEIGHT: f64 = (1 << 24) as f64;
 
-/// `corners` are each tree's points. Periodic faces give no edge, as they do not connect a subdomain either.
-pub fn face_graph(dimension: usize, corners: &[[u32; 8]], maps: &[&Map]) -> Graph {
-    let at_centers: Vec<_> = maps.par_iter().map(|map| map.at([0.5; 3])).collect();
-    let resistances: Vec<_> = at_centers.par_iter().map(|(_, jacobian)| resistances(dimension, jacobian)).collect();
-    let mut faces: Vec<([u32; 4], u32, u8)> = Vec::with_capacity(2 * dimension * corners.len());
-    for (corners, tree) in corners.iter().zip(0..) {
-        faces.extend((0..2 * dimension).map(|face| (face_key(dimension, corners, face), tree, face as u8)));
-    }
-    faces.par_sort_unstable();
+/// The tree beyond a face, and its axis across that face.
+type Neighbor = Option<(u32, u8)>;
 
-    let mut rows = vec![[Edge::default(); 6]; corners.len()];
-    for sharers in faces.chunk_by(|a, b| a.0 == b.0) {
-        // A face of more than two trees is refused later.
-        if let &[(_, a, face_of_a), (_, b, face_of_b)] = sharers {
-            let resistance = |tree: u32, face: u8| resistances[tree as usize][usize::from(face / 2)];
-            let coupling = 2.0 / (resistance(a, face_of_a) + resistance(b, face_of_b));
-            let weight = ((UNIT_WEIGHT * coupling).round().min(MAX_WEIGHT) as u32).max(1);
-            rows[a as usize][usize::from(face_of_a)] = Edge { to: b, weight };
-            rows[b as usize][usize::from(face_of_b)] = Edge { to: a, weight };
-        }
-    }
-    let mut graph = Graph::with_capacity(corners.len(), faces.len());
-    for (row, &(center, _)) in rows.into_iter().zip(&at_centers) {
-        graph.push(Vertex { size: 1, center }, row.into_iter().filter(|edge| edge.weight > 0));
+/// Periodic faces are not glued yet. They give no edge, as they do not connect a subdomain either.
+pub fn face_graph(connectivity: Connectivity, map: impl Fn(usize) -> Map + Sync) -> Graph {
+    let (dimension, trees) = (connectivity.dimension(), 0..connectivity.trees());
+    let neighbors_of = |tree: usize| std::array::from_fn(|face| neighbor(&connectivity, tree, face));
+    let neighbors: Vec<[Neighbor; 6]> = trees.clone().into_par_iter().map(neighbors_of).collect();
+    drop(connectivity);
+    memory::release();
+
+    let at_center = |tree: usize| {
+        let (center, jacobian) = map(tree).at([0.5; 3]);
+        (center, resistances(dimension, &jacobian))
+    };
+    let (centers, resistances): (Vec<_>, Vec<_>) = trees.into_par_iter().map(at_center).unzip();
+    let mut graph = Graph::with_capacity(centers.len(), 2 * dimension * centers.len());
+    for (tree, neighbors) in neighbors.into_iter().enumerate() {
+        let edges = neighbors.into_iter().enumerate().filter_map(|(face, neighbor)| {
+            let (to, axis) = neighbor?;
+            let coupling = 2.0 / (resistances[tree][face / 2] + resistances[to as usize][usize::from(axis)]);
+            Some(Edge { to, weight: ((UNIT_WEIGHT * coupling).round().min(MAX_WEIGHT) as u32).max(1) })
+        });
+        graph.push(Vertex { size: 1, center: centers[tree] }, edges);
     }
     graph
+}
+
+fn neighbor(connectivity: &Connectivity, tree: usize, face: usize) -> Neighbor {
+    if face >= 2 * connectivity.dimension() {
+        return None;
+    }
+    let mut others = connectivity.members(tree, Entity::face(face)).filter(|side| side.tree as usize != tree);
+    // A face of more than two trees is refused later.
+    let other = others.next().filter(|_| others.next().is_none())?;
+    Some((other.tree, other.entity.0.iter().position(|&end| end != 1)? as u8))
 }
 
 /// A tree's thickness over its cross-section along each axis, as in a two-point flux: det J / |normal|².
@@ -47,9 +56,4 @@ fn resistances(dimension: usize, jacobian: &Jacobian) -> [f64; 3] {
     let unit = if dimension == 3 { jacobian.0.map(vec3::norm).iter().sum::<f64>() / 3.0 } else { 1.0 };
     let volume = jacobian.determinant();
     vec3::per_axis(|axis| unit * volume / vec3::dot(jacobian.normal(axis), jacobian.normal(axis)))
-}
-
-/// What the trees that share a face have in common.
-fn face_key(dimension: usize, vertices: &[u32; 8], face: usize) -> [u32; 4] {
-    sorted(Entity::face(face).corners(dimension).map(|corner| vertices[corner]))
 }

@@ -14,17 +14,17 @@ mod coupling;
 mod graph;
 mod runs;
 
-use super::Map;
+use super::{Connectivity, Map};
 use runs::Runs;
 
-/// The cells in their order as trees. `corners` are each cell's points.
-pub fn compact(dimension: usize, corners: &[[u32; 8]], maps: &[&Map]) -> Vec<usize> {
-    let graph = coupling::face_graph(dimension, corners, maps);
+/// The trees of `connectivity` in their new order. It is taken by value to make room for the graph.
+pub fn compact(connectivity: Connectivity, map: impl Fn(usize) -> Map + Sync) -> Vec<u32> {
+    let graph = coupling::face_graph(connectivity, map);
     let mut runs = Runs::of_bodies(&graph);
     while runs.count() < graph.len() {
         runs = runs.halved(&chain::first_halves(&graph, &runs));
     }
-    runs.trees.iter().map(|&tree| tree as usize).collect()
+    runs.trees
 }
 
 #[cfg(test)]

@@ -1,0 +1,68 @@
+//! What a mesh keeps of the file's cells to make the trees' maps.
+//!
+//! A map takes 200 to 1700 bytes and every rank has all trees, so maps are made when they are asked for.
+
+use super::Map;
+use super::layout::Layout;
+use super::portion::Portion;
+use super::recent_maps::RecentMaps;
+use super::roots::Roots;
+use crate::base::vec3::Vec3;
+
+pub struct Geometry {
+    pub dimension: usize,
+    pub points: Vec<Vec3>,
+    /// None if each tree is a whole cell with nodes only at its corners, which are then the tree's vertices.
+    pub cells: Option<CellNodes>,
+}
+
+pub struct CellNodes {
+    /// Those of one cell after another, in the order of the trees.
+    nodes: Vec<u32>,
+    of_tree: Vec<Source>,
+    recent: RecentMaps,
+}
+
+#[derive(Clone, Copy)]
+struct Source {
+    first_node: u32,
+    /// A place in [`Layout::all`].
+    layout: u8,
+    portion: Portion,
+}
+
+impl Geometry {
+    pub fn map(&self, tree: usize, vertices: &[u32; 8]) -> Map {
+        let Some(CellNodes { nodes, of_tree, recent }) = &self.cells else {
+            let corners: [Vec3; 8] = std::array::from_fn(|corner| self.points[vertices[corner] as usize]);
+            return Map::through(self.dimension, 1, &corners[..1 << self.dimension]);
+        };
+        recent.get_or_make(tree, || {
+            let Source { first_node, layout, portion } = of_tree[tree];
+            let layout = &Layout::all()[usize::from(layout)];
+            portion.map(layout, &layout.positions(&nodes[first_node as usize..][..layout.listed], &self.points))
+        })
+    }
+}
+
+impl CellNodes {
+    /// None if the trees' vertices say as much.
+    pub fn of(roots: &Roots) -> Option<Self> {
+        let cells = roots.cells;
+        if !roots.is_split && cells.iter().all(|cell| cell.layout.order == 1) {
+            return None;
+        }
+        let mut nodes = Vec::with_capacity(cells.iter().map(|cell| cell.layout.listed).sum());
+        let mut first_nodes = vec![None; cells.len()];
+        let source = |tree: usize| {
+            let cell = cells.get(roots.cell(tree));
+            let first_node = *first_nodes[roots.cell(tree)].get_or_insert_with(|| {
+                nodes.extend_from_slice(cell.element.nodes);
+                (nodes.len() - cell.layout.listed) as u32
+            });
+            Source { first_node, layout: cell.layout.index as u8, portion: roots.portion(tree) }
+        };
+        let of_tree = (0..roots.len()).map(source).collect();
+        Some(Self { nodes, of_tree, recent: RecentMaps::new(roots.len()) })
+    }
+}
