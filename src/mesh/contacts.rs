@@ -5,6 +5,7 @@
 
 use super::box_tree::BoxTree;
 use super::cells::Cells;
+use super::layout::Positions;
 use super::points;
 use super::roots::Roots;
 use super::{Connectivity, Entity, Map, TreeEntity};
@@ -39,7 +40,7 @@ struct Search<'a> {
     dimension: usize,
     roots: &'a Roots<'a>,
     connectivity: &'a Connectivity,
-    trees: BoxTree,
+    trees: BoxTree<'a>,
     rounding: f64,
 }
 
@@ -51,8 +52,8 @@ pub fn find(
     rounding: f64,
 ) -> Contacts {
     let dimension = cells.dimension;
-    let boxes: Vec<_> = (0..roots.len()).into_par_iter().map(|tree| bounds(&roots.map(tree))).collect();
-    let search = Search { dimension, roots, connectivity, trees: BoxTree::new(&boxes), rounding };
+    let trees = BoxTree::new(roots.len(), |tree| bounds(&roots.map(tree)));
+    let search = Search { dimension, roots, connectivity, trees, rounding };
     let mut samples = faces.to_vec();
     let mut sampled = HashSet::default();
     for face in faces {
@@ -97,9 +98,9 @@ impl Search<'_> {
 /// A box around a tree. A curved one may bulge between the points that are sampled, by far less than the margin.
 fn bounds(map: &Map) -> [Vec3; 2] {
     let (line, margin): (&[f64], _) = if map.order() == 1 { (&[0.0, 1.0], 0.0) } else { (&[0.0, 0.3, 0.7, 1.0], 0.1) };
-    let mut points = Vec::new();
+    let mut points = Positions::new();
     map.sample([line; 3], |point, _| points.push(point));
-    let [lower, upper] = vec3::bounds(points);
+    let [lower, upper] = vec3::bounds(points.iter().copied());
     let sides = vec3::sub(upper, lower);
     [vec3::along(lower, -margin, sides), vec3::along(upper, margin, sides)]
 }

@@ -1,10 +1,12 @@
 //! Testing a `where` on trees, faces, edges or points.
 
 use super::box_tree::BoxTree;
+use super::layout::Positions;
 use super::{Mesh, TreeEntity};
 use crate::Result;
-use crate::base::vec3::{self, Vec3};
+use crate::base::vec3;
 use crate::field::{Allowed, Field, Points};
+use std::sync::Arc;
 
 /// A `where` is also tested this far inside each member, so that one with a small tolerance passes.
 const INSET: f64 = 1.0 / 32.0;
@@ -17,33 +19,35 @@ const FINE_LATTICE: usize = 5;
 pub struct Candidates<'a> {
     mesh: &'a Mesh,
     /// Ascending.
-    members: Vec<TreeEntity>,
+    members: Arc<[TreeEntity]>,
     /// The reference coordinates, along each axis, at which a cut is looked for.
     line: Vec<f64>,
-    boxes: BoxTree,
+    boxes: BoxTree<'a>,
 }
 
 impl<'a> Candidates<'a> {
     pub fn new(mesh: &'a Mesh, members: Vec<TreeEntity>) -> Self {
         let steps = if members.len() <= FEW { FINE_LATTICE } else { 1 };
         let line: Vec<f64> = (0..=steps).map(|i| INSET + (1.0 - 2.0 * INSET) * i as f64 / steps as f64).collect();
-        let mut points = Vec::new();
-        let bounds = |&member: &TreeEntity| -> [Vec3; 2] {
-            points.push(mesh.center_of(member));
-            mesh.map(member.tree()).sample(member.entity.lines(&line), |point, _| points.push(point));
-            vec3::bounds(points.drain(..))
-        };
-        let boxes = BoxTree::new(&members.iter().map(bounds).collect::<Vec<_>>());
+        let members: Arc<[TreeEntity]> = members.into();
+        let (own_members, own_line) = (members.clone(), line.clone());
+        let boxes = BoxTree::new(members.len(), move |index| {
+            let (member, mut points) = (own_members[index], Positions::new());
+            let map = mesh.map(member.tree());
+            for line in [&[0.5], &own_line[..]] {
+                map.sample(member.entity.lines(line), |point, _| points.push(point));
+            }
+            vec3::bounds(points.iter().copied())
+        });
         Self { mesh, members, line, boxes }
     }
 
     /// Those at whose centres the filter holds, and those within which it changes its verdict. Both ascend.
     pub fn test(&self, filter: &Field) -> Result<[Vec<TreeEntity>; 2]> {
         let open = self.boxes.matching(|bounds| !filter.is_surely_zero_within(bounds));
-        let open: Vec<TreeEntity> = open.into_iter().map(|index| self.members[index]).collect();
         let (mut passing, mut cut) = (Vec::new(), Vec::new());
         let (mut points, mut verdicts) = (Points::default(), Vec::new());
-        for member in open {
+        for member in open.into_iter().map(|index| self.members[index]) {
             let map = &self.mesh.map(member.tree());
             self.mesh.points_on(member, map, member.entity.lines(&[0.5]), &mut points);
             filter.checked("where", Allowed::Finite, &points, &mut verdicts)?;

@@ -14,14 +14,15 @@ pub type Location = (usize, Vec3);
 /// Finds the trees that hold points.
 pub struct Locator {
     mesh: Mesh,
-    trees: BoxTree,
-    skins: OnceLock<(Vec<Skin>, BoxTree)>,
+    trees: BoxTree<'static>,
+    skins: OnceLock<(Vec<Skin>, BoxTree<'static>)>,
 }
 
 impl Locator {
     pub fn new(mesh: &Mesh) -> Self {
-        let boxes: Vec<[Vec3; 2]> = (0..mesh.trees()).map(|tree| mesh.map(tree).enclosure()).collect();
-        Self { mesh: mesh.clone(), trees: BoxTree::new(&boxes), skins: OnceLock::new() }
+        let own = mesh.clone();
+        let trees = BoxTree::new(mesh.trees(), move |tree| own.map(tree).enclosure());
+        Self { mesh: mesh.clone(), trees, skins: OnceLock::new() }
     }
 
     /// Where a point lies, if it is in the mesh.
@@ -37,7 +38,8 @@ impl Locator {
         self.locate(point).or_else(|| {
             let (skins, finder) = self.skins.get_or_init(|| {
                 let skins = self.mesh.skins();
-                let finder = BoxTree::new(&skins.iter().map(|skin| skin.enclosure).collect::<Vec<_>>());
+                let boxes: Vec<_> = skins.iter().map(|skin| skin.enclosure).collect();
+                let finder = BoxTree::new(boxes.len(), move |skin| boxes[skin]);
                 (skins, finder)
             });
             self.mesh.nearest(finder.near(point, 0.0).map(|(index, _)| &skins[index]), point)

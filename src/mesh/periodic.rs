@@ -32,7 +32,7 @@ struct Matcher<'a> {
     /// Ascending.
     boundary: &'a [TreeEntity],
     /// The centres of the boundary faces.
-    finder: BoxTree,
+    finder: BoxTree<'static>,
     rounding: f64,
 }
 

@@ -27,7 +27,7 @@ pub struct Selector<'a> {
     by_tag: HashMap<i64, Vec<&'a Group>>,
     everything: OnceCell<Vec<TreeEntity>>,
     all_candidates: OnceCell<Candidates<'a>>,
-    vertices: OnceCell<(Vec<TreeEntity>, BoxTree)>,
+    vertices: OnceCell<(Vec<TreeEntity>, BoxTree<'static>)>,
 }
 
 #[derive(Default)]
