@@ -11,6 +11,8 @@ use rayon::prelude::*;
 
 /// The materials are sampled in about this many leaves. What they miss shows in the first iterations.
 const SAMPLES: u64 = 4096;
+/// So many trees keep the threads busy, and their shapes take a megabyte.
+const BATCH: usize = 1 << 14;
 /// Lines, and again planes, each double the cost of a step or more. They pay if they take away this much of the
 /// stretch, with which the iterations grow.
 const GAIN_OF_LINES: f64 = 4.0;
@@ -59,16 +61,17 @@ impl Survey {
     pub fn new(model: &Model, forest: &Forest) -> Self {
         let mesh = forest.mesh();
         let is_isotropic = model.materials.are_isotropic();
-        let shapes: Vec<Shape> =
-            (0..mesh.trees()).into_par_iter().map(|tree| Shape::of_tree(model, tree, is_isotropic)).collect();
-        let usual_stretch = [0, 1, 2].map(|blocks| {
-            let mut stretches: Vec<f64> = shapes.iter().map(|shape| shape.stretch[blocks]).collect();
-            let (worse, &mut usual, _) =
-                stretches.select_nth_unstable_by(shapes.len() / OUTLIER_RARITY, |a, b| b.total_cmp(a));
-            worse.iter().fold(usual, |usual, worst| usual.max(worst / OUTLIER_EXCESS))
-        });
-        // The trees are added up in their order, so that threads change no bit.
-        let shape = shapes.into_iter().fold(Shape::default(), Shape::join);
+        let mut shape = Shape::default();
+        let mut worst = [(); 3].map(|()| Largest::new(mesh.trees() / OUTLIER_RARITY + 1));
+        for first in (0..mesh.trees()).step_by(BATCH) {
+            let batch = (first..mesh.trees().min(first + BATCH)).into_par_iter();
+            // The trees are added up in their order, so that threads change no bit.
+            for own in batch.map(|tree| Shape::of_tree(model, tree, is_isotropic)).collect::<Vec<_>>() {
+                shape = shape.join(own);
+                worst.iter_mut().zip(own.stretch).for_each(|(worst, stretch)| worst.add(stretch));
+            }
+        }
+        let usual_stretch = [0, 1, 2].map(|blocks| worst[blocks].least().max(shape.stretch[blocks] / OUTLIER_EXCESS));
         let [largest, compliance, contrast_in_cells, incompressibility] = sample_materials(model, forest);
         let bends = model.physics.traits().is_displacement;
         Self {
@@ -104,6 +107,32 @@ impl Survey {
         } else {
             SmootherBlocks::Points
         }
+    }
+}
+
+/// The `count` largest of some values.
+struct Largest {
+    count: usize,
+    values: Vec<f64>,
+}
+
+impl Largest {
+    fn new(count: usize) -> Self {
+        Self { count, values: Vec::new() }
+    }
+
+    fn add(&mut self, value: f64) {
+        self.values.push(value);
+        if self.values.len() == 2 * self.count {
+            self.least();
+        }
+    }
+
+    /// The least of them. This drops all lesser values.
+    fn least(&mut self) -> f64 {
+        let least = *self.values.select_nth_unstable_by(self.count - 1, |a, b| b.total_cmp(a)).1;
+        self.values.truncate(self.count);
+        least
     }
 }
 
