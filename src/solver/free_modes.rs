@@ -34,7 +34,7 @@ impl FreeModes {
             let mut function = discretization.sharing().zeros();
             (&mut function, &discretization.space.numberings).into_par_iter().for_each(|(array, numbering)| {
                 for (value, slot) in array.iter_mut().zip(numbering.slots(0..numbering.layout.free)) {
-                    if body.trees.binary_search(&(slot.site.tree as usize)).is_ok() {
+                    if body.trees.binary_search(&slot.site.tree).is_ok() {
                         let point = numbering.position(&model.mesh, model.mesh.connectivity().canonical(slot.site));
                         *value = weights
                             .iter()

@@ -10,6 +10,7 @@ use crate::physics::RigidBodyModes;
 use crate::space::DirichletSites;
 use crate::{Communicator, Error, ErrorKind, Result};
 use faer::Mat;
+use std::collections::BTreeSet;
 
 /// Each free body costs two vectors for each of its rigid-body modes.
 const MOST_FREE_BODIES: usize = 16;
@@ -19,7 +20,7 @@ const MOST_PARTS: usize = 100;
 /// A connected set of trees that no Dirichlet value, reaction or Robin term holds.
 pub struct FreeBody {
     /// Ascending.
-    pub trees: Vec<usize>,
+    pub trees: Vec<u32>,
     /// How messages refer to it.
     pub name: String,
     pub rigid_modes: RigidBodyModes,
@@ -43,11 +44,13 @@ pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result
         let reacting = form.integrals().filter(|(_, _, coefficients)| coefficients.mass().is_some()).map(|term| term.0);
         let on_springs =
             form.robin.iter().filter(|face| face.weights.iter().any(|&weight| weight > 0.0)).map(|face| face.patch);
-        reacting.chain(on_springs).for_each(|patch| is_held[body_of[form.numbering.patches[patch].root.tree()]] = 1);
+        reacting
+            .chain(on_springs)
+            .for_each(|patch| is_held[body_of[form.numbering.patches[patch].root.tree()] as usize] = 1);
     }
     comm.max_each(&mut is_held);
     let mut bodies = vec![Vec::new(); count];
-    body_of.iter().enumerate().for_each(|(tree, &body)| bodies[body].push(tree));
+    body_of.iter().zip(0..).for_each(|(&body, tree)| bodies[body as usize].push(tree));
     let part_of = if RigidBodyModes::of_mesh(&model.mesh, model.physics).has_rotations() { parts().0 } else { body_of };
 
     let mut free = Vec::new();
@@ -66,7 +69,7 @@ pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result
 }
 
 /// Labels the trees that are connected through entities that span so many axes.
-pub fn connected(model: &Model, axes: usize) -> (Vec<usize>, usize) {
+pub fn connected(model: &Model, axes: usize) -> (Vec<u32>, usize) {
     let mut sets = DisjointSets::new(model.mesh.trees());
     let (dimension, connectivity) = (model.element.dimension, model.mesh.connectivity());
     let entities: Vec<Entity> =
@@ -74,42 +77,41 @@ pub fn connected(model: &Model, axes: usize) -> (Vec<usize>, usize) {
     for tree in 0..model.mesh.trees() {
         entities.iter().for_each(|&entity| sets.join(tree, connectivity.first(tree, entity).tree as usize));
     }
-    sets.labels()
+    let (labels, count) = sets.labels();
+    (labels.iter().map(|&label| label as u32).collect(), count)
 }
 
 /// A connected set of trees, made of parts that are rigid in themselves.
 struct Body<'a> {
     model: &'a Model,
-    trees: Vec<usize>,
-    part_of: &'a [usize],
-    parts: Vec<usize>,
+    trees: Vec<u32>,
+    part_of: &'a [u32],
+    parts: Vec<u32>,
     rigid_modes: RigidBodyModes,
     name: String,
 }
 
 impl<'a> Body<'a> {
-    fn new(model: &'a Model, trees: Vec<usize>, part_of: &'a [usize], is_whole_mesh: bool) -> Self {
-        let mut parts: Vec<usize> = trees.iter().map(|&tree| part_of[tree]).collect();
-        parts.sort_unstable();
-        parts.dedup();
-        let mut corners = model.mesh.bounds().to_vec();
-        if !is_whole_mesh {
-            corners.clear();
-            trees
-                .iter()
-                .for_each(|&tree| model.mesh.map(tree).sample([&[0.0, 1.0]; 3], |corner, _| corners.push(corner)));
-        }
+    fn new(model: &'a Model, trees: Vec<u32>, part_of: &'a [u32], is_whole_mesh: bool) -> Self {
+        let mut parts = BTreeSet::new();
+        parts.extend(trees.iter().map(|&tree| part_of[tree as usize]));
+        let corners_of = |&tree: &u32| {
+            let mut corners = Vec::new();
+            model.mesh.map(tree as usize).sample([&[0.0, 1.0]; 3], |corner, _| corners.push(corner));
+            corners
+        };
+        let bounds = if is_whole_mesh { model.mesh.bounds() } else { vec3::bounds(trees.iter().flat_map(corners_of)) };
         let name = if is_whole_mesh {
             "the body".into()
         } else {
-            format!("the body that contains {}", describe_tree(model, trees[0]))
+            format!("the body that contains {}", describe_tree(model, trees[0] as usize))
         };
         Self {
             model,
-            rigid_modes: RigidBodyModes::within(model.physics, vec3::bounds(corners)),
+            rigid_modes: RigidBodyModes::within(model.physics, bounds),
             trees,
             part_of,
-            parts,
+            parts: parts.into_iter().collect(),
             name,
         }
     }
@@ -132,7 +134,7 @@ impl<'a> Body<'a> {
         let mut has_support = false;
         let mut forbid =
             |row: Vec<(usize, f64)>| row.iter().for_each(|&(i, a)| row.iter().for_each(|&(j, b)| sum[(i, j)] += a * b));
-        for &tree in &self.trees {
+        for tree in self.trees.iter().map(|&tree| tree as usize) {
             let is_periodic = (0..6).any(|face| mesh.is_periodic(tree, face));
             let is_hinged_or_hooped = self.parts.len() > 1 || self.model.physics.has_hoop_strain(0);
             if !(is_periodic || is_hinged_or_hooped || self.model.conditions.has_dirichlet_on(tree)) {

@@ -23,7 +23,7 @@ const MOST_BODIES: usize = 16;
 
 /// The bodies of a diffusion problem that have a conductance to ground and no Dirichlet value.
 pub struct Groundings {
-    body_of: Vec<usize>,
+    body_of: Vec<u32>,
     /// Each body with that conductance, the weakest first.
     bodies: Vec<(usize, f64)>,
 }
@@ -39,7 +39,7 @@ impl Groundings {
         let (body_of, count) = connected(model, 0);
         let mut has_dirichlet = vec![false; count];
         (0..model.mesh.trees())
-            .for_each(|tree| has_dirichlet[body_of[tree]] |= model.conditions.has_dirichlet_on(tree));
+            .for_each(|tree| has_dirichlet[body_of[tree] as usize] |= model.conditions.has_dirichlet_on(tree));
         let mut sums = Sums::default();
         sums.fill(forms.len(), count, |i, groundings| {
             let form = &forms[i];
@@ -47,7 +47,7 @@ impl Groundings {
                 let (center, jacobian) = patch.root.map(&model.mesh).at([0.5; 3]);
                 let volume = jacobian.determinant() * model.physics.kinematics.ring(center);
                 let robin: f64 = form.robin_faces(index).iter().flat_map(|face| &face.weights).sum();
-                groundings[body_of[patch.root.tree()]] +=
+                groundings[body_of[patch.root.tree()] as usize] +=
                     robin + volume * coefficients.mass().map_or(0.0, Coefficient::mean);
             }
         });
@@ -84,7 +84,7 @@ impl WeakModes {
             let [mut function, mut image] = [(); 2].map(|()| discretization.sharing().zeros());
             (&mut function, &discretization.space.numberings).into_par_iter().for_each(|(array, numbering)| {
                 for (value, slot) in array.iter_mut().zip(numbering.slots(0..numbering.layout.free)) {
-                    *value = f64::from(groundings.body_of[slot.site.tree as usize] == body);
+                    *value = f64::from(groundings.body_of[slot.site.tree as usize] as usize == body);
                 }
             });
             discretization.apply_cells_pointwise([0.0; 3], &mut function, &mut image)?;
