@@ -20,11 +20,15 @@ const FEW_TREES: usize = 32;
 const ROUNDING: f64 = 1e-6;
 
 /// Cuts with connected halves, the best first. There is at least one if the graph has two vertices.
-pub fn bisections(graph: &mut Graph) -> Vec<Bisection> {
+pub fn bisections(mut graph: Graph) -> Vec<Bisection> {
+    let graph = &mut graph;
     if is_rectilinear(graph) {
         // A plane is worth its uneven halves.
         graph.slack = u32::MAX;
-        let mut planes = shortlist([2, 1, 0].into_iter().filter_map(|axis| middle_plane(graph, axis)).collect());
+        let [lower, upper] = vec3::bounds(graph.vertices.iter().map(|vertex| vertex.center));
+        let tolerance = ROUNDING * vec3::norm(vec3::sub(upper, lower));
+        let axes = [2, 1, 0].into_iter().filter(|&axis| lower[axis] < upper[axis]);
+        let mut planes = shortlist(axes.filter_map(|axis| middle_plane(graph, axis, tolerance)).collect());
         planes.retain_mut(|plane| plane.connect(graph));
         if !planes.is_empty() {
             return planes;
@@ -66,12 +70,10 @@ pub fn is_along_an_axis(step: Vec3) -> bool {
 }
 
 /// The cut between two layers that is nearest to even, unless there is only one layer.
-fn middle_plane(graph: &Graph, axis: usize) -> Option<Bisection> {
+fn middle_plane(graph: &Graph, axis: usize, tolerance: f64) -> Option<Bisection> {
     let coordinates = || graph.vertices.iter().map(|vertex| vertex.center[axis]);
     let mut sorted: Vec<f64> = coordinates().collect();
     let median = *sorted.select_nth_unstable_by(graph.len() / 2, f64::total_cmp).1;
-    let [lower, upper] = vec3::bounds(graph.vertices.iter().map(|vertex| vertex.center));
-    let tolerance = ROUNDING * vec3::norm(vec3::sub(upper, lower));
     let below = coordinates().filter(|&x| x < median - tolerance).count();
     let above = coordinates().filter(|&x| x > median + tolerance).count();
     let plane = if below >= above { median - tolerance } else { median + tolerance };
@@ -84,6 +86,7 @@ fn multilevel(graph: &Graph) -> Vec<Bisection> {
         return shortlist(first_cuts(graph));
     }
     let (coarse, coarse_of) = coarsened(graph);
+    let coarse = coarse.graph_above(graph);
     let mut cuts = if coarse.len() >= FEWEST_AGGREGATES {
         multilevel(&coarse).iter().map(|cut| cut.prolonged(graph, &coarse_of)).collect()
     } else {

@@ -14,6 +14,11 @@ use rayon::prelude::*;
 const MAX_CHOICES: usize = 2 * MAX_CANDIDATES;
 /// One bit for each choice.
 type ChoiceSet = u8;
+/// A number for each choice of one run and each of the next.
+type Shares = [[f32; MAX_CHOICES]; MAX_CHOICES];
+
+/// The last rounds have a run for nearly every tree. So many at a time keep the threads busy and the lists small.
+const BATCH: usize = 1 << 13;
 
 /// Consecutive halves that do not touch cost as much as a whole cut, which is more than any two candidates differ by.
 const BREAK_COST: f32 = 1.0;
@@ -37,33 +42,45 @@ struct Choices {
     costs: [f32; MAX_CHOICES],
 }
 
-/// For each place in the order, whether its tree goes into the first half of its run. A single tree does.
-pub fn first_halves(graph: &Graph, runs: &Runs) -> Vec<bool> {
-    let mut in_first: Vec<ChoiceSet> = vec![0; graph.len()];
-    let mut rest = &mut in_first[..];
-    let slices: Vec<_> =
-        (0..runs.count()).map(|run| rest.split_off_mut(..runs.range(run).len()).unwrap_or_default()).collect();
-    let choices: Vec<Choices> =
-        slices.into_par_iter().enumerate().map(|(run, in_first)| choices_of(graph, runs, run, in_first)).collect();
-
-    // `totals` is the least cost of all runs so far for each choice of the last, and `previous` the way there.
-    let mut totals = choices[0].costs;
-    let mut previous = vec![[0u8; MAX_CHOICES]; runs.count()];
-    for run in 1..runs.count() {
-        let counts = [choices[run - 1].count, choices[run].count];
-        let shares = contact_shares(graph, runs, run, &in_first, counts);
+impl Choices {
+    /// Viterbi's step from the totals up to one run to those up to the next. Returns the best choice before each.
+    fn advance(&mut self, next: &Self, shares: &Shares) -> [u8; MAX_CHOICES] {
         // Only differences matter, and keeping the totals small keeps them precise.
-        let least = cheapest(totals[..counts[0]].iter().copied()).1;
-        let before = totals.map(|total| total - least);
-        for choice in 0..counts[1] {
-            let (from, total) = cheapest((0..counts[0]).map(|from| before[from] + joint_cost(shares[from][choice])));
-            previous[run][choice] = from as u8;
-            totals[choice] = total + choices[run].costs[choice];
+        let least = cheapest(self.costs[..self.count].iter().copied()).1;
+        let (before, mut previous) = (self.costs.map(|total| total - least), [0; MAX_CHOICES]);
+        for choice in 0..next.count {
+            let (from, total) = cheapest((0..self.count).map(|from| before[from] + joint_cost(shares[from][choice])));
+            previous[choice] = from as u8;
+            self.costs[choice] = total + next.costs[choice];
         }
+        self.count = next.count;
+        previous
+    }
+}
+
+/// For each place in the order, whether its tree goes into the first half of its run. A single tree does.
+pub fn first_halves(runs: &Runs) -> Vec<bool> {
+    let mut in_first: Vec<ChoiceSet> = vec![0; runs.trees.len()];
+    // `totals` is the least cost of all runs so far for each choice of the last, and `previous` the way there.
+    let mut totals = Choices { count: 1, costs: [0.0; MAX_CHOICES] };
+    let mut previous = Vec::with_capacity(runs.count());
+    for first in (0..runs.count()).step_by(BATCH) {
+        let batch = first..runs.count().min(first + BATCH);
+        let mut rest = &mut in_first[runs.range(first).start..];
+        let slices: Vec<_> =
+            batch.map(|run| (run, rest.split_off_mut(..runs.range(run).len()).unwrap_or_default())).collect();
+        let choices: Vec<Choices> =
+            slices.into_par_iter().map(|(run, in_first)| choices_of(runs, run, in_first)).collect();
+        let contact = |index: usize| {
+            let before = if index == 0 { totals } else { choices[index - 1] };
+            contact_shares(runs, first + index, &in_first, [before.count, choices[index].count])
+        };
+        let contacts: Vec<Shares> = (0..choices.len()).into_par_iter().map(contact).collect();
+        previous.extend(choices.iter().zip(&contacts).map(|(choices, shares)| totals.advance(choices, shares)));
     }
 
-    let mut is_first = vec![false; graph.len()];
-    let mut choice = cheapest(totals[..choices[runs.count() - 1].count].iter().copied()).0;
+    let mut is_first = vec![false; runs.trees.len()];
+    let mut choice = cheapest(totals.costs[..totals.count].iter().copied()).0;
     for run in (0..runs.count()).rev() {
         runs.range(run).for_each(|place| is_first[place] = in_first[place] >> choice & 1 == 1);
         choice = previous[run][choice].into();
@@ -77,27 +94,30 @@ fn cheapest(costs: impl Iterator<Item = f32>) -> (usize, f32) {
 }
 
 /// Also notes for each tree of the run under which choices it is in the first half.
-fn choices_of(graph: &Graph, runs: &Runs, run: usize, in_first: &mut [ChoiceSet]) -> Choices {
+fn choices_of(runs: &Runs, run: usize, in_first: &mut [ChoiceSet]) -> Choices {
     let mut costs = [0.0; MAX_CHOICES];
     if let [single] = in_first {
         *single = 1;
         return Choices { count: 1, costs };
     }
-    let subgraph = &mut runs.subgraph(graph, run);
-    let cuts = candidates::bisections(subgraph);
-    let gaps: Vec<[u32; 2]> = runs.range(run).map(|place| runs.gaps(graph, place)).collect();
-    for (k, cut) in cuts.iter().enumerate() {
-        let mut gaps_of_side = [[u32::MAX; 2]; 2];
-        for ((&side, in_first), [before, after]) in cut.sides.iter().zip(&mut *in_first).zip(&gaps) {
-            *in_first |= 1 << (2 * k + usize::from(side));
-            let least = &mut gaps_of_side[usize::from(side)];
-            *least = [least[0].min(*before), least[1].min(*after)];
+    let graph = runs.graph(run);
+    let cuts = candidates::bisections(graph);
+    let mut least_gaps = [[[u32::MAX; 2]; 2]; MAX_CANDIDATES];
+    for (vertex, (place, in_first)) in runs.range(run).zip(in_first).enumerate() {
+        let [before, after] = runs.gaps(place);
+        for (k, cut) in cuts.iter().enumerate() {
+            let side = usize::from(cut.sides[vertex]);
+            *in_first |= 1 << (2 * k + side);
+            let least = &mut least_gaps[k][side];
+            *least = [least[0].min(before), least[1].min(after)];
         }
+    }
+    for (k, (cut, gaps_of_side)) in cuts.iter().zip(least_gaps).enumerate() {
         let cost = (cut.cost.value() / cuts[0].cost.value()) as f32;
         for side in 0..2 {
             costs[2 * k + side] = cost + gap_cost(gaps_of_side[side][0]) + gap_cost(gaps_of_side[1 - side][1]);
         }
-        if let Some(upper) = upper_side_in_stack(subgraph, cut) {
+        if let Some(upper) = upper_side_in_stack(&graph, cut) {
             costs[2 * k + upper] += DESCENDING_COST;
         }
     }
@@ -121,18 +141,13 @@ fn gap_cost(gap: u32) -> f32 {
 }
 
 /// For each choice of the run before and of this one, the share of their contact that consecutive halves keep.
-fn contact_shares(
-    graph: &Graph,
-    runs: &Runs,
-    run: usize,
-    in_first: &[ChoiceSet],
-    counts: [usize; 2],
-) -> [[f32; MAX_CHOICES]; MAX_CHOICES] {
-    let before = runs.range(run - 1);
-    let mut shares = [[0.0; MAX_CHOICES]; MAX_CHOICES];
+fn contact_shares(runs: &Runs, run: usize, in_first: &[ChoiceSet], counts: [usize; 2]) -> Shares {
+    // The first run has no contact to lose.
+    let Some(before) = run.checked_sub(1).map(|run| runs.range(run)) else { return [[1.0; MAX_CHOICES]; MAX_CHOICES] };
+    let mut shares = Shares::default();
     let mut whole = 0.0;
     for place in runs.range(run) {
-        for (other, weight) in runs.neighbors(graph, place).filter(|(other, _)| before.contains(other)) {
+        for (other, weight) in runs.outer_neighbors(place).filter(|(other, _)| before.contains(other)) {
             whole += weight as f32;
             // A single tree is its own second half.
             let in_second = if before.len() == 1 { 1 } else { !in_first[other] };

@@ -1,22 +1,24 @@
 //! Coarsening a graph by aggregation along its strong edges.
 
-use super::graph::{Edge, Graph, Vertex};
+use super::graph::{CompressedRows, Edge, Graph};
 use crate::base::vec3;
 
 /// An edge is weak if it is this much weaker than its vertex's strongest, as the sides of a tree are once it is twice
 /// as wide as thick.
 const WEAK_RATIO: f32 = 4.0;
+/// That of a space-filling polyhedron, which aggregates are like.
+const USUAL_DEGREE: usize = 14;
 const NONE: u32 = u32::MAX;
 
 /// The graph of the aggregates, and each vertex's aggregate. It has at most half the vertices of a connected graph.
-pub fn coarsened(graph: &Graph) -> (Graph, Vec<u32>) {
+pub fn coarsened(graph: &Graph) -> (CompressedRows, Vec<u32>) {
     let (aggregate_of, count) = aggregates(graph);
     // Each aggregate's members, as a linked list.
     let mut first = vec![NONE; count];
     let next: Vec<u32> =
         aggregate_of.iter().zip(0..).map(|(&a, vertex)| std::mem::replace(&mut first[a as usize], vertex)).collect();
 
-    let mut coarse = Graph::with_capacity(count, graph.edge_count());
+    let mut coarse = CompressedRows::with_capacity(count, USUAL_DEGREE * count);
     let mut weights = vec![0u32; count];
     let mut neighbors = Vec::with_capacity(count);
     for (aggregate, &first) in first.iter().enumerate() {
@@ -37,10 +39,8 @@ pub fn coarsened(graph: &Graph) -> (Graph, Vec<u32>) {
         }
         let edges = neighbors.drain(..).map(|to| Edge { to, weight: std::mem::take(&mut weights[to as usize]) });
         let center = vec3::scaled(1.0 / f64::from(size), moment);
-        coarse.push(Vertex { size, center }, edges.filter(|edge| edge.to as usize != aggregate));
+        coarse.push(size, center, edges.filter(|edge| edge.to as usize != aggregate));
     }
-    // A finer level can still even out what one misplaced vertex does to the halves.
-    coarse.slack = coarse.vertices.iter().map(|vertex| 2 * vertex.size).fold(graph.slack, u32::max);
     (coarse, aggregate_of)
 }
 

@@ -15,14 +15,16 @@ mod graph;
 mod runs;
 
 use super::{Connectivity, Map};
+use crate::runtime::memory;
 use runs::Runs;
 
 /// The trees of `connectivity` in their new order. It is taken by value to make room for the graph.
 pub fn compact(connectivity: Connectivity, map: impl Fn(usize) -> Map + Sync) -> Vec<u32> {
-    let graph = coupling::face_graph(connectivity, map);
-    let mut runs = Runs::of_bodies(&graph);
-    while runs.count() < graph.len() {
-        runs = runs.halved(&chain::first_halves(&graph, &runs));
+    let (vertices, rows) = coupling::face_graph(connectivity, map);
+    memory::release();
+    let mut runs = Runs::of_bodies(vertices, rows);
+    while runs.count() < runs.trees.len() {
+        runs.halve(&chain::first_halves(&runs));
     }
     runs.trees
 }
