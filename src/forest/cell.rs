@@ -217,7 +217,9 @@ impl Cell {
     /// The map from the unit cube onto the cell.
     pub fn map(self, mesh: &Mesh) -> Map {
         let unit = |length: u32| f64::from(length) / f64::from(TREE_LENGTH);
-        mesh.map(self.tree()).restricted(self.corner().map(unit), 2.0 * unit(self.half()))
+        let mut map = mesh.map(self.tree());
+        map.restrict(self.corner().map(unit), 2.0 * unit(self.half()));
+        map
     }
 }
 

@@ -34,8 +34,11 @@ struct Source {
 impl Geometry {
     pub fn map(&self, tree: usize, vertices: &[u32; 8]) -> Map {
         let Some(CellNodes { nodes, of_tree, recent }) = &self.cells else {
-            let corners: [Vec3; 8] = std::array::from_fn(|corner| self.points[vertices[corner] as usize]);
-            return Map::through(self.dimension, 1, &corners[..1 << self.dimension]);
+            let point = |corner: usize| self.points[vertices[corner] as usize];
+            return match self.dimension {
+                2 => Map::multilinear::<4>(std::array::from_fn(point)),
+                _ => Map::multilinear::<8>(std::array::from_fn(point)),
+            };
         };
         recent.get_or_make(tree, || {
             let Source { first_node, layout, portion } = of_tree[tree];

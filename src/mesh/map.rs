@@ -57,6 +57,18 @@ impl Jacobian {
 /// Coordinates in files carry rounding, so terms this much smaller than the cell count as zero.
 const NEGLIGIBLE: f64 = 1e-11;
 
+#[inline]
+fn longest(offsets: &[Vec3]) -> f64 {
+    offsets.iter().map(|&offset| vec3::dot(offset, offset)).fold(0.0, f64::max).sqrt()
+}
+
+#[inline]
+fn clear_below(noise: f64, terms: &mut [Vec3]) {
+    for x in terms.as_flattened_mut() {
+        *x = if x.abs() < noise { 0.0 } else { *x };
+    }
+}
+
 /// Puts `start + length * x` for the coordinate x along an axis, of which the polynomial has `N` powers.
 #[inline]
 fn substitute<const N: usize>(terms: &mut [Vec3], axis: usize, start: f64, length: f64) {
@@ -83,31 +95,44 @@ fn substitute<const N: usize>(terms: &mut [Vec3], axis: usize, start: f64, lengt
 impl Map {
     /// The map that takes equally spaced reference points, x fastest, to `nodes`.
     pub fn through(dimension: usize, order: usize, nodes: &[Vec3]) -> Self {
-        const TO_MONOMIALS: [&[&[f64]]; 3] = [
-            &[&[1.0, 0.0], &[-1.0, 1.0]],
+        const TO_MONOMIALS: [&[&[f64]]; 2] = [
             &[&[1.0, 0.0, 0.0], &[-3.0, 4.0, -1.0], &[2.0, -4.0, 2.0]],
             &[&[1.0, 0.0, 0.0, 0.0], &[-5.5, 9.0, -4.5, 1.0], &[9.0, -22.5, 18.0, -4.5], &[-4.5, 13.5, -13.5, 4.5]],
         ];
-        let mut terms: Terms = nodes.iter().map(|&node| vec3::sub(node, nodes[0])).collect();
-        let size = terms.iter().map(|&offset| vec3::dot(offset, offset)).fold(0.0, f64::max).sqrt();
-        if order == 1 {
-            for (bit, term) in
-                (0..dimension).rev().flat_map(|axis| (0..1 << dimension).map(move |term| (1 << axis, term)))
-            {
+        match (order, nodes.as_array::<4>(), nodes.as_array::<8>()) {
+            (1, Some(&corners), _) => return Self::multilinear(corners),
+            (1, _, Some(&corners)) => return Self::multilinear(corners),
+            _ => {}
+        }
+        let offsets: Vec<Vec3> = nodes.iter().map(|&node| vec3::sub(node, nodes[0])).collect();
+        let matrix = LineMatrix::from_fn(order + 1, order + 1, |i, j| TO_MONOMIALS[order - 2][i][j]);
+        let mut product = TensorProduct::default();
+        let mut terms =
+            Terms::from_slice(product.apply(&[&matrix; 3][..dimension], 3, offsets.as_flattened()).as_chunks().0);
+        clear_below(NEGLIGIBLE * longest(&offsets) * 10f64.powi(order as i32 - 1), &mut terms);
+        terms[0] = nodes[0];
+        Self { dimension, order, terms }.at_lowest_order()
+    }
+
+    /// The map of first order through 4 or 8 corners. A mesh makes one for every call, so all loops have fixed lengths.
+    #[inline]
+    pub fn multilinear<const N: usize>(corners: [Vec3; N]) -> Self {
+        let mut terms = [[0.0; 3]; 8];
+        for corner in 1..N {
+            terms[corner] = vec3::sub(corners[corner], corners[0]);
+        }
+        let noise = NEGLIGIBLE * longest(&terms[1..N]);
+        // Differences along z, then y, then x.
+        for bit in [4, 2, 1] {
+            for term in 0..N {
                 if term & bit != 0 {
                     terms[term] = vec3::sub(terms[term], terms[term ^ bit]);
                 }
             }
-        } else {
-            let matrix = LineMatrix::from_fn(order + 1, order + 1, |i, j| TO_MONOMIALS[order - 1][i][j]);
-            terms = Terms::from_slice(
-                TensorProduct::default().apply(&[&matrix; 3][..dimension], 3, terms.as_flattened()).as_chunks().0,
-            );
         }
-        let noise = NEGLIGIBLE * size * 10f64.powi(order as i32 - 1);
-        terms.as_flattened_mut().iter_mut().filter(|x| x.abs() < noise).for_each(|x| *x = 0.0);
-        terms[0] = nodes[0];
-        Self { dimension, order, terms }.at_lowest_order()
+        clear_below(noise, &mut terms[..N]);
+        terms[0] = corners[0];
+        Self { dimension: N.ilog2() as usize, order: 1, terms: Terms::from_buf_and_len(terms, N) }
     }
 
     fn powers(&self, term: usize) -> [usize; 3] {
@@ -117,7 +142,9 @@ impl Map {
 
     /// A straight-sided cell from a file of curved ones takes the faster kernels.
     fn at_lowest_order(self) -> Self {
-        if self.order == 1 {
+        // The last term on each axis tells most curved maps at once.
+        let is_full = |axis: usize| self.terms[self.order * (self.order + 1).pow(axis as u32)] != [0.0; 3];
+        if (0..self.dimension).any(is_full) {
             return self;
         }
         let highest_power = |term: usize| self.powers(term).into_iter().max().unwrap_or(0);
@@ -137,15 +164,20 @@ impl Map {
 
     /// The same map on the cube with the given corner and edge length.
     pub fn restricted(&self, corner: Vec3, length: f64) -> Self {
-        let mut terms = Terms::from_slice(&self.terms);
+        let mut map = self.clone();
+        map.restrict(corner, length);
+        map
+    }
+
+    /// The same in place.
+    pub fn restrict(&mut self, corner: Vec3, length: f64) {
         for axis in (0..self.dimension).filter(|&axis| (corner[axis], length) != (0.0, 1.0)) {
             match self.order {
-                1 => substitute::<2>(&mut terms, axis, corner[axis], length),
-                2 => substitute::<3>(&mut terms, axis, corner[axis], length),
-                _ => substitute::<4>(&mut terms, axis, corner[axis], length),
+                1 => substitute::<2>(&mut self.terms, axis, corner[axis], length),
+                2 => substitute::<3>(&mut self.terms, axis, corner[axis], length),
+                _ => substitute::<4>(&mut self.terms, axis, corner[axis], length),
             }
         }
-        Self { terms, ..*self }
     }
 
     /// The edges, if the image is a parallelogram or parallelepiped.
