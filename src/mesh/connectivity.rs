@@ -40,7 +40,7 @@ pub struct Connectivity {
 
 impl Member {
     /// The entity that reaches from a corner along at most two axes. A step is the bit of an axis, or zero for none.
-    #[inline]
+    #[inline(always)]
     fn spanning(dimension: usize, tree: u32, origin: u8, steps: [u8; 2]) -> Self {
         let spanned = steps[0] | steps[1];
         let end =
@@ -56,7 +56,7 @@ impl Member {
 
     /// A number that ascends with the tree, and then with the entity.
     #[inline]
-    fn key(self) -> u32 {
+    pub fn key(self) -> u32 {
         self.tree << 5 | self.entity.index() as u32
     }
 
@@ -146,7 +146,7 @@ impl Connectivity {
     }
 
     /// An entity as a member of its joint, and all the members.
-    #[inline]
+    #[inline(always)]
     fn search(&self, tree: usize, entity: Entity) -> (Member, Search<'_>) {
         let mut search = Search { connectivity: self, glued: &[], corners: &[], vertices: [0; 4] };
         let part = TreeEntity::new(tree, entity);
@@ -155,7 +155,8 @@ impl Connectivity {
             let own = search.glued.iter().find(|member| member.part() == part);
             return (*own.expect("a glued entity is in its joint"), search);
         }
-        let axes_at = |end: u8| (0..3).map(|axis| u8::from(entity.0[axis] == end) << axis).sum::<u8>();
+        let [x, y, z] = entity.0;
+        let axes_at = |end: u8| u8::from(x == end) | u8::from(y == end) << 1 | u8::from(z == end) << 2;
         let (lowest, spanned) = (axes_at(2), axes_at(1) & ((1 << self.dimension) - 1));
         let vertex = |corner: u8| self.vertices[tree][usize::from(corner % 8)];
         // Any number of trees may meet at a pole, so the search starts from the end that has fewer.
@@ -227,27 +228,35 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// The entity at a corner that has the joint's vertices, if the corner's tree has one.
-    #[inline]
+    #[inline(always)]
     fn member_at(&self, corner: u32) -> Option<Member> {
         let (dimension, tree, origin) = (self.connectivity.dimension, corner / 8, corner as u8 % 8);
         if self.vertices[0] == self.vertices[3] {
             return Some(Member::spanning(dimension, tree, origin, [0; 2]));
         }
         let own = &self.connectivity.vertices[tree as usize];
-        let leads_to = |step: u8, slot: usize| own[usize::from((origin ^ step) % 8)] == self.vertices[slot];
-        let step_to = |slot: usize| {
-            (0..3).map(|axis| u8::from(leads_to(1 << axis, slot)) << axis).sum::<u8>() & ((1 << dimension) - 1)
-        };
-        let steps = [step_to(1), step_to(2)];
-        let is_whole = leads_to(steps[0] | steps[1], 3) && leads_to(steps[0], 1) && leads_to(steps[1], 2);
-        is_whole.then(|| Member::spanning(dimension, tree, origin, steps))
+        // One comparison of all its vertices rules out most trees.
+        let mut far_corners = 0u8;
+        for other in 0..8 {
+            far_corners |= u8::from(own[other] == self.vertices[3]) << other;
+        }
+        let far = far_corners.trailing_zeros() as u8;
+        if far >= 1 << dimension {
+            return None;
+        }
+        let spanned = origin ^ far;
+        let low = spanned & spanned.wrapping_neg();
+        let vertex = |step: u8| own[usize::from((origin ^ step) % 8)];
+        let steps = if vertex(low) == self.vertices[1] { [low, spanned ^ low] } else { [spanned ^ low, low] };
+        let is_alike = spanned != 7 && vertex(steps[0]) == self.vertices[1] && vertex(steps[1]) == self.vertices[2];
+        is_alike.then(|| Member::spanning(dimension, tree, origin, steps))
     }
 }
 
 impl Iterator for Search<'_> {
     type Item = Member;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Member> {
         while let Some(&corner) = self.corners.split_off_first() {
             if let Some(member) = self.member_at(corner) {
@@ -263,6 +272,6 @@ impl Iterator for Search<'_> {
         if self.vertices[0] == self.vertices[3] {
             return self.corners.len() + self.glued.len();
         }
-        self.corners.iter().filter(|&&corner| self.member_at(corner).is_some()).count()
+        self.fold(0, |count, _| count + 1)
     }
 }

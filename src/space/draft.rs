@@ -120,7 +120,12 @@ fn hash_of(site: Site) -> u64 {
 impl Discovery<'_> {
     #[inline]
     fn node_at(&mut self, site: Site, orthants: u32) -> u32 {
-        let site = self.setting.mesh.connectivity().canonical(site);
+        self.node_named(self.setting.mesh.connectivity().canonical(site), orthants)
+    }
+
+    /// The same for a site that is canonical already.
+    #[inline]
+    fn node_named(&mut self, site: Site, orthants: u32) -> u32 {
         let (hash, site_at) = (hash_of(site), |&place: &u32| self.named[place as usize].0);
         let node = if let Some(&place) = self.by_site.find(hash, |place| site_at(place) == site) {
             self.named[place as usize].1
@@ -137,13 +142,13 @@ impl Discovery<'_> {
     /// The same for the centre of a face, edge or vertex of a whole tree.
     #[inline]
     fn node_at_center(&mut self, root: Cell, entity: Entity, orthants: u32) -> u32 {
-        let joint = self.setting.mesh.connectivity().joint(root.tree(), entity);
-        if let Some(&node) = self.by_joint.get(&joint) {
+        let first = self.setting.mesh.connectivity().first(root.tree(), entity);
+        if let Some(&node) = self.by_joint.get(&first.key()) {
             self.filled[node as usize] += orthants;
             return node;
         }
-        let node = self.node_at(root.site(entity), orthants);
-        self.by_joint.insert(joint, node);
+        let node = self.node_named(root.in_tree(first.tree as usize).site(first.entity), orthants);
+        self.by_joint.insert(first.key(), node);
         node
     }
 
