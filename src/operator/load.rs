@@ -201,7 +201,7 @@ impl Model {
             if field.as_constant() != Some(0.0) {
                 // All sharers take the position from the same tree, and so get the same bits.
                 let sites = same_field.iter().map(|&i| self.mesh.connectivity().canonical(slots[i].0.site));
-                let mut points: Points = sites.clone().map(|site| numbering.position(&self.mesh, site)).collect();
+                let mut points: Points = numbering.positions(&self.mesh, sites.clone()).collect();
                 if field.uses_normal() {
                     let normal =
                         |site| self.conditions.normal_at(site, condition, |site| numbering.reference_point(site));

@@ -68,7 +68,7 @@ impl RigidBodyModes {
 
     /// A column for each mode, with a row for each of the given entries.
     pub fn at_slots(self, mesh: &Mesh, numbering: &Numbering, slots: &[Slot]) -> Mat<f64> {
-        let positions: Vec<Vec3> = slots.iter().map(|slot| numbering.position(mesh, slot.site)).collect();
+        let positions: Vec<Vec3> = numbering.positions(mesh, slots.iter().map(|slot| slot.site)).collect();
         Mat::from_fn(slots.len(), self.count(), |i, mode| self.value(mode, positions[i], slots[i].component))
     }
 

@@ -5,7 +5,7 @@ use super::hanging::HangingList;
 use crate::Mesh;
 use crate::base::vec3::{self, Vec3, per_axis};
 use crate::forest::Block;
-use crate::mesh::{Entity, Site, TREE_LENGTH};
+use crate::mesh::{Entity, Map, Site, TREE_LENGTH};
 use octoform_kernels::basis::Lagrange;
 use octoform_kernels::{Element, Lattice, Simd};
 use std::ops::Range;
@@ -218,6 +218,18 @@ impl Numbering {
     /// Where a node lies in space.
     pub fn position(&self, mesh: &Mesh, site: Site) -> Vec3 {
         mesh.map(site.tree as usize).at(self.reference_point(site)).0
+    }
+
+    /// The same for many nodes. It makes a tree's map once for those that follow each other in it.
+    pub fn positions(&self, mesh: &Mesh, sites: impl Iterator<Item = Site>) -> impl Iterator<Item = Vec3> {
+        let mut last: Option<(u32, Map)> = None;
+        sites.map(move |site| {
+            let map = match &last {
+                Some((tree, map)) if *tree == site.tree => map,
+                _ => &last.insert((site.tree, mesh.map(site.tree as usize))).1,
+            };
+            map.at(self.reference_point(site)).0
+        })
     }
 
     /// Where a node lies in its tree.
