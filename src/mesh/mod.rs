@@ -278,3 +278,5 @@ impl std::fmt::Debug for Mesh {
 
 #[cfg(test)]
 pub(crate) mod samples;
+#[cfg(test)]
+mod tests;
