@@ -72,7 +72,7 @@ impl Conformity<'_> {
     fn refuse_folds(&self) -> Result<()> {
         let outward = |tree: u32, entity: Entity| {
             let face = entity.as_face()?;
-            let jacobian = self.roots.map(tree as usize).at(entity.0.map(|end| 0.5 * f64::from(end))).1;
+            let jacobian = self.roots.at(tree as usize, entity.0.map(|end| 0.5 * f64::from(end))).1;
             Some(vec3::scaled(if face % 2 == 0 { -1.0 } else { 1.0 }, jacobian.normal(face / 2)))
         };
         let fold = |shared: TreeEntity| {
@@ -98,8 +98,7 @@ impl Conformity<'_> {
             return Vec::new();
         }
         let dimension = self.cells.dimension;
-        let at =
-            |site: Site| self.roots.map(site.tree as usize).at(site.at.map(|x| f64::from(x) / f64::from(TREE_LENGTH)));
+        let at = |site: Site| self.roots.at(site.tree as usize, site.at.map(|x| f64::from(x) / f64::from(TREE_LENGTH)));
         let gap = |shared: TreeEntity, inner: u32| {
             let ends = shared.entity.0.map(|end| [0, inner, TREE_LENGTH][usize::from(end)]);
             let site = Site { tree: shared.tree() as u32, at: ends };

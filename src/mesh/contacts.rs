@@ -5,7 +5,6 @@
 
 use super::box_tree::BoxTree;
 use super::cells::Cells;
-use super::layout::Positions;
 use super::points;
 use super::roots::Roots;
 use super::{Connectivity, Entity, Map, TreeEntity};
@@ -52,7 +51,7 @@ pub fn find(
     rounding: f64,
 ) -> Contacts {
     let dimension = cells.dimension;
-    let trees = BoxTree::new(roots.len(), |tree| bounds(&roots.map(tree)));
+    let trees = BoxTree::new(roots.len(), |tree| roots.with_map(tree, bounds));
     let search = Search { dimension, roots, connectivity, trees, rounding };
     let mut samples = faces.to_vec();
     let mut sampled = HashSet::default();
@@ -78,14 +77,14 @@ impl Search<'_> {
         let (roots, position) = (self.roots, self.roots.center(sample));
         let owners: Vec<_> = self.connectivity.members(sample.tree(), sample.entity).collect();
         let thinnest =
-            owners.iter().map(|owner| thickness(&roots.map(owner.tree as usize))).fold(f64::INFINITY, f64::min);
+            owners.iter().map(|owner| roots.with_map(owner.tree as usize, thickness)).fold(f64::INFINITY, f64::min);
         let tolerance = (self.rounding * (self.dimension as f64).sqrt()).min(SHARE_OF_THICKNESS * thinnest);
         // Members are sorted by their trees.
         let is_other = |tree: &usize| owners.binary_search_by_key(&(*tree as u32), |owner| owner.tree).is_err();
         let candidates = self.trees.near(position, tolerance).map(|(tree, _)| tree).filter(is_other);
         let (other, point) = candidates
             .take(MOST_CANDIDATES)
-            .find_map(|tree| Some((tree, locate(&roots.map(tree), position, tolerance)?)))?;
+            .find_map(|tree| Some((tree, roots.with_map(tree, |map| locate(map, position, tolerance))?)))?;
 
         let nearest = TreeEntity::new(other, Entity(point.map(|t| (2.0 * t).round() as u8)));
         let is_alike = nearest.entity.axes(self.dimension).count() == sample.entity.axes(self.dimension).count()
@@ -98,9 +97,7 @@ impl Search<'_> {
 /// A box around a tree. A curved one may bulge between the points that are sampled, by far less than the margin.
 fn bounds(map: &Map) -> [Vec3; 2] {
     let (line, margin): (&[f64], _) = if map.order() == 1 { (&[0.0, 1.0], 0.0) } else { (&[0.0, 0.3, 0.7, 1.0], 0.1) };
-    let mut points = Positions::new();
-    map.sample([line; 3], |point, _| points.push(point));
-    let [lower, upper] = vec3::bounds(points.iter().copied());
+    let [lower, upper] = map.bounds_at([line; 3]);
     let sides = vec3::sub(upper, lower);
     [vec3::along(lower, -margin, sides), vec3::along(upper, margin, sides)]
 }

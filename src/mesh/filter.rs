@@ -1,7 +1,6 @@
 //! Testing a `where` on trees, faces, edges or points.
 
 use super::box_tree::BoxTree;
-use super::layout::Positions;
 use super::{Mesh, TreeEntity};
 use crate::Result;
 use crate::base::vec3;
@@ -32,12 +31,8 @@ impl<'a> Candidates<'a> {
         let members: Arc<[TreeEntity]> = members.into();
         let (own_members, own_line) = (members.clone(), line.clone());
         let boxes = BoxTree::new(members.len(), move |index| {
-            let (member, mut points) = (own_members[index], Positions::new());
-            let map = mesh.map(member.tree());
-            for line in [&[0.5], &own_line[..]] {
-                map.sample(member.entity.lines(line), |point, _| points.push(point));
-            }
-            vec3::bounds(points.iter().copied())
+            let (member, map) = (own_members[index], mesh.map(own_members[index].tree()));
+            vec3::bounds([&[0.5], &own_line[..]].into_iter().flat_map(|line| map.bounds_at(member.entity.lines(line))))
         });
         Self { mesh, members, line, boxes }
     }

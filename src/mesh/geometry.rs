@@ -40,11 +40,12 @@ impl Geometry {
                 _ => Map::multilinear::<8>(std::array::from_fn(point)),
             };
         };
-        recent.get_or_make(tree, || {
+        let make = || {
             let Source { first_node, layout, portion } = of_tree[tree];
             let layout = &Layout::all()[usize::from(layout)];
             portion.map(layout, &layout.positions(&nodes[first_node as usize..][..layout.listed], &self.points))
-        })
+        };
+        recent.with(tree, make, Map::clone)
     }
 }
 

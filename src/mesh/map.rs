@@ -291,6 +291,16 @@ impl Map {
         }
     }
 
+    /// The box around the images of all combinations of the reference coordinates.
+    pub fn bounds_at(&self, lines: [&[f64]; 3]) -> [Vec3; 2] {
+        let [mut lower, mut upper] = vec3::bounds([]);
+        self.sample(lines, |point, _| {
+            (lower, upper) =
+                (per_axis(|axis| lower[axis].min(point[axis])), per_axis(|axis| upper[axis].max(point[axis])));
+        });
+        [lower, upper]
+    }
+
     /// A box that is sure to contain the image: a polynomial lies in the hull of its Bernstein coefficients.
     pub fn enclosure(&self) -> [Vec3; 2] {
         // b_i is the sum over j of (i choose j) / (order choose j) times the coefficient of x^j.

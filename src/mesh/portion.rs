@@ -6,7 +6,7 @@ use super::description::AROUND;
 use super::layout::{Layout, Positions};
 use super::reference::CornerSet;
 use super::{Map, split};
-use crate::base::vec3::per_axis;
+use crate::base::vec3::{Vec3, per_axis};
 
 #[derive(Clone, Copy)]
 pub struct Portion {
@@ -17,21 +17,20 @@ pub struct Portion {
 
 impl Portion {
     /// The tree's map, from the positions of all nodes of the complete cell.
-    pub fn map(self, layout: &Layout, nodes: &Positions) -> Map {
+    pub fn map(self, layout: &Layout, nodes: &[Vec3]) -> Map {
         let dimension = layout.reference.kind.dimension();
-        let lattice = match self.child {
-            Some(child) => split::children(layout)[usize::from(child)].lattice(nodes),
-            None => {
-                let mut lattice = Positions::from_slice(nodes);
-                nodes.iter().enumerate().for_each(|(node, &position)| lattice[layout.place(node)] = position);
-                lattice
-            }
-        };
-        if self.turn == Turn::NONE {
-            return Map::through(dimension, layout.order, &lattice);
+        let mut lattice = Positions::new();
+        if let Some(child) = self.child {
+            let child = &split::children(layout)[usize::from(child)];
+            self.turn.for_each_source(dimension, layout.order + 1, |place| lattice.push(child.node(place, nodes)));
+        } else {
+            // No cell has more nodes than a cubic hexahedron.
+            let mut node_at = [0u8; 64];
+            (0..nodes.len()).for_each(|node| node_at[layout.place(node)] = node as u8);
+            self.turn
+                .for_each_source(dimension, layout.order + 1, |place| lattice.push(nodes[usize::from(node_at[place])]));
         }
-        let turned: Positions = self.turn.sources(dimension, layout.order + 1).map(|place| lattice[place]).collect();
-        Map::through(dimension, layout.order, &turned)
+        Map::through(dimension, layout.order, &lattice)
     }
 
     /// For each corner of the tree, x fastest, the corners of the cell whose centre it is.
@@ -40,9 +39,11 @@ impl Portion {
             Some(child) => split::children(layout)[usize::from(child)].spans,
             None => AROUND.map(|corner| 1 << corner),
         };
-        let mut spans = [0; 8];
-        let sources = self.turn.sources(layout.reference.kind.dimension(), 2);
-        spans.iter_mut().zip(sources).for_each(|(span, corner)| *span = given[corner]);
+        let (mut spans, mut corner) = ([0; 8], 0);
+        self.turn.for_each_source(layout.reference.kind.dimension(), 2, |source| {
+            spans[corner] = given[source];
+            corner += 1;
+        });
         spans
     }
 }
@@ -72,15 +73,18 @@ impl Turn {
         }
     }
 
-    /// For each place of the turned lattice, x fastest, the place that it had before.
-    fn sources(self, dimension: usize, side: usize) -> impl Iterator<Item = usize> {
-        let [x, y] = [self.0 & 3, self.0 >> 2 & 3].map(usize::from);
-        let strides = [x, y, 3 - x - y].map(|old| side.pow(old as u32));
-        let [xs, ys, zs] = per_axis(|axis| {
-            let (count, is_reversed) = (if axis < dimension { side } else { 1 }, self.0 >> (4 + axis) & 1 == 1);
-            (0..count).map(move |index| strides[axis] * if is_reversed { count - 1 - index } else { index })
-        });
-        let rows = zs.flat_map(move |z| ys.clone().map(move |y| y + z));
-        rows.flat_map(move |row| xs.clone().map(move |x| x + row))
+    /// Goes through the turned lattice, x fastest, and visits the places that its nodes had before.
+    #[inline]
+    fn for_each_source(self, dimension: usize, side: usize, mut visit: impl FnMut(usize)) {
+        let (x, y) = (usize::from(self.0 & 3), usize::from(self.0 >> 2 & 3));
+        let strides = per_axis(|axis| [1, side, side * side][[x, y, 3 - x - y][axis]]);
+        let offset = |axis: usize, index: usize| {
+            strides[axis] * if self.0 >> (4 + axis) & 1 == 1 { side - 1 - index } else { index }
+        };
+        for k in 0..if dimension == 3 { side } else { 1 } {
+            for j in 0..side {
+                (0..side).for_each(|i| visit(offset(0, i) + offset(1, j) + offset(2, k)));
+            }
+        }
     }
 }

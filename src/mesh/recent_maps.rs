@@ -16,11 +16,11 @@ impl RecentMaps {
     }
 
     /// A thread that finds the slot in use makes the map for itself, and so never waits.
-    pub fn get_or_make(&self, tree: usize, make: impl FnOnce() -> Map) -> Map {
-        let Ok(mut slot) = self.0[tree % MOST_SLOTS].try_lock() else { return make() };
+    pub fn with<T>(&self, tree: usize, make: impl FnOnce() -> Map, read: impl FnOnce(&Map) -> T) -> T {
+        let Ok(mut slot) = self.0[tree % MOST_SLOTS].try_lock() else { return read(&make()) };
         match &*slot {
-            Some((known, map)) if *known == tree => map.clone(),
-            _ => slot.insert((tree, make())).1.clone(),
+            Some((known, map)) if *known == tree => read(map),
+            _ => read(&slot.insert((tree, make())).1),
         }
     }
 }

@@ -8,7 +8,7 @@ use super::recent_maps::RecentMaps;
 use super::reference::CornerSet;
 use super::shapes::MOST_TREES;
 use super::vertices::Vertices;
-use super::{Connectivity, Entity, Map, TreeEntity, names, order};
+use super::{Connectivity, Entity, Jacobian, Map, TreeEntity, names, order};
 use crate::base::error::first_error;
 use crate::base::vec3::{self, Vec3};
 use crate::runtime::memory;
@@ -103,13 +103,18 @@ impl<'a> Roots<'a> {
         self.list[tree].portion
     }
 
-    pub fn map(&self, tree: usize) -> Map {
-        self.recent.get_or_make(tree, || self.list[tree].map(self.cells))
+    pub fn with_map<T>(&self, tree: usize, read: impl FnOnce(&Map) -> T) -> T {
+        self.recent.with(tree, || self.list[tree].map(self.cells), read)
+    }
+
+    /// The image of a point of a tree, and the derivatives there.
+    pub fn at(&self, tree: usize, point: Vec3) -> (Vec3, Jacobian) {
+        self.with_map(tree, |map| map.at(point))
     }
 
     /// Where the centre of an entity of a tree lies.
     pub fn center(&self, part: TreeEntity) -> Vec3 {
-        self.map(part.tree()).at(part.entity.0.map(|end| 0.5 * f64::from(end))).0
+        self.at(part.tree(), part.entity.0.map(|end| 0.5 * f64::from(end))).0
     }
 
     /// For each corner of a tree, the corners of the cell whose centre it is.

@@ -9,7 +9,7 @@
 //!   0--+-----1
 //! ```
 
-use super::layout::{Layout, Positions};
+use super::layout::Layout;
 use super::reference::{CornerSet, bits};
 use crate::base::vec3::{self, Vec3};
 use std::sync::OnceLock;
@@ -17,8 +17,9 @@ use std::sync::OnceLock;
 pub struct Child {
     /// For each of the child's corners, x fastest, the corners of the entity whose centre it is.
     pub spans: [CornerSet; 8],
-    /// For each node of the child's lattice, x fastest, the values of the cell's shape functions.
-    interpolation: Vec<Vec<f64>>,
+    /// For each node of the child's lattice, x fastest, the cell's nodes after the first whose shape
+    /// functions do not vanish there, with the values.
+    interpolation: Vec<Vec<(usize, f64)>>,
 }
 
 /// The children, in the order of the cell's corners. Each has the handedness of the cell.
@@ -55,18 +56,20 @@ impl Child {
                 let weight = (0..dimension).map(|axis| if own >> axis & 1 == 1 { t(axis) } else { 1.0 - t(axis) });
                 vec3::along(sum, weight.product(), center(spans[own]))
             });
-            layout.nodes.iter().map(|&node| reference.lagrange(order, node, point)).collect()
+            let values = layout.nodes.iter().map(|&node| reference.lagrange(order, node, point));
+            values.enumerate().skip(1).filter(|&(_, value)| value != 0.0).collect()
         };
         Self { spans, interpolation: (0..(order + 1).pow(dimension as u32)).map(shape_functions).collect() }
     }
 
-    /// The child's nodes, x fastest, from all nodes of the cell.
-    pub fn lattice(&self, nodes: &[Vec3]) -> Positions {
+    /// The node at a place of the child's lattice, from all nodes of the cell.
+    #[inline]
+    pub fn node(&self, place: usize, nodes: &[Vec3]) -> Vec3 {
         // Summing offsets keeps the rounding at the scale of the cell, wherever that lies.
-        let offset = |weights: &[f64]| {
-            let terms = weights.iter().zip(nodes);
-            terms.fold([0.0; 3], |sum, (&weight, &node)| vec3::along(sum, weight, vec3::sub(node, nodes[0])))
-        };
-        self.interpolation.iter().map(|weights| vec3::along(nodes[0], 1.0, offset(weights))).collect()
+        let mut offset = [0.0; 3];
+        for &(node, weight) in &self.interpolation[place] {
+            offset = vec3::along(offset, weight, vec3::sub(nodes[node], nodes[0]));
+        }
+        vec3::along(nodes[0], 1.0, offset)
     }
 }

@@ -95,11 +95,7 @@ impl<'a> Body<'a> {
     fn new(model: &'a Model, trees: Vec<u32>, part_of: &'a [u32], is_whole_mesh: bool) -> Self {
         let mut parts = BTreeSet::new();
         parts.extend(trees.iter().map(|&tree| part_of[tree as usize]));
-        let corners_of = |&tree: &u32| {
-            let mut corners = Vec::new();
-            model.mesh.map(tree as usize).sample([&[0.0, 1.0]; 3], |corner, _| corners.push(corner));
-            corners
-        };
+        let corners_of = |&tree: &u32| model.mesh.map(tree as usize).bounds_at([&[0.0, 1.0]; 3]);
         let bounds = if is_whole_mesh { model.mesh.bounds() } else { vec3::bounds(trees.iter().flat_map(corners_of)) };
         let name = if is_whole_mesh {
             "the body".into()
