@@ -3,8 +3,8 @@
 use super::description::{Description, FileGroup, Kind};
 use super::elements::FileElement;
 use super::incidence::Incidence;
-use super::layout::{CellEntity, HIGHEST_ORDER, Layout};
-use super::reference::bits;
+use super::layout::{CellEntity, HIGHEST_ORDER, Layout, SAME_WEIGHT};
+use super::reference::{CornerSet, bits};
 use crate::Result;
 use crate::base::text;
 use crate::base::vec3::{self, Vec3};
@@ -41,6 +41,28 @@ pub struct Face {
 impl<'a> Cell<'a> {
     pub fn corners(self) -> &'a [u32] {
         &self.element.nodes[..self.layout.corners()]
+    }
+
+    /// Whether another cell that has the edge or face at these corners has the same nodes at the same places on it.
+    pub fn agrees_on(self, corners: CornerSet, other: Self) -> bool {
+        let nodes_on = |cell: Self, corners: CornerSet| {
+            cell.layout.entities.iter().find(|entity| entity.corners == corners).map_or(0, |entity| entity.nodes)
+        };
+        let (mut partners, mut other_corners) = ([0; 8], 0);
+        for corner in bits(corners) {
+            let Some(partner) = other.corners().iter().position(|&own| own == self.element.nodes[corner]) else {
+                return false;
+            };
+            (partners[corner], other_corners) = (partner, other_corners | 1 << partner);
+        }
+        let is_shared = |node: usize| {
+            other.element.nodes.iter().position(|&own| own == self.element.nodes[node]).is_some_and(|other_node| {
+                let weights = [&self.layout.corner_weights[node], &other.layout.corner_weights[other_node]];
+                bits(corners).all(|corner| (weights[0][corner] - weights[1][partners[corner]]).abs() < SAME_WEIGHT)
+            })
+        };
+        let nodes = nodes_on(self, corners);
+        nodes.count_ones() == nodes_on(other, other_corners).count_ones() && bits(nodes).all(is_shared)
     }
 
     /// The points at a set of the cell's corners or nodes.

@@ -112,7 +112,21 @@ impl Conformity<'_> {
             Some(Finding { cells, position })
         };
         let spanning = self.joints(|entity| entity.axes(dimension).count() > 0);
-        spanning.filter_map(|shared| gap(shared, TREE_LENGTH / 2).or_else(|| gap(shared, TREE_LENGTH / 4))).collect()
+        let doubtful = spanning.filter(|&shared| !self.has_one_shape(shared));
+        doubtful.filter_map(|shared| gap(shared, TREE_LENGTH / 2).or_else(|| gap(shared, TREE_LENGTH / 4))).collect()
+    }
+
+    /// Whether the cells at a joint give it the same nodes at the same places, as nearly all do. That takes no maps.
+    fn has_one_shape(&self, shared: TreeEntity) -> bool {
+        let cell_of = |part: TreeEntity| self.cells.get(self.roots.cell(part.tree()));
+        let (own, span) = (cell_of(shared), self.roots.span(shared));
+        let is_inside_cell = span.count_ones() as usize == own.layout.corners();
+        is_inside_cell
+            || self
+                .connectivity
+                .members(shared.tree(), shared.entity)
+                .skip(1)
+                .all(|other| own.agrees_on(span, cell_of(other.part())))
     }
 
     /// A warped quadrilateral and two triangles on its corners enclose a sliver, so no point of one lies on the other.
