@@ -87,6 +87,14 @@ impl Bisection {
     /// Hands all but the largest part of each half to the other. In a connected graph both halves are then connected.
     /// Returns whether they were so already.
     pub fn connect(&mut self, graph: &Graph) -> bool {
+        // Each part has a first vertex, without an earlier neighbour. A half that is a box has no other such vertex.
+        let is_first = |&vertex: &usize| {
+            let mut neighbors = graph.edges(vertex).iter().map(|edge| edge.to as usize);
+            !neighbors.any(|other| other < vertex && self.sides[other] == self.sides[vertex])
+        };
+        if (0..graph.len()).filter(is_first).nth(2).is_none() {
+            return true;
+        }
         for side in 0..2 {
             let (labels, sizes) = graph.components(|a, b| self.sides[a] == self.sides[b]);
             if sizes.len() <= 2 {
