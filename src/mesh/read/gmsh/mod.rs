@@ -2,6 +2,7 @@
 
 mod entities;
 mod links;
+mod numbers;
 mod types;
 
 use super::scanner::{BinaryLayout, Scanner};
@@ -13,6 +14,7 @@ use crate::{Error, Result};
 use entities::{Entities, Key};
 use foldhash::HashMap;
 use links::Link;
+use numbers::NodeNumbers;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
@@ -29,7 +31,7 @@ struct Reader<'a> {
     scanner: Scanner<'a>,
     version: Version,
     description: Description,
-    point_of: HashMap<u64, u32>,
+    point_of: NodeNumbers,
     entities: Entities,
     /// The elements of each block of format 4, with their entity and their dimension.
     blocks: Vec<(Key, i64, Range<usize>)>,
@@ -51,7 +53,7 @@ pub fn read(content: Vec<u8>, path: &Path) -> Result<Description> {
         scanner,
         version: Version::V41,
         description: Description::default(),
-        point_of: HashMap::default(),
+        point_of: NodeNumbers::default(),
         entities: Entities::default(),
         blocks: Vec::new(),
         groups: BTreeMap::new(),
@@ -168,7 +170,7 @@ impl Reader<'_> {
     fn point(&mut self, number: u64) -> Result<u32> {
         let position = [self.scanner.real()?, self.scanner.real()?, self.scanner.real()?];
         let points = &mut self.description.points;
-        let index = *self.point_of.entry(number).or_insert(points.len() as u32);
+        let index = self.point_of.get_or_add(number);
         match points.get(index as usize) {
             None => points.push(position),
             Some(&known) if known == position => {}
@@ -179,10 +181,7 @@ impl Reader<'_> {
 
     fn point_index(&mut self) -> Result<u32> {
         let number = self.number()?;
-        self.point_of
-            .get(&number)
-            .copied()
-            .ok_or_else(|| self.scanner.error(format!("node {number} is used but not defined")))
+        self.point_of.get(number).ok_or_else(|| self.scanner.error(format!("node {number} is used but not defined")))
     }
 
     /// The count that opens a section of format 2.2, which is text even where the entries are binary.
@@ -303,8 +302,7 @@ impl Reader<'_> {
             let mut pairs = Vec::new();
             for _ in 0..count {
                 // Links also list nodes that no saved element uses.
-                let [copy, original] =
-                    [self.number()?, self.number()?].map(|number| self.point_of.get(&number).copied());
+                let [copy, original] = [self.number()?, self.number()?].map(|number| self.point_of.get(number));
                 pairs.extend(copy.zip(original).map(<[u32; 2]>::from));
             }
             self.links.push(Link { dimension, entities, matrix, pairs, place });
