@@ -4,6 +4,7 @@ use crate::base::vec3::{self, Vec3, per_axis};
 use crate::field::Points;
 use octoform_kernels::{LineMatrix, Shape, Symmetry, TensorProduct};
 use smallvec::SmallVec;
+use std::sync::LazyLock;
 
 /// A polynomial map from the unit square or cube into space.
 #[derive(Debug)]
@@ -57,6 +58,15 @@ impl Jacobian {
 /// Coordinates in files carry rounding, so terms this much smaller than the cell count as zero.
 const NEGLIGIBLE: f64 = 1e-11;
 
+/// For orders 2 and 3, from the values at equally spaced points to the coefficients of the powers.
+static TO_MONOMIALS: LazyLock<[LineMatrix<f64>; 2]> = LazyLock::new(|| {
+    const ROWS: [&[&[f64]]; 2] = [
+        &[&[1.0, 0.0, 0.0], &[-3.0, 4.0, -1.0], &[2.0, -4.0, 2.0]],
+        &[&[1.0, 0.0, 0.0, 0.0], &[-5.5, 9.0, -4.5, 1.0], &[9.0, -22.5, 18.0, -4.5], &[-4.5, 13.5, -13.5, 4.5]],
+    ];
+    ROWS.map(|rows| LineMatrix::from_fn(rows.len(), rows.len(), |i, j| rows[i][j]))
+});
+
 #[inline]
 fn longest(offsets: &[Vec3]) -> f64 {
     offsets.iter().map(|&offset| vec3::dot(offset, offset)).fold(0.0, f64::max).sqrt()
@@ -95,20 +105,16 @@ fn substitute<const N: usize>(terms: &mut [Vec3], axis: usize, start: f64, lengt
 impl Map {
     /// The map that takes equally spaced reference points, x fastest, to `nodes`.
     pub fn through(dimension: usize, order: usize, nodes: &[Vec3]) -> Self {
-        const TO_MONOMIALS: [&[&[f64]]; 2] = [
-            &[&[1.0, 0.0, 0.0], &[-3.0, 4.0, -1.0], &[2.0, -4.0, 2.0]],
-            &[&[1.0, 0.0, 0.0, 0.0], &[-5.5, 9.0, -4.5, 1.0], &[9.0, -22.5, 18.0, -4.5], &[-4.5, 13.5, -13.5, 4.5]],
-        ];
         match (order, nodes.as_array::<4>(), nodes.as_array::<8>()) {
             (1, Some(&corners), _) => return Self::multilinear(corners),
             (1, _, Some(&corners)) => return Self::multilinear(corners),
             _ => {}
         }
         let offsets: Vec<Vec3> = nodes.iter().map(|&node| vec3::sub(node, nodes[0])).collect();
-        let matrix = LineMatrix::from_fn(order + 1, order + 1, |i, j| TO_MONOMIALS[order - 2][i][j]);
+        let matrix = &TO_MONOMIALS[order - 2];
         let mut product = TensorProduct::default();
         let mut terms =
-            Terms::from_slice(product.apply(&[&matrix; 3][..dimension], 3, offsets.as_flattened()).as_chunks().0);
+            Terms::from_slice(product.apply(&[matrix; 3][..dimension], 3, offsets.as_flattened()).as_chunks().0);
         clear_below(NEGLIGIBLE * longest(&offsets) * 10f64.powi(order as i32 - 1), &mut terms);
         terms[0] = nodes[0];
         Self { dimension, order, terms }.at_lowest_order()
