@@ -7,6 +7,7 @@ use crate::operator::{Discretization, Form};
 use crate::runtime::atomic_file::AtomicFile;
 use crate::space::Vector;
 use crate::{Communicator, Error, Result, Solution};
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::fmt::Write;
 use std::path::Path;
@@ -54,27 +55,41 @@ fn write_lines<T>(
 }
 
 impl Discretization {
-    /// The row of each free entry, from one: the subdomains' own unknowns in turn. Also returns each rank's last row.
-    fn rows(&self) -> (Vector, Vec<u64>) {
+    /// The row of each free entry, from one: the subdomains' own unknowns in turn. Also returns the number of rows.
+    fn rows(&self) -> (Vector, u64) {
         let sharing = self.sharing();
         let mut rows = sharing.partial_zeros();
-        let mut last = self.comm().offset_and_total(sharing.layouts().iter().map(|layout| layout.owned).sum()).0;
+        let (mut last, total) = self.comm().offset_and_total(sharing.layouts().iter().map(|layout| layout.owned).sum());
         for row in
             rows.parts_mut().iter_mut().zip(sharing.layouts()).flat_map(|(rows, layout)| &mut rows[..layout.owned])
         {
             last += 1;
             *row = last as f64;
         }
-        (sharing.sum(rows), self.comm().all_gather(last))
+        (sharing.sum(rows), total)
     }
 }
 
-/// Sorts entries of row, column and value, and adds up those at one place.
-fn merged(mut entries: Vec<[f64; 3]>) -> Vec<[f64; 3]> {
-    entries.sort_by_key(|entry| [entry[0], entry[1]].map(f64::to_bits));
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Entry {
+    row: u64,
+    column: u64,
+    value: f64,
+}
+
+impl Entry {
+    fn place(&self) -> [u64; 2] {
+        [self.row, self.column]
+    }
+}
+
+/// Sorts entries by their places, and adds up those at one place.
+fn merged(mut entries: Vec<Entry>) -> Vec<Entry> {
+    entries.sort_by_key(Entry::place);
     entries
-        .chunk_by(|a, b| a[..2] == b[..2])
-        .map(|same| [same[0][0], same[0][1], same.iter().map(|entry| entry[2]).sum()])
+        .chunk_by(|a, b| a.place() == b.place())
+        .map(|same| Entry { value: same.iter().map(|entry| entry.value).sum(), ..same[0] })
         .collect()
 }
 
@@ -87,7 +102,7 @@ impl Solution {
         if model.penalty.is_some() {
             return Err(no_matrix());
         }
-        let (rows, ends) = self.discretization.rows();
+        let (rows, size) = self.discretization.rows();
         let parts = (&space.numberings, &rows).into_par_iter().map(|(numbering, rows)| {
             let mut entries = Vec::new();
             for element in Form::new(model, numbering)?.elements() {
@@ -97,25 +112,25 @@ impl Solution {
                         .iter()
                         .enumerate()
                         .filter(|(_, index)| (**index as usize) < numbering.layout.free)
-                        .map(|(i, &index)| (i, rows[index as usize]))
+                        .map(|(i, &index)| (i, rows[index as usize] as u64))
                 };
                 for (j, column) in free() {
-                    entries.extend(
-                        free().filter(|&(_, row)| row >= column).map(|(i, row)| [row, column, element.matrix[(i, j)]]),
-                    );
+                    entries.extend(free().filter(|&(_, row)| row >= column).map(|(i, row)| Entry {
+                        row,
+                        column,
+                        value: element.matrix[(i, j)],
+                    }));
                 }
             }
             Ok(merged(entries))
         });
         let entries = comm.agree(first_error(parts))?.into_iter().flatten();
-        let entries =
-            merged(comm.route(entries.map(|entry| (ends.partition_point(|&end| end < entry[0] as u64), entry))));
-        let header = format!(
-            "%%MatrixMarket matrix coordinate real symmetric\n{0} {0} {1}\n",
-            ends[ends.len() - 1],
-            comm.count(entries.len())
-        );
-        write_lines(comm, path.as_ref(), header, &entries, |text, [row, column, value]| {
+        // An even split of the rows needs no table of the ranks.
+        let rank_of = |row: u64| ((row - 1) / size.div_ceil(comm.size() as u64)) as usize;
+        let entries = merged(comm.route(entries.map(|entry| (rank_of(entry.row), entry))));
+        let count = comm.count(entries.len());
+        let header = format!("%%MatrixMarket matrix coordinate real symmetric\n{size} {size} {count}\n");
+        write_lines(comm, path.as_ref(), header, &entries, |text, Entry { row, column, value }| {
             writeln!(text, "{row} {column} {value:e}")
         })
     }

@@ -96,3 +96,23 @@ fn an_old_file_is_replaced_only_by_a_whole_solution() {
     assert_eq!(read::<i64>(&file, "NumberOfCells"), [256]);
     assert_eq!(folder.names(), ["1.vtkhdf", "case.toml"]);
 }
+
+#[test]
+fn the_linear_system_is_the_same_on_any_ranks() {
+    // The second system has fewer rows than there are ranks.
+    for (settings, rows) in
+        [(["mesh.refine=3", "solver.subdomains=6"], 49), (["mesh.refine=1", "solver.subdomains=1"], 1)]
+    {
+        let files = |ranks: usize| {
+            let folder = Folder::new();
+            let keys = ["matrix", "rhs"];
+            let [matrix, rhs] = keys.map(|key| format!("output.{key}='{}'", folder.path(key).display()));
+            let text = format!("{SQUARE}degree = 1\nsource = 1{WALLS}");
+            write(ranks, &folder, &text, &[settings[0], settings[1], &matrix, &rhs]);
+            keys.map(|key| std::fs::read_to_string(folder.path(key)).unwrap())
+        };
+        let alone = files(1);
+        assert!(alone[0].lines().nth(1).unwrap().starts_with(&format!("{rows} {rows} ")), "{}", alone[0]);
+        assert_eq!(files(4), alone);
+    }
+}
