@@ -19,10 +19,9 @@ install: packages
 test: packages
 	cargo test --locked --workspace --features "$(FEATURES)"
 
-# The tests that write files on several ranks, through parallel HDF5.
+# The tests that write files on several ranks, with each rank writing its own part.
 test-mpio: packages
-	@scripts/install-packages libhdf5-openmpi-dev
-	PKG_CONFIG_PATH=$$(scripts/parallel-hdf5) cargo test --locked --features mpio -- mpirun
+	cargo test --locked --features mpio -- mpirun
 
 # The manual's `make` commands, on the tests' build and without the peers.
 test-manual:

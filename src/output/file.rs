@@ -1,44 +1,23 @@
-//! The layout of the HDF5 file.
+//! The layout of the HDF5 file. HDF5 writes only that, and leaves a contiguous gap for each large array.
 
-use super::chunk::{Chunk, Contents};
-use super::vtk_order;
+use super::contents::{Array, Contents};
+use crate::Communicator;
+use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::types::FixedAscii;
-use hdf5::{Dataset, File, Group, H5Type, Result};
-use ndarray::{ArrayView2, s};
+use hdf5::{File, Group, Result};
+use std::ops::Range;
+use std::path::Path;
 
 /// The version of what stands under `/Octoform`.
 pub const FORMAT_VERSION: u32 = 1;
 
-pub struct VtkFile {
-    file: File,
-    is_parallel: bool,
-    nodes_per_cell: usize,
-    cell_type: u8,
-    point_arrays: Vec<Dataset>,
-    connectivity: Dataset,
-    offsets: Dataset,
-    types: Dataset,
-    levels: Dataset,
-    subdomains: Dataset,
-    estimates: Option<Dataset>,
-    cells: Dataset,
-}
-
-fn dataset<T: H5Type>(group: &Group, name: &str, rows: u64, width: usize) -> Result<Dataset> {
-    let shape = [rows as usize, width];
-    group.new_dataset::<T>().no_fill_value().shape(&shape[..if width == 1 { 1 } else { 2 }]).create(name)
-}
-
-fn write_rows<T: H5Type>(dataset: &Dataset, first: u64, values: &[T]) -> Result<()> {
-    let first = first as usize;
-    match dataset.shape()[..] {
-        _ if values.is_empty() => Ok(()),
-        [_, width] => {
-            let rows = ArrayView2::from_shape((values.len() / width, width), values)?;
-            dataset.write_slice(rows, s![first..first + rows.nrows(), ..])
-        }
-        _ => dataset.write_slice(values, first..first + values.len()),
-    }
+/// Where things stand in a file, in bytes.
+#[derive(Default)]
+pub struct Layout {
+    /// For each of the contents' arrays.
+    pub starts: Vec<u64>,
+    /// Of the whole file, without its seal.
+    pub length: u64,
 }
 
 fn text_attribute<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> Result<()> {
@@ -46,99 +25,72 @@ fn text_attribute<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> 
     group.new_attr::<FixedAscii<N>>().create(name)?.write_scalar(&text)
 }
 
-impl VtkFile {
-    /// Lays out an empty file. If it `is_parallel`, all ranks have it open and make every call together.
-    pub fn new(file: File, contents: &Contents<'_>, is_parallel: bool) -> Result<Self> {
-        let Contents { element, points, cells, .. } = *contents;
-        let nodes_per_cell = element.lattice(1).nodes();
-        let root = file.create_group("VTKHDF")?;
-        let own = file.create_group("Octoform")?;
-        root.new_attr_builder().with_data(&[1i64, 0]).create("Version")?;
-        text_attribute(&root, "Type", b"UnstructuredGrid")?;
-        let references = cells * nodes_per_cell as u64;
-        for (name, count) in
-            [("NumberOfPoints", points), ("NumberOfCells", cells), ("NumberOfConnectivityIds", references)]
-        {
-            root.new_dataset_builder().with_data(&[count as i64]).create(name)?;
-        }
-        let Contents { solution, origin, .. } = contents;
-        let degree = element.degree as u32;
-        let is_converged = solution.is_converged().into();
-        let mesh = solution.forest().mesh().fingerprint();
-        own.new_dataset_builder().with_data(origin.case.as_bytes()).create("Case")?;
-        for (name, value) in [
-            ("Version", FORMAT_VERSION),
-            ("Degree", degree),
-            ("Converged", is_converged),
-            ("Mesh", mesh),
-            ("Cycle", origin.cycle as u32),
-        ] {
-            own.new_attr::<u32>().create(name)?.write_scalar(&value)?;
-        }
+/// Writes all that is small.
+fn describe(file: &File, contents: &Contents<'_>) -> Result<()> {
+    let Contents { solution, origin, element, points, cells, .. } = contents;
+    let root = file.create_group("VTKHDF")?;
+    root.create_group("PointData")?;
+    root.create_group("CellData")?;
+    root.new_attr_builder().with_data(&[1i64, 0]).create("Version")?;
+    text_attribute(&root, "Type", b"UnstructuredGrid")?;
+    let references = cells.total * element.lattice(1).nodes() as u64;
+    for (name, count) in
+        [("NumberOfPoints", points.total), ("NumberOfCells", cells.total), ("NumberOfConnectivityIds", references)]
+    {
+        root.new_dataset_builder().with_data(&[count as i64]).create(name)?;
+    }
 
-        let point_data = root.create_group("PointData")?;
-        let cell_data = root.create_group("CellData")?;
-        let point_arrays = contents.point_arrays.iter().enumerate();
-        let point_arrays = point_arrays.map(|(i, array)| {
-            dataset::<f64>(if i == 0 { &root } else { &point_data }, array.name, points, array.width)
-        });
-        let point_arrays = point_arrays.collect::<Result<_>>()?;
-        let name = solution.discretization.model.physics.traits().solution_name;
+    let own = file.create_group("Octoform")?;
+    own.new_dataset_builder().with_data(origin.case.as_bytes()).create("Case")?;
+    for (name, value) in [
+        ("Version", FORMAT_VERSION),
+        ("Degree", element.degree as u32),
+        ("Converged", solution.is_converged().into()),
+        ("Mesh", solution.forest().mesh().fingerprint()),
+        ("Cycle", origin.cycle as u32),
+    ] {
+        own.new_attr::<u32>().create(name)?.write_scalar(&value)?;
+    }
+    Ok(())
+}
+
+/// Makes room for an array without writing to it, and returns where that starts.
+fn reserve(file: &File, array: &Array) -> Result<u64> {
+    let shape = [array.rows.total as usize, array.width];
+    let builder = file.new_dataset_builder().no_chunk().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
+    let dataset =
+        builder.empty_as(&array.kind).shape(&shape[..if array.width == 1 { 1 } else { 2 }]).create(&*array.path)?;
+    dataset.offset().ok_or_else(|| format!("HDF5 made no room for {}", array.path).into())
+}
+
+impl Layout {
+    /// Lays out the empty file at `path`, and closes it.
+    pub fn new(file: File, path: &Path, contents: &Contents<'_>) -> Result<Self> {
+        describe(&file, contents)?;
+        let starts = contents.arrays().iter().map(|array| reserve(&file, array)).collect::<Result<_>>()?;
+        let name = contents.solution.discretization.model.physics.traits().solution_name;
         if name != "solution" {
-            point_data.link_hard("solution", name)?;
+            file.group("VTKHDF/PointData")?.link_hard("solution", name)?;
         }
-        let offsets = dataset::<i64>(&root, "Offsets", cells + 1, 1)?;
-        write_rows(&offsets, 0, &[0i64])?;
-        Ok(Self {
-            nodes_per_cell,
-            cell_type: vtk_order::cell_type(element.dimension),
-            point_arrays,
-            connectivity: dataset::<i64>(&root, "Connectivity", references, 1)?,
-            offsets,
-            types: dataset::<u8>(&root, "Types", cells, 1)?,
-            levels: dataset::<i32>(&cell_data, "level", cells, 1)?,
-            subdomains: dataset::<i64>(&cell_data, "subdomain", cells, 1)?,
-            estimates: contents.has_estimate().then(|| dataset::<f64>(&cell_data, "estimate", cells, 1)).transpose()?,
-            cells: dataset::<u32>(&own, "Cells", cells, 4)?,
-            file,
-            is_parallel,
-        })
+        // HDF5 holds data back until it is flushed, so a full disk may show only here.
+        file.flush()?;
+        file.close()?;
+        Ok(Self { starts, length: path.metadata().map_err(|cause| cause.to_string())?.len() })
     }
 
-    pub fn write(&self, chunk: &Chunk) -> Result<()> {
-        let first = chunk.first_cell;
-        let count = chunk.cells.len();
-        let nodes = self.nodes_per_cell as u64;
-        self.point_arrays
-            .iter()
-            .zip(&chunk.point_values)
-            .try_for_each(|(dataset, values)| self.put(dataset, chunk.first_point, values))?;
-        self.put(&self.connectivity, first * nodes, &chunk.connectivity)?;
-        self.put(
-            &self.offsets,
-            first + 1,
-            &(1..=count as u64).map(|i| ((first + i) * nodes) as i64).collect::<Vec<_>>(),
-        )?;
-        self.put(&self.types, first, &vec![self.cell_type; count])?;
-        self.put(&self.levels, first, &chunk.cells.iter().map(|cell| cell.level() as i32).collect::<Vec<_>>())?;
-        self.put(&self.subdomains, first, &chunk.subdomains)?;
-        if let Some(dataset) = &self.estimates {
-            self.put(dataset, first, &chunk.estimates)?;
-        }
-        self.put(&self.cells, first, bytemuck::cast_slice::<_, u32>(&chunk.cells))
+    /// The first rank's layout. Collective.
+    pub fn broadcast(self, comm: &Communicator) -> Self {
+        Self { starts: comm.broadcast(0, self.starts), length: comm.broadcast(0, vec![self.length])[0] }
     }
 
-    fn put<T: H5Type>(&self, dataset: &Dataset, first: u64, values: &[T]) -> Result<()> {
-        match self.is_parallel {
-            #[cfg(feature = "mpio")]
-            true => super::parallel::write_rows(dataset, first as usize, values),
-            _ => write_rows(dataset, first, values),
-        }
-    }
-
-    /// HDF5 holds data back until it is flushed, so a full disk may show only here.
-    pub fn close(self) -> Result<()> {
-        self.file.flush()
+    /// The stretches between the arrays, which HDF5 has written.
+    pub fn descriptions(&self, contents: &Contents<'_>) -> Vec<Range<u64>> {
+        let extent = |(array, &start): (&Array, &u64)| start..start + array.rows.total * array.row_bytes();
+        let mut extents: Vec<Range<u64>> = contents.arrays().iter().zip(&self.starts).map(extent).collect();
+        extents.sort_by_key(|extent| extent.start);
+        let starts = [0].into_iter().chain(extents.iter().map(|extent| extent.end));
+        let ends = extents.iter().map(|extent| extent.start).chain([self.length]);
+        starts.zip(ends).map(|(start, end)| start..end).collect()
     }
 }
 

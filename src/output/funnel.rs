@@ -2,61 +2,70 @@
 
 use crate::comm::{Messages, Segment};
 use crate::{Communicator, Result};
+use bytemuck::Pod;
 
-/// What can travel as words. None may encode to nothing.
-pub trait Parcel {
-    fn encode(self) -> Vec<f64>;
-    fn decode(words: Vec<f64>) -> Self;
+/// Bytes for a file.
+pub struct Parcel {
+    /// Where they stand. A writer that only appends does not look at it.
+    pub position: u64,
+    pub bytes: Vec<u8>,
 }
 
-/// Hands every rank's parcels to `write` on rank 0, in order. After a failure they still come, so that no rank is left
-/// waiting. Collective.
-pub fn funnel<P: Parcel>(
+/// The first word of a header, with which a rank says that it has no more.
+const END: u64 = u64::MAX;
+
+/// Hands every rank's parcels to `write` on rank 0, in order. After a failure, a rank that has begun goes on to its
+/// end, so that none is left waiting. Collective.
+pub fn funnel(
     comm: &Communicator,
-    mut parcels: impl Iterator<Item = Result<P>>,
-    mut write: impl FnMut(P) -> Result<()>,
+    mut parcels: impl Iterator<Item = Result<Parcel>>,
+    mut write: impl FnMut(Parcel) -> Result<()>,
 ) -> Result<()> {
     if comm.rank() == 0 {
         let mut outcome = parcels.try_for_each(|parcel| write(parcel?));
-        for words in (1..comm.size()).flat_map(|rank| std::iter::from_fn(move || receive(comm, rank))) {
-            outcome = outcome.and_then(|()| write(P::decode(words)));
+        for rank in 1..comm.size() {
+            // Ranks wait for their turn, or else this one would have to hold a message from each.
+            send(comm, rank, &[u8::from(outcome.is_ok())]);
+            while let Some(parcel) = receive_parcel(comm, rank) {
+                outcome = outcome.and_then(|()| write(parcel));
+            }
         }
         return comm.agree(outcome);
     }
-    let outcome = parcels.try_for_each(|parcel| parcel.map(|parcel| send(comm, &parcel.encode())));
-    send(comm, &[]);
+    // The first parcel is made during the wait.
+    let mut parcels = parcels.next().into_iter().chain(parcels);
+    let mut is_wanted = [0u8];
+    receive(comm, 0, &mut is_wanted);
+    let outcome = match is_wanted {
+        [0] => Ok(()),
+        _ => parcels.try_for_each(|parcel| parcel.map(|parcel| send_parcel(comm, &parcel))),
+    };
+    send(comm, 0, &[END, 0]);
     comm.agree(outcome)
 }
 
-/// Sends a length and then that many words to rank 0.
-fn send(comm: &Communicator, words: &[f64]) {
-    for outgoing in [&[words.len() as f64], words].into_iter().filter(|part| !part.is_empty()) {
-        comm.exchange(
-            Messages {
-                sends: &[Segment { rank: 0, range: 0..outgoing.len() }],
-                outgoing,
-                receives: &[],
-                incoming: &mut [],
-            },
-            || {},
-        );
-    }
+fn send_parcel(comm: &Communicator, parcel: &Parcel) {
+    send(comm, 0, &[parcel.position, parcel.bytes.len() as u64]);
+    send(comm, 0, &parcel.bytes);
 }
 
-/// What a rank [`send`]s; `None` if that is empty.
-fn receive(comm: &Communicator, rank: usize) -> Option<Vec<f64>> {
-    let words = |length: usize| {
-        let mut incoming = vec![0.0; length];
-        comm.exchange(
-            Messages {
-                sends: &[],
-                outgoing: &[],
-                receives: &[Segment { rank, range: 0..length }],
-                incoming: &mut incoming,
-            },
-            || {},
-        );
-        incoming
-    };
-    Some(words(1)[0] as usize).filter(|&length| length > 0).map(words)
+fn receive_parcel(comm: &Communicator, rank: usize) -> Option<Parcel> {
+    let mut header = [0u64; 2];
+    receive(comm, rank, &mut header);
+    let [position, length] = header;
+    (position != END).then(|| {
+        let mut bytes = vec![0; length as usize];
+        receive(comm, rank, &mut bytes);
+        Parcel { position, bytes }
+    })
+}
+
+fn send<T: Pod>(comm: &Communicator, rank: usize, outgoing: &[T]) {
+    let sends = &[Segment { rank, range: 0..outgoing.len() }];
+    comm.exchange(Messages { sends, outgoing, receives: &[], incoming: &mut [] }, || {});
+}
+
+fn receive<T: Pod>(comm: &Communicator, rank: usize, incoming: &mut [T]) {
+    let receives = &[Segment { rank, range: 0..incoming.len() }];
+    comm.exchange(Messages { sends: &[], outgoing: &[], receives, incoming }, || {});
 }

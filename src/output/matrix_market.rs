@@ -4,7 +4,7 @@ use super::funnel::{Parcel, funnel};
 use crate::base::error::first_error;
 use crate::linalg::LinearOperator;
 use crate::operator::{Discretization, Form};
-use crate::runtime::atomic_file::AtomicFile;
+use crate::runtime::atomic_file::{AtomicFile, Listing};
 use crate::space::Vector;
 use crate::{Communicator, Error, Result, Solution};
 use bytemuck::{Pod, Zeroable};
@@ -18,19 +18,6 @@ pub fn no_matrix() -> Error {
     Error::input(
         "a matrix file needs continuous elements, since the face terms of discontinuous ones are never assembled",
     )
-}
-
-/// Whole lines of a file.
-struct Lines(Vec<u8>);
-
-impl Parcel for Lines {
-    fn encode(self) -> Vec<f64> {
-        bytemuck::pod_collect_to_vec(&self.0)
-    }
-
-    fn decode(words: Vec<f64>) -> Self {
-        Self(bytemuck::cast_slice(&words).iter().copied().filter(|&byte| byte != 0).collect())
-    }
 }
 
 /// Writes a header and then a line for each item of each rank. Collective.
@@ -47,9 +34,10 @@ fn write_lines<T>(
         text
     });
     let target = AtomicFile::on_first_rank(comm, path)?;
+    let _listing = Listing::on_all_ranks(comm, target.as_ref());
     let texts = (comm.rank() == 0).then_some(header).into_iter().chain(lines);
-    funnel(comm, texts.map(|text| Ok(Lines(text.into_bytes()))), |Lines(bytes)| {
-        target.iter().try_for_each(|target| target.append(&bytes))
+    funnel(comm, texts.map(|text| Ok(Parcel { position: 0, bytes: text.into_bytes() })), |parcel| {
+        target.iter().try_for_each(|target| target.append(&parcel.bytes))
     })?;
     comm.agree(target.map_or(Ok(()), AtomicFile::commit))
 }

@@ -1,24 +1,26 @@
 //! Files: VTKHDF files of Lagrange cells, which are also checkpoints, and linear systems.
 //!
-//! Every rank knows where its points and cells go in the file, and makes them in chunks of bounded size.
+//! The first rank lays a file out. Then every rank knows where its points and cells go, and makes them in chunks of
+//! bounded size.
 
 mod chunk;
+mod contents;
 mod earlier;
 mod file;
+mod fill;
 mod funnel;
 mod matrix_market;
-#[cfg(feature = "mpio")]
-mod parallel;
 mod restart;
 mod seal;
 mod stored;
 mod vtk_order;
 
-use crate::runtime::atomic_file::AtomicFile;
-use crate::{Communicator, Error, Estimate, Result, Solution};
-use chunk::{Chunks, Contents};
+use crate::runtime::atomic_file::{AtomicFile, Listing};
+use crate::{Error, Estimate, Result, Solution};
+use contents::Contents;
 pub(crate) use earlier::EarlierResult;
-use file::VtkFile;
+use file::Layout;
+use fill::Writers;
 pub(crate) use matrix_market::no_matrix;
 pub(crate) use restart::Checkpoint;
 use std::path::Path;
@@ -45,26 +47,22 @@ impl Solution {
         if comm.any(estimate.is_some_and(|estimate| estimate.indicators().len() != leaves)) {
             return Err(Error::input("the estimate belongs to another solution"));
         }
-        let contents = Contents::new(self, estimate, origin);
-        #[cfg(feature = "mpio")]
-        if let Some(ranks) = comm.mpi_handle() {
-            return parallel::write(comm, ranks, path, &contents);
-        }
-        let failure = |cause: hdf5::Error| Error::cannot_write(path, file::plain_cause(&cause));
-        let open = |target: &AtomicFile| {
-            hdf5::File::create(target.temporary_path()).and_then(|file| VtkFile::new(file, &contents, false))
-        };
-        let target = AtomicFile::on_first_rank(comm, path)?;
-        let file = comm.agree(target.as_ref().map(open).transpose().map_err(failure))?;
-        funnel::funnel(comm, Chunks::new(&contents), |chunk| {
-            file.iter().try_for_each(|file| file.write(&chunk).map_err(failure))
-        })?;
-        comm.agree(file.zip(target).map_or(Ok(()), |(file, target)| {
-            file.close().map_err(failure)?;
-            seal::append(&Communicator::serial(), target.temporary_path(), |cause| Error::cannot_write(path, cause))?;
-            target.commit()
-        }))
+        write(path, &Contents::new(self, estimate, origin), Writers::OF_BUILD)
     }
+}
+
+/// Collective.
+fn write(path: &Path, contents: &Contents<'_>, writers: Writers) -> Result<()> {
+    let comm = contents.solution.discretization.comm();
+    let target = AtomicFile::on_first_rank(comm, path)?;
+    let temporary = Listing::on_all_ranks(comm, target.as_ref());
+    let layout = match target {
+        Some(_) => hdf5::File::create(temporary.path()).and_then(|file| Layout::new(file, temporary.path(), contents)),
+        None => Ok(Layout::default()),
+    };
+    let layout = comm.agree(layout.map_err(|cause| Error::cannot_write(path, file::plain_cause(&cause))))?;
+    fill::fill(temporary.path(), &layout.broadcast(comm), contents, writers, |cause| Error::cannot_write(path, cause))?;
+    comm.agree(target.map_or(Ok(()), AtomicFile::commit))
 }
 
 #[cfg(test)]

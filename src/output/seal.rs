@@ -111,21 +111,6 @@ fn sum_share(comm: &Communicator, file: &File, length: u64) -> io::Result<Checks
     Ok(checksum)
 }
 
-/// For a closed file that all these ranks can read. Collective.
-pub fn append(comm: &Communicator, path: &Path, failure: impl Fn(io::Error) -> Error) -> Result<()> {
-    let own = File::open(path).and_then(|file| sum_share(comm, &file, file.metadata()?.len()));
-    let seal = comm.agree(own.map_err(&failure))?.into_seal(comm);
-    comm.agree(if comm.rank() == 0 {
-        File::options()
-            .append(true)
-            .open(path)
-            .and_then(|mut file| io::Write::write_all(&mut file, &seal))
-            .map_err(failure)
-    } else {
-        Ok(())
-    })
-}
-
 /// Collective.
 pub fn check(comm: &Communicator, path: &Path, failure: impl Fn(io::Error) -> Error) -> Result<()> {
     let mut stored = Seal::default();

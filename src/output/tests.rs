@@ -1,17 +1,22 @@
-//! Checkpoints that no quick run would write.
+//! Files that no quick run would write, and ways to write them that only some builds take.
 
 use super::*;
 use crate::solver::Guess;
-use crate::{Condition, Equation, ErrorKind, Forest, Load, Material, Mesh, Problem, Solver, SolverOptions};
+use crate::{
+    Communicator, Condition, Equation, ErrorKind, Forest, Load, Material, Mesh, Problem, Solver, SolverOptions,
+};
+use std::io::Write;
+
+const ORIGIN: Origin<'static> = Origin { case: "", cycle: 1 };
 
 fn solver(forest: &Forest) -> Solver {
     let problem =
         Problem::new(Equation::Diffusion, 2, Material::new().source(1.0)).boundary("all", Condition::dirichlet(0.0));
-    Solver::new(forest, &problem, &SolverOptions::default()).unwrap()
+    Solver::new(forest, &problem, &SolverOptions { subdomains: Some(3), ..SolverOptions::default() }).unwrap()
 }
 
-fn solution() -> Solution {
-    let mut forest = Forest::new(&Mesh::l_shape(), &Communicator::serial());
+fn solution(comm: &Communicator) -> Solution {
+    let mut forest = Forest::new(&Mesh::l_shape(), comm);
     forest.refine_uniformly(2).unwrap();
     forest.refine_where(|leaf| leaf.center()[0] < -0.8).unwrap();
     solver(&forest).solve().unwrap()
@@ -23,7 +28,52 @@ fn resume(comm: &Communicator, path: &Path) -> Result<Solution> {
 }
 
 fn seal(path: &Path) {
-    seal::append(&Communicator::serial(), path, |cause| panic!("{cause}")).unwrap();
+    let bytes = std::fs::read(path).unwrap();
+    let mut checksum = seal::Checksum::new(bytes.len() as u64);
+    checksum.add(0, &bytes);
+    let mut file = std::fs::File::options().append(true).open(path).unwrap();
+    file.write_all(&checksum.into_seal(&Communicator::serial())).unwrap();
+}
+
+#[test]
+fn any_ranks_and_writers_make_the_same_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("u.vtkhdf");
+    let arrays = |ranks: usize, writers: Writers| {
+        let names = Communicator::in_process(ranks, |comm| {
+            let solution = solution(comm);
+            let contents = Contents::new(&solution, None, ORIGIN);
+            write(&path, &contents, writers).unwrap();
+            assert_eq!(resume(comm, &path).unwrap().summary.iterations, 0);
+            contents.arrays()
+        });
+        let file = hdf5::File::open(&path).unwrap();
+        names[0].iter().map(|array| file.dataset(&array.path).unwrap().read_raw::<f64>().unwrap()).collect::<Vec<_>>()
+    };
+    let alone = arrays(1, Writers::First);
+    // Five ranks leave some without cells.
+    for (ranks, writers) in [(2, Writers::First), (5, Writers::First), (2, Writers::All), (5, Writers::All)] {
+        assert!(arrays(ranks, writers) == alone, "{ranks} ranks, {writers:?}");
+    }
+}
+
+/// One rank writes to a device that is always full.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_write_that_fails_on_one_rank_fails_on_all() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("u.vtkhdf");
+    for (writers, unlucky) in [(Writers::First, 0), (Writers::All, 0), (Writers::All, 1)] {
+        let errors = Communicator::in_process(3, |comm| {
+            let solution = solution(comm);
+            let contents = Contents::new(&solution, None, ORIGIN);
+            let lay_out = || Layout::new(hdf5::File::create(&path).unwrap(), &path, &contents).unwrap();
+            let layout = (comm.rank() == 0).then(lay_out).unwrap_or_default().broadcast(comm);
+            let target = if comm.rank() == unlucky { Path::new("/dev/full") } else { &path };
+            fill::fill(target, &layout, &contents, writers, |cause| Error::cannot_write(&path, cause)).unwrap_err()
+        });
+        assert!(errors.iter().all(|error| error.message().contains("u.vtkhdf: No space left")), "{errors:?}");
+    }
 }
 
 /// A hole at the front of the file takes no disk space, and puts all data beyond the reach of 32 bits.
@@ -36,12 +86,10 @@ fn a_file_over_4_gib_restarts() {
     hole.write_slice(&[1u8], 0..1).unwrap();
     drop(hole);
 
-    let solution = solution();
-    let contents = Contents::new(&solution, None, Origin { case: "", cycle: 1 });
-    let file = VtkFile::new(file, &contents, false).unwrap();
-    Chunks::new(&contents).for_each(|chunk| file.write(&chunk.unwrap()).unwrap());
-    file.close().unwrap();
-    seal(&path);
+    let solution = solution(&Communicator::serial());
+    let contents = Contents::new(&solution, None, ORIGIN);
+    let layout = Layout::new(file, &path, &contents).unwrap();
+    fill::fill(&path, &layout, &contents, Writers::First, |cause| panic!("{cause}")).unwrap();
     assert!(hdf5::File::open(&path).unwrap().dataset("VTKHDF/PointData/solution").unwrap().offset() > Some(1 << 32));
 
     for resumed in Communicator::in_process(2, |comm| resume(comm, &path).unwrap().summary) {
@@ -63,7 +111,7 @@ fn spoil<T: hdf5::H5Type + Copy>(file: &hdf5::File, name: &str, random: &mut fas
 fn wrong_contents_under_a_right_checksum_give_an_error_or_the_solution() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("wrong.vtkhdf");
-    let solution = solution();
+    let solution = solution(&Communicator::serial());
     let mut random = fastrand::Rng::with_seed(6);
     let mut refusals = 0;
     for round in 0..150 {

@@ -2,8 +2,10 @@
 
 use crate::base::pool::lock;
 use crate::{Communicator, Error, Result};
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Write};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use tempfile::NamedTempFile;
@@ -32,7 +34,22 @@ pub fn behind_links(path: &Path) -> PathBuf {
 }
 
 /// A path's entry in [`UNFINISHED`].
-struct Listing(PathBuf);
+pub struct Listing(PathBuf);
+
+impl Listing {
+    /// Tells all ranks the first one's temporary file. Then whichever of them is stopped removes it, since a launcher
+    /// may kill the others outright. Collective.
+    pub fn on_all_ranks(comm: &Communicator, file: Option<&AtomicFile>) -> Self {
+        let name = file.map_or(Vec::new(), |file| file.temporary_path().as_os_str().as_bytes().to_vec());
+        let path = PathBuf::from(OsString::from_vec(comm.broadcast(0, name)));
+        lock(&UNFINISHED).push(path.clone());
+        Self(path)
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+}
 
 impl Drop for Listing {
     fn drop(&mut self) {
@@ -76,7 +93,7 @@ impl AtomicFile {
     }
 
     pub fn temporary_path(&self) -> &Path {
-        &self.listing.0
+        self.listing.path()
     }
 
     pub fn append(&self, bytes: &[u8]) -> Result<()> {

@@ -71,3 +71,28 @@ fn a_program_brings_its_own_communicator() {
         "heat",
     );
 }
+
+/// The limit on a file's size makes that rank's writes fail as a full disk does.
+#[test]
+fn a_full_disk_under_one_rank_ends_all_and_leaves_the_old_file() {
+    let folder = Folder::new();
+    folder.write("case.toml", format!("{CUBE}source = 1{WALLS}"));
+    folder.write("case.vtkhdf", "old");
+    // MPI makes large files of its own, so the limit is set only once the rank waits for its case.
+    let script = r#"mkfifo pipe
+        "$0" solve pipe --set output.file=case.vtkhdf &
+        exec 3>pipe
+        prlimit --pid $! --fsize=20000
+        cat case.toml >&3; exec 3>&-; rm pipe
+        wait $!"#;
+    let limited = ["-n", "1", "sh", "-c", script, env!("CARGO_BIN_EXE_octoform")];
+    let free = ["-n", "2", env!("CARGO_BIN_EXE_octoform"), "solve", "case.toml"];
+    let groups: [&[&str]; 3] =
+        if cfg!(feature = "mpio") { [&free, &[":"], &limited] } else { [&limited, &[":"], &free] };
+    let output = mpirun(&folder.path("")).args(groups.concat()).output().unwrap();
+    assert!(
+        output.status.code() == Some(3) && stderr(&output).matches("cannot write case.vtkhdf").count() == 1,
+        "{output:?}"
+    );
+    assert_eq!((folder.names().len(), std::fs::read(folder.path("case.vtkhdf")).unwrap()), (2, b"old".into()));
+}

@@ -58,22 +58,24 @@ impl Folder {
     }
 }
 
+/// The launcher, before any number of ranks. `MPIRUN` names another than the system's. Each MPI ignores the other's
+/// variables.
+pub fn mpirun(folder: &Path) -> Command {
+    let mut command = Command::new(std::env::var_os("MPIRUN").unwrap_or("mpirun".into()));
+    command.current_dir(folder).env("MPIEXEC_TIMEOUT", "300").envs([
+        ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+        ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+        ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+        ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+        ("OMPI_MCA_mpi_yield_when_idle", "1"),
+    ]);
+    command
+}
+
 pub fn launcher(program: &Path, ranks: usize, folder: &Path) -> Command {
-    let mut command = Command::new(if ranks == 1 { program } else { Path::new("mpirun") });
+    let mut command = if ranks == 1 { Command::new(program) } else { mpirun(folder) };
     if ranks > 1 {
-        command
-            .args([
-                "--oversubscribe",
-                "--timeout",
-                "300",
-                "--mca",
-                "mpi_yield_when_idle",
-                "1",
-                "-n",
-                &ranks.to_string(),
-            ])
-            .arg(program);
-        command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
+        command.args(["-n", &ranks.to_string()]).arg(program);
     }
     command.current_dir(folder);
     command
