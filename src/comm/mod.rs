@@ -78,11 +78,6 @@ trait Transport: Send + Sync {
     fn tail(&self, first: usize) -> Option<Communicator>;
     /// The number of ranks that share this machine.
     fn ranks_on_machine(&self) -> usize;
-
-    #[cfg(feature = "mpio")]
-    fn mpi_handle(&self) -> Option<::mpi::ffi::MPI_Comm> {
-        None
-    }
 }
 
 impl Communicator {
@@ -107,12 +102,6 @@ impl Communicator {
 
     pub(crate) fn ranks_on_machine(&self) -> usize {
         self.transport.as_ref().map_or(1, |transport| transport.ranks_on_machine())
-    }
-
-    /// The MPI communicator, if there is one with several ranks.
-    #[cfg(feature = "mpio")]
-    pub(crate) fn mpi_handle(&self) -> Option<::mpi::ffi::MPI_Comm> {
-        self.transport.as_ref()?.mpi_handle()
     }
 
     /// The communicator of the ranks from `first` on, for those among them. Collective.

@@ -217,11 +217,6 @@ impl Transport for Mpi {
     fn ranks_on_machine(&self) -> usize {
         self.on_machine
     }
-
-    #[cfg(feature = "mpio")]
-    fn mpi_handle(&self) -> Option<ffi::MPI_Comm> {
-        Some(self.handle().as_raw())
-    }
 }
 
 /// Waits for requests when dropped, so that their buffers outlive them on every path.
