@@ -3,8 +3,9 @@
 use super::contents::{Array, Contents};
 use crate::Communicator;
 use hdf5::dataset::{AllocTime, FillTime};
+use hdf5::plist::FileAccessBuilder;
 use hdf5::types::FixedAscii;
-use hdf5::{File, Group, Result};
+use hdf5::{File, Group, OpenMode, Result};
 use std::ops::Range;
 use std::path::Path;
 
@@ -18,6 +19,21 @@ pub struct Layout {
     pub starts: Vec<u64>,
     /// Of the whole file, without its seal.
     pub length: u64,
+}
+
+/// Opens a file without HDF5's lock, which Lustre and NFS may refuse. None is needed, since a file is whole before it
+/// gets its name, and is never changed after that.
+pub fn open(path: &Path, mode: OpenMode) -> Result<File> {
+    /// Stands in where HDF5 is older than 1.10.7 or is 1.12.0. Those always lock, and their builder lacks the method.
+    #[allow(dead_code)]
+    trait AlwaysLocking {
+        fn file_locking(&mut self, _: bool) -> &mut Self {
+            self
+        }
+    }
+    impl AlwaysLocking for FileAccessBuilder {}
+
+    File::with_options().with_fapl(|access| access.file_locking(false)).open_as(path, mode)
 }
 
 fn text_attribute<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> Result<()> {

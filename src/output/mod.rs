@@ -57,7 +57,8 @@ fn write(path: &Path, contents: &Contents<'_>, writers: Writers) -> Result<()> {
     let target = AtomicFile::on_first_rank(comm, path)?;
     let temporary = Listing::on_all_ranks(comm, target.as_ref());
     let layout = match target {
-        Some(_) => hdf5::File::create(temporary.path()).and_then(|file| Layout::new(file, temporary.path(), contents)),
+        Some(_) => file::open(temporary.path(), hdf5::OpenMode::Create)
+            .and_then(|file| Layout::new(file, temporary.path(), contents)),
         None => Ok(Layout::default()),
     };
     let layout = comm.agree(layout.map_err(|cause| Error::cannot_write(path, file::plain_cause(&cause))))?;

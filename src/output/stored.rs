@@ -1,10 +1,10 @@
 //! Reading rows of cells from an output file.
 
-use super::file::FORMAT_VERSION;
+use super::file::{self, FORMAT_VERSION};
 use super::vtk_order;
 use crate::forest::Cell;
 use crate::{Communicator, Mesh};
-use hdf5::{Dataset, File, Result};
+use hdf5::{Dataset, OpenMode, Result};
 use ndarray::s;
 use octoform_kernels::{Element, MAX_DEGREE};
 use std::ops::Range;
@@ -27,7 +27,7 @@ pub struct Stored {
 impl Stored {
     /// The file's seal must have been checked.
     pub fn open(path: &Path, mesh: &Mesh) -> Result<Self> {
-        let file = File::open(path)?;
+        let file = file::open(path, OpenMode::Read)?;
         let number = |name: &str| file.group("Octoform")?.attr(name)?.read_scalar::<u32>();
         let (version, degree) = (number("Version")?, number("Degree")? as usize);
         if version > FORMAT_VERSION || !(1..=MAX_DEGREE).contains(&degree) {

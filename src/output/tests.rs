@@ -76,6 +76,22 @@ fn a_write_that_fails_on_one_rank_fails_on_all() {
     }
 }
 
+/// A lock that is taken already fails as one does on a file system without locks.
+#[test]
+fn files_are_written_and_read_without_locks() {
+    let folder = tempfile::tempdir().unwrap();
+    let (comm, path) = (Communicator::serial(), folder.path().join("u.vtkhdf"));
+    let holder = std::fs::File::create(&path).unwrap();
+    holder.lock().unwrap();
+
+    let solution = solution(&comm);
+    let contents = Contents::new(&solution, None, ORIGIN);
+    let layout = Layout::new(file::open(&path, hdf5::OpenMode::Create).unwrap(), &path, &contents).unwrap();
+    fill::fill(&path, &layout, &contents, Writers::First, |cause| panic!("{cause}")).unwrap();
+    assert!(hdf5::File::open(&path).is_err(), "HDF5 locks unless it is told not to");
+    assert_eq!(resume(&comm, &path).unwrap().summary.iterations, 0);
+}
+
 /// A hole at the front of the file takes no disk space, and puts all data beyond the reach of 32 bits.
 #[test]
 fn a_file_over_4_gib_restarts() {
