@@ -24,7 +24,7 @@ pub type Chunk = Vec<Parcel>;
 struct Lattice {
     /// All that is sampled, one point after the other.
     values: Vec<f64>,
-    /// The number that the file's cells know each point by.
+    /// Each point's number in its partition.
     numbers: Vec<i64>,
     /// The points that no earlier patch had.
     new: Vec<usize>,
@@ -48,7 +48,7 @@ pub struct Chunks<'a> {
     patch: usize,
     next_point: u64,
     next_cell: u64,
-    /// For each entry of the current subdomain, its last point in the file and the material there.
+    /// For each entry of the current subdomain, the number of its last point and the material there.
     point_of: Vec<(i64, u32)>,
 }
 
@@ -98,12 +98,13 @@ impl<'a> Chunks<'a> {
     fn number_points(&mut self, patch: Block, indices: &[u32], values: Vec<f64>) -> Lattice {
         let Contents { solution, shares_points, .. } = self.contents;
         let material = solution.discretization.model.materials.index(patch.root.tree()) as u32;
+        let first = self.contents.partitions.start_around(self.next_cell).points;
         let mut new = Vec::new();
         let number = |q: usize| {
             let mut unshared = (-1, u32::MAX);
             let point = if *shares_points { &mut self.point_of[indices[q] as usize] } else { &mut unshared };
             if point.1 != material {
-                (*point, self.next_point) = ((self.next_point as i64, material), self.next_point + 1);
+                (*point, self.next_point) = (((self.next_point - first) as i64, material), self.next_point + 1);
                 new.push(q);
             }
             point.0
@@ -133,7 +134,8 @@ impl<'a> Chunks<'a> {
                 }
             }
             Content::Offsets => {
-                let (before, nodes) = (self.next_cell as i64, self.vtk_nodes.len() as i64);
+                let before = (self.next_cell - self.contents.partitions.start_around(self.next_cell).cells) as i64;
+                let nodes = self.vtk_nodes.len() as i64;
                 extend(bytes, (before == 0).then_some(0i64));
                 extend(bytes, (before + 1..=before + count as i64).map(|cells| cells * nodes));
             }

@@ -1,6 +1,7 @@
 //! The arrays that a solution's file holds, and this rank's rows of each.
 
 use super::Origin;
+use super::partitions::{Counts, Partitions};
 use crate::space::Numbering;
 use crate::{Estimate, Solution};
 use hdf5::H5Type;
@@ -65,6 +66,7 @@ pub struct Contents<'a> {
     pub samples: Vec<(&'static str, usize)>,
     pub points: Rows,
     pub cells: Rows,
+    pub partitions: Partitions,
 }
 
 /// A subdomain's points, if its cells share them.
@@ -92,7 +94,7 @@ impl<'a> Contents<'a> {
         let mesh = &discretization.model.mesh;
         let shares_points = !traits.is_displacement && discretization.faces.is_none() && !mesh.has_period();
 
-        let (mut points, mut cells) = (0, 0);
+        let (mut points, mut cells, mut sizes) = (0, 0, Vec::new());
         for (subdomain, numbering) in discretization.subdomains.iter().zip(&discretization.space.numberings) {
             let own_cells = subdomain.cell_count();
             let own_points = if shares_points {
@@ -101,12 +103,14 @@ impl<'a> Contents<'a> {
                 own_cells * element.lattice(1).nodes()
             };
             (points, cells) = (points + own_points, cells + own_cells);
+            sizes.push((subdomain.piece, Counts { points: own_points as u64, cells: own_cells as u64 }));
         }
         let [points, cells] = [points, cells].map(|count| {
             let (before, total) = discretization.comm().offset_and_total(count);
             Rows { before, total }
         });
-        Self { solution, estimate, origin, element, shares_points, samples, points, cells }
+        let partitions = Partitions::of_subdomains(discretization.comm(), &sizes);
+        Self { solution, estimate, origin, element, shares_points, samples, points, cells, partitions }
     }
 
     /// The values that are sampled at one point.
@@ -124,8 +128,9 @@ impl<'a> Contents<'a> {
         }
         let nodes = self.element.lattice(1).nodes() as u64;
         let references = Rows { before: cells.before * nodes, total: cells.total * nodes };
-        // The offsets start with a zero.
-        let offsets = Rows { before: cells.before + u64::from(cells.before > 0), total: cells.total + 1 };
+        // Each partition's offsets start with a zero.
+        let with_zeros = |cells: u64| cells + self.partitions.started_before(cells) as u64;
+        let offsets = Rows { before: with_zeros(cells.before), total: with_zeros(cells.total) };
         arrays.extend([
             Array::of::<i64>(Content::Connectivity, "VTKHDF/Connectivity", 1, references),
             Array::of::<i64>(Content::Offsets, "VTKHDF/Offsets", 1, offsets),

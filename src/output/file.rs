@@ -9,8 +9,8 @@ use hdf5::{File, Group, OpenMode, Result};
 use std::ops::Range;
 use std::path::Path;
 
-/// The version of what stands under `/Octoform`.
-pub const FORMAT_VERSION: u32 = 1;
+/// Version 1 differs only in that it has a single partition.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// Where things stand in a file, in bytes.
 #[derive(Default)]
@@ -43,17 +43,19 @@ fn text_attribute<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> 
 
 /// Writes all that is small.
 fn describe(file: &File, contents: &Contents<'_>) -> Result<()> {
-    let Contents { solution, origin, element, points, cells, .. } = contents;
+    let Contents { solution, origin, element, partitions, .. } = contents;
     let root = file.create_group("VTKHDF")?;
     root.create_group("PointData")?;
     root.create_group("CellData")?;
     root.new_attr_builder().with_data(&[1i64, 0]).create("Version")?;
     text_attribute(&root, "Type", b"UnstructuredGrid")?;
-    let references = cells.total * element.lattice(1).nodes() as u64;
-    for (name, count) in
-        [("NumberOfPoints", points.total), ("NumberOfCells", cells.total), ("NumberOfConnectivityIds", references)]
+    let (points, cells): (Vec<i64>, Vec<i64>) =
+        partitions.sizes().map(|size| (size.points as i64, size.cells as i64)).unzip();
+    let references = cells.iter().map(|cells| cells * element.lattice(1).nodes() as i64).collect();
+    for (name, counts) in
+        [("NumberOfPoints", points), ("NumberOfCells", cells), ("NumberOfConnectivityIds", references)]
     {
-        root.new_dataset_builder().with_data(&[count as i64]).create(name)?;
+        root.new_dataset_builder().with_data(&counts).create(name)?;
     }
 
     let own = file.create_group("Octoform")?;

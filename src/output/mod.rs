@@ -10,6 +10,7 @@ mod file;
 mod fill;
 mod funnel;
 mod matrix_market;
+mod partitions;
 mod restart;
 mod seal;
 mod stored;

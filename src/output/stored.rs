@@ -1,6 +1,7 @@
 //! Reading rows of cells from an output file.
 
 use super::file::{self, FORMAT_VERSION};
+use super::partitions::{Counts, Partitions};
 use super::vtk_order;
 use crate::forest::Cell;
 use crate::{Communicator, Mesh};
@@ -16,6 +17,7 @@ pub struct Stored {
     pub element: Element,
     /// The adaptive cycle that wrote it, from one.
     pub cycle: usize,
+    partitions: Partitions,
     cells: Dataset,
     connectivity: Dataset,
     points: Dataset,
@@ -40,13 +42,21 @@ impl Stored {
         let (solution, dimension) = (file.dataset("VTKHDF/PointData/solution")?, mesh.dimension());
         let element = Element { dimension, degree, components: if solution.ndim() == 1 { 1 } else { dimension } };
         let place = |[x, y, z]: [usize; 3]| (z * (degree + 1) + y) * (degree + 1) + x;
+        let counts = |name: &str| file.dataset(name)?.read_raw::<u64>();
+        let sizes = counts("VTKHDF/NumberOfPoints")?.into_iter().zip(counts("VTKHDF/NumberOfCells")?);
+        let partitions = Partitions::with_sizes(sizes.map(|(points, cells)| Counts { points, cells }));
+        let (cells, points) = (file.dataset("Octoform/Cells")?, file.dataset("VTKHDF/Points")?);
+        if partitions.total() != (Counts { points: points.size() as u64 / 3, cells: cells.size() as u64 / 4 }) {
+            return Err("its partitions do not add up to its points and cells".into());
+        }
         Ok(Self {
             mesh: mesh.clone(),
             element,
             cycle: number("Cycle")? as usize,
-            cells: file.dataset("Octoform/Cells")?,
+            partitions,
+            cells,
             connectivity: file.dataset("VTKHDF/Connectivity")?,
-            points: file.dataset("VTKHDF/Points")?,
+            points,
             solution,
             places: vtk_order::nodes(dimension, degree).into_iter().map(place).collect(),
         })
@@ -75,9 +85,23 @@ impl Stored {
         named.iter().map(in_mesh).collect()
     }
 
+    /// For each of the cells' nodes, its row among the points of all partitions.
+    fn point_rows(&self, rows: Range<usize>) -> Result<Vec<usize>> {
+        let nodes = self.places.len();
+        let mut points = self.connectivity.read_slice_1d::<usize, _>(rows.start * nodes..rows.end * nodes)?.to_vec();
+        for (row, points) in rows.zip(points.chunks_mut(nodes)) {
+            let first = self.partitions.start_around(row as u64).points as usize;
+            points.iter_mut().for_each(|point| *point = point.saturating_add(first));
+        }
+        if points.iter().any(|&point| point as u64 >= self.partitions.total().points) {
+            return Err("its cells name a point that it does not have".into());
+        }
+        Ok(points)
+    }
+
     /// How far the file's mesh lies from this one. The fingerprint allows a translation.
     pub fn shift(&self) -> Result<f64> {
-        let first = self.connectivity.read_slice_1d::<usize, _>(0..1)?[0];
+        let first = self.point_rows(0..1)?[0];
         let stored = self.points.read_slice_1d::<f64, _>(s![first, ..])?;
         let corner = self.cells(0..1)?[0].map(&self.mesh).at([0.0; 3]).0;
         Ok(stored.iter().zip(corner).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max))
@@ -86,7 +110,7 @@ impl Stored {
     /// A lattice of equally spaced points for each cell, with the components fastest.
     pub fn values(&self, rows: Range<usize>) -> Result<Vec<f64>> {
         let (nodes, components) = (self.places.len(), self.element.components);
-        let points = self.connectivity.read_slice_1d::<usize, _>(rows.start * nodes..rows.end * nodes)?.to_vec();
+        let points = self.point_rows(rows)?;
         let range =
             points.iter().fold(points[0]..points[0], |range, &point| range.start.min(point)..range.end.max(point + 1));
         let stored = match self.solution.ndim() {

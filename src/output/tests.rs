@@ -134,7 +134,7 @@ fn wrong_contents_under_a_right_checksum_give_an_error_or_the_solution() {
         solution.write(&path, None).unwrap();
         let file = hdf5::File::open_rw(&path).unwrap();
         let bit = random.u32(..64);
-        match round % 5 {
+        match round % 6 {
             0 => spoil(&file, "Octoform/Cells", &mut random, |word: u32| word ^ 1 << (bit % 32)),
             1 => spoil(&file, "VTKHDF/Connectivity", &mut random, |point: i64| point ^ 1 << bit),
             2 => spoil(&file, "VTKHDF/PointData/solution", &mut random, |x: f64| {
@@ -145,6 +145,10 @@ fn wrong_contents_under_a_right_checksum_give_an_error_or_the_solution() {
                 let value = [0, 1, 3, 9, u32::MAX][random.usize(..5)];
                 file.group("Octoform").unwrap().attr(name).unwrap().write_scalar(&value).unwrap();
             }
+            4 => {
+                let name = ["VTKHDF/NumberOfPoints", "VTKHDF/NumberOfCells"][bit as usize % 2];
+                spoil(&file, name, &mut random, |count: i64| count ^ 1 << bit);
+            }
             _ => {
                 let name = ["Octoform/Cells", "VTKHDF/Connectivity", "VTKHDF/PointData/solution"][bit as usize % 3];
                 let shape: Vec<usize> = (0..random.usize(..4)).map(|_| random.usize(..100)).collect();
@@ -154,7 +158,7 @@ fn wrong_contents_under_a_right_checksum_give_an_error_or_the_solution() {
         }
         drop(file);
         seal(&path);
-        match Communicator::in_process(1 + round % 2, |comm| resume(comm, &path)).remove(0) {
+        match Communicator::in_process(1 + round / 6 % 2, |comm| resume(comm, &path)).remove(0) {
             Ok(resumed) => {
                 assert!((resumed.summary.energy - solution.summary.energy).abs() < 1e-7, "round {round}: {resumed:?}")
             }

@@ -1,10 +1,24 @@
 use crate::elasticity::lame_cylinder;
 use crate::support::*;
 use octoform::Communicator;
+use std::collections::BTreeSet;
 use std::path::Path;
 
 fn read<T: hdf5::H5Type>(path: &Path, name: &str) -> Vec<T> {
     hdf5::File::open(path).unwrap().dataset(&format!("VTKHDF/{name}")).unwrap().read_raw().unwrap()
+}
+
+/// For each node of each cell, its row among the points of all partitions.
+pub fn point_rows(path: &Path) -> Vec<usize> {
+    let mut nodes = read::<usize>(path, "Connectivity").into_iter();
+    let (mut rows, mut first) = (Vec::new(), 0);
+    for (references, points) in
+        read(path, "NumberOfConnectivityIds").into_iter().zip(read::<usize>(path, "NumberOfPoints"))
+    {
+        rows.extend(nodes.by_ref().take(references).map(|node| first + node));
+        first += points;
+    }
+    rows
 }
 
 fn write(ranks: usize, folder: &Folder, text: &str, settings: &[&str]) -> std::path::PathBuf {
@@ -44,7 +58,7 @@ fn cells_have_vtks_node_order_and_the_solution_at_equispaced_nodes() {
     let levels = read::<i32>(&four, "CellData/level");
     assert!(points.chunks(3).zip(values).all(|(p, value)| (p[0].powi(3) + p[1] * p[2] - value).abs() < 1e-9));
     let mut volume = 0.0;
-    for (nodes, level) in read::<usize>(&four, "Connectivity").chunks(64).zip(levels) {
+    for (nodes, level) in point_rows(&four).chunks(64).zip(levels) {
         let corner = &points[3 * nodes[0]..];
         let length = 0.5f64.powi(level);
         for (node, digits) in nodes.iter().zip(VTK_CUBIC.split_whitespace()) {
@@ -93,7 +107,7 @@ fn an_old_file_is_replaced_only_by_a_whole_solution() {
     write(1, &folder, &text, &["solver.max_iterations=1", "solver.subdomains=7"]);
     assert_eq!(std::fs::read(&file).unwrap(), b"old");
     write(1, &folder, &text, &[]);
-    assert_eq!(read::<i64>(&file, "NumberOfCells"), [256]);
+    assert_eq!(read::<i64>(&file, "NumberOfCells").iter().sum::<i64>(), 256);
     assert_eq!(folder.names(), ["1.vtkhdf", "case.toml"]);
 }
 
@@ -114,5 +128,30 @@ fn the_linear_system_is_the_same_on_any_ranks() {
         let alone = files(1);
         assert!(alone[0].lines().nth(1).unwrap().starts_with(&format!("{rows} {rows} ")), "{}", alone[0]);
         assert_eq!(files(4), alone);
+    }
+}
+
+#[test]
+fn each_partition_is_a_grid_of_its_own_and_holds_whole_pieces() {
+    let (folder, text) = (Folder::new(), format!("{SQUARE}degree = 1\nsource = 1{WALLS}"));
+    for (pieces, partitions) in [(5, 5), (1500, 1024)] {
+        let settings = [MULTIGRID, "mesh.refine=7", &format!("solver.subdomains={pieces}")];
+        let [one, three] = [1, 3].map(|ranks| write(ranks, &folder, &text, &settings));
+        for name in ["NumberOfPoints", "NumberOfCells", "Connectivity", "Offsets"] {
+            assert!(read::<i64>(&one, name) == read::<i64>(&three, name), "{name}");
+        }
+        let [points, cells, nodes, offsets, subdomains] =
+            ["NumberOfPoints", "NumberOfCells", "Connectivity", "Offsets", "CellData/subdomain"]
+                .map(|name| read::<usize>(&three, name));
+        assert_eq!(cells.len(), partitions);
+        let mut first = 0;
+        for (partition, (points, cells)) in points.into_iter().zip(cells).enumerate() {
+            let used: BTreeSet<usize> = nodes[4 * first..][..4 * cells].iter().copied().collect();
+            assert!(used.into_iter().eq(0..points), "partition {partition}");
+            assert!(offsets[first + partition..][..=cells].iter().copied().eq((0..=4 * cells).step_by(4)));
+            assert!(first == 0 || subdomains[first - 1] < subdomains[first]);
+            first += cells;
+        }
+        assert_eq!((first, offsets.len()), (1 << 14, first + partitions));
     }
 }

@@ -45,11 +45,24 @@ fn the_file_holds_its_case_and_serves_another_degree() {
 }
 
 #[test]
-fn a_file_of_format_version_1_opens() {
-    let resumed =
-        resume(2, &project("tests/stored/version-1.toml"), &project("tests/stored/version-1.vtkhdf"), &[]).unwrap();
-    assert_eq!((resumed.cycles.len(), resumed.last.iterations), (1, 0));
-    assert_close(resumed.last.energy, solve(&project("tests/stored/version-1.toml"), &[]).energy, 1e-7, "version 1");
+fn a_file_of_each_format_version_restarts_and_serves_as_a_field() {
+    for version in [1, 2] {
+        let [case, file] = ["toml", "vtkhdf"].map(|kind| project(&format!("tests/stored/version-{version}.{kind}")));
+        // HDF5 does not let one process have a file open both with a lock, as other tests do, and without.
+        let folder = Folder::new();
+        let file = folder.write("stored.vtkhdf", std::fs::read(file).unwrap());
+        let stored = hdf5::File::open(&file).unwrap().group("Octoform").unwrap().attr("Version").unwrap();
+        assert_eq!(stored.read_scalar::<u32>().unwrap(), version);
+        drop(stored);
+        let fresh = solve(&case, &[]);
+        let resumed = resume(2, &case, &file, &[]).unwrap();
+        assert_eq!((resumed.cycles.len(), resumed.last.iterations), (1, 0));
+        assert_close(resumed.last.energy, fresh.energy, 1e-7, version);
+
+        let field = format!("fields.stored.file='{}'", file.display());
+        let distance = |exact: &str| solve(&case, &[&field, exact]).l2_error.unwrap();
+        assert!(distance("problem.exact=stored") < 1e-6 * distance("problem.exact=0"), "version {version}");
+    }
 }
 
 #[test]
@@ -61,7 +74,7 @@ fn a_new_file_names_its_trees_as_format_version_1_does() {
         let file = hdf5::File::open(path).unwrap();
         let cells = file.dataset("Octoform/Cells").unwrap().read_raw::<u32>().unwrap();
         let points = file.dataset("VTKHDF/Points").unwrap().read_raw::<f64>().unwrap();
-        let nodes = file.dataset("VTKHDF/Connectivity").unwrap().read_raw::<usize>().unwrap();
+        let nodes = crate::output::point_rows(path);
         let mut boxes = std::collections::BTreeMap::new();
         for (cell, nodes) in cells.chunks(4).zip(nodes.chunks(4 * nodes.len() / cells.len())) {
             let ranges = boxes.entry(cell[0]).or_insert([[f64::INFINITY, f64::NEG_INFINITY]; 2]);
