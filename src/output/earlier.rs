@@ -1,6 +1,7 @@
 //! An earlier result as a field. A rank reads only the blocks of cells in which it evaluates it.
 
 use super::file::plain_cause;
+use super::index::{Grain, Index};
 use super::seal;
 use super::stored::Stored;
 use crate::base::vec3::Vec3;
@@ -10,19 +11,14 @@ use crate::mesh::{Location, Locator};
 use crate::{Communicator, Error, Field, Mesh, Result};
 use octoform_kernels::MAX_DEGREE;
 use octoform_kernels::basis::Lagrange;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
-
-/// A block has at most this many nodes, half a megabyte of values.
-const BLOCK_NODES: usize = 1 << 16;
-
-type Lazy<T> = OnceLock<std::result::Result<T, String>>;
 
 pub struct EarlierResult {
     path: PathBuf,
     mesh: Mesh,
     component: Option<usize>,
+    grain: Grain,
     contents: OnceLock<Result<Contents>>,
 }
 
@@ -30,20 +26,7 @@ struct Contents {
     stored: Stored,
     basis: Lagrange,
     locator: Locator,
-    /// By their first cells on the curve. They may overlap, since a subdomain lists its larger patches first.
-    blocks: Vec<Block>,
-}
-
-struct Block {
-    rows: Range<usize>,
-    first: Cell,
-    last: Cell,
-    /// The last cell of this block and all before it.
-    reach: Cell,
-    /// Ascending, each with its row in the block.
-    cells: Lazy<Vec<(Cell, usize)>>,
-    /// Of the one component.
-    values: Lazy<Vec<f64>>,
+    index: Index,
 }
 
 impl Field {
@@ -63,7 +46,7 @@ impl Field {
 
 impl EarlierResult {
     pub fn new(path: &Path, mesh: &Mesh, component: Option<usize>) -> Self {
-        Self { path: path.into(), mesh: mesh.clone(), component, contents: OnceLock::new() }
+        Self { path: path.into(), mesh: mesh.clone(), component, grain: Grain::USUAL, contents: OnceLock::new() }
     }
 
     /// Checks the file and makes its index, of which each rank does a share. Without this call, the first evaluation
@@ -86,28 +69,18 @@ impl EarlierResult {
 
     fn read(&self, comm: &Communicator) -> Result<Contents> {
         seal::check(comm, &self.path, |cause| self.refusal(cause.to_string()))?;
-        let (stored, ends) = comm.agree(self.read_share(comm).map_err(|cause| self.refusal(plain_cause(&cause))))?;
-        let block = |(rows, [first, last]): (_, [Cell; 2])| Block {
-            rows,
-            first,
-            last,
-            reach: last,
-            cells: Lazy::new(),
-            values: Lazy::new(),
-        };
-        let mut blocks: Vec<Block> = stored.blocks(BLOCK_NODES).zip(comm.concatenate(&ends)).map(block).collect();
-        blocks.sort_by_key(|block| block.first);
-        (1..blocks.len()).for_each(|i| blocks[i].reach = blocks[i].last.max(blocks[i - 1].reach));
+        let failure = |cause: hdf5::Error| self.refusal(plain_cause(&cause));
+        let stored = comm.agree(self.open_fitting().map_err(failure))?;
         Ok(Contents {
             basis: Lagrange::equispaced(stored.element.degree),
+            index: Index::new(comm, &stored, self.grain, failure)?,
             stored,
             locator: Locator::new(&self.mesh),
-            blocks,
         })
     }
 
-    /// With the first and the last cell of each block in this rank's share.
-    fn read_share(&self, comm: &Communicator) -> hdf5::Result<(Stored, Vec<[Cell; 2]>)> {
+    /// Opens the file, if it fits the mesh and the component.
+    fn open_fitting(&self) -> hdf5::Result<Stored> {
         let stored = Stored::open(&self.path, &self.mesh)?;
         if stored.shift()? > self.mesh.rounding().max(1e-9 * self.mesh.diameter()) {
             return Err("it belongs to a mesh of the same shape in another place".into());
@@ -121,44 +94,15 @@ impl EarlierResult {
             }
             _ => {}
         }
-        let ends = |rows| {
-            let cells = stored.cells(rows)?;
-            Ok(cells.iter().fold([cells[0]; 2], |[first, last], &cell| [first.min(cell), last.max(cell)]))
-        };
-        let ends = stored.share(BLOCK_NODES, comm).map(ends).collect::<hdf5::Result<_>>()?;
-        Ok((stored, ends))
+        Ok(stored)
     }
 }
 
 impl Contents {
-    /// The leaf that holds a cell of the finest level, and its values.
-    fn leaf(&self, finest: Cell, component: usize) -> std::result::Result<(Cell, &[f64]), &str> {
-        let before = &self.blocks[..self.blocks.partition_point(|block| block.first <= finest)];
-        let reaches = |last: Cell| last >= finest || last.contains(finest);
-        for block in before.iter().rev().take_while(|block| reaches(block.reach)).filter(|block| reaches(block.last)) {
-            let cells = block.cells.get_or_init(|| {
-                let cells = self.stored.cells(block.rows.clone()).map_err(|cause| plain_cause(&cause))?;
-                let mut cells: Vec<(Cell, usize)> = cells.into_iter().zip(0..).collect();
-                cells.sort_unstable();
-                Ok(cells)
-            });
-            let cells = cells.as_ref().map_err(String::as_str)?;
-            let (leaf, row) = cells[cells.partition_point(|&(cell, _)| cell <= finest).saturating_sub(1)];
-            if leaf.contains(finest) {
-                let values = block.values.get_or_init(|| {
-                    let all = self.stored.values(block.rows.clone()).map_err(|cause| plain_cause(&cause))?;
-                    Ok(all[component..].iter().step_by(self.stored.element.components).copied().collect())
-                });
-                let nodes = self.stored.element.lattice(1).nodes();
-                return Ok((leaf, &values.as_ref().map_err(String::as_str)?[row * nodes..][..nodes]));
-            }
-        }
-        Err("it has no cell there")
-    }
-
     fn value(&self, location: Location, component: usize) -> std::result::Result<f64, &str> {
         let (dimension, side) = (self.stored.element.dimension, self.basis.nodes.len());
-        let (leaf, values) = self.leaf(Cell::finest_around(dimension, location), component)?;
+        let found = self.index.find(&self.stored, Cell::finest_around(dimension, location), component)?;
+        let (leaf, values) = found.ok_or("it has no cell there")?;
         let mut lines = [[1.0; MAX_DEGREE + 1]; 3];
         for (line, x) in lines.iter_mut().zip(leaf.inside(location.1)).take(dimension) {
             (0..side).for_each(|i| line[i] = self.basis.value(i, x));
@@ -213,15 +157,22 @@ mod tests {
         let path = folder.path().join("heat.vtkhdf");
         Solver::new(&forest, &problem, &SolverOptions::default()).unwrap().solve().unwrap().write(&path, None).unwrap();
 
-        let result = Arc::new(EarlierResult::new(&path, &mesh, None));
-        let (field, mut random) = (Field::from_source(result.clone()), fastrand::Rng::with_seed(3));
-        let mut blocks_read_within = |side: f64| {
-            for point in (0..3000).map(|_| [side * random.f64(), side * random.f64(), 0.0]) {
-                assert!((field.value(point) - exact.value(point)).abs() < 1e-6, "{point:?}");
-            }
-            result.contents().unwrap().blocks.iter().filter(|block| block.values.get().is_some()).count()
+        // The spans known and the blocks read: at first, after points in a corner, and after points everywhere.
+        let censuses = |grain: Grain| {
+            let result = Arc::new(EarlierResult { grain, ..EarlierResult::new(&path, &mesh, None) });
+            let (field, mut random) = (Field::from_source(result.clone()), fastrand::Rng::with_seed(3));
+            [(0.0, 0), (0.3, 3000), (1.0, 3000)].map(|(side, points)| {
+                for point in (0..points).map(|_| [side * random.f64(), side * random.f64(), 0.0]) {
+                    assert!((field.value(point) - exact.value(point)).abs() < 1e-6, "{point:?}");
+                }
+                result.contents().unwrap().index.census()
+            })
         };
-        assert!(blocks_read_within(0.3) <= 2);
-        assert!(blocks_read_within(1.0) >= 10);
+        let [_, corner, whole] = censuses(Grain::USUAL);
+        assert!(corner[1] <= 2 && whole[1] >= 10, "{corner:?} {whole:?}");
+
+        // A file of far more blocks than spans, as a large job writes.
+        let [at_first, corner, whole] = censuses(Grain { block_nodes: 1 << 10, most_spans: 8 });
+        assert!(at_first == [8, 0] && whole[1] > 500 && 5 * corner[0] < whole[0], "{at_first:?} {corner:?} {whole:?}");
     }
 }

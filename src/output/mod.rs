@@ -9,6 +9,7 @@ mod earlier;
 mod file;
 mod fill;
 mod funnel;
+mod index;
 mod matrix_market;
 mod partitions;
 mod restart;

@@ -2,7 +2,7 @@
 
 use super::file::plain_cause;
 use super::seal;
-use super::stored::Stored;
+use super::stored::{self, Stored};
 use crate::solver::CellValues;
 use crate::{Communicator, Error, Forest, Mesh, Result};
 use std::path::Path;
@@ -40,7 +40,7 @@ fn read_share(comm: &Communicator, path: &Path, mesh: &Mesh, components: usize) 
         return Err("it belongs to another equation".into());
     }
     let mut share = CellValues { element: stored.element, cells: Vec::new(), values: Vec::new() };
-    for rows in stored.share(NODES_AT_ONCE, comm) {
+    for rows in stored::share(stored::ranges(0..stored.rows(), stored.rows_with(NODES_AT_ONCE)), comm) {
         share.cells.extend(stored.cells(rows.clone())?);
         share.values.extend(stored.values(rows)?);
     }

@@ -26,6 +26,18 @@ pub struct Stored {
     places: Vec<usize>,
 }
 
+/// Cuts rows into ranges of `step`, and a shorter last one.
+pub fn ranges(rows: Range<usize>, step: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
+    let end = rows.end;
+    rows.step_by(step).map(move |first| first..end.min(first + step))
+}
+
+/// This rank's even share of some items.
+pub fn share<T>(items: impl ExactSizeIterator<Item = T>, comm: &Communicator) -> impl Iterator<Item = T> {
+    let [first, end] = [comm.rank(), comm.rank() + 1].map(|rank| items.len() * rank / comm.size());
+    items.take(end).skip(first)
+}
+
 impl Stored {
     /// The file's seal must have been checked.
     pub fn open(path: &Path, mesh: &Mesh) -> Result<Self> {
@@ -62,16 +74,14 @@ impl Stored {
         })
     }
 
-    /// All rows, in ranges of at most so many nodes.
-    pub fn blocks(&self, nodes: usize) -> impl ExactSizeIterator<Item = Range<usize>> + use<> {
-        let (rows, step) = (self.cells.size() / 4, nodes / self.places.len());
-        (0..rows).step_by(step).map(move |first| first..rows.min(first + step))
+    /// The number of cells.
+    pub fn rows(&self) -> usize {
+        self.partitions.total().cells as usize
     }
 
-    /// This rank's share of those.
-    pub fn share(&self, nodes: usize, comm: &Communicator) -> impl Iterator<Item = Range<usize>> + use<> {
-        let first = |rank: usize| self.blocks(nodes).len() * rank / comm.size();
-        self.blocks(nodes).take(first(comm.rank() + 1)).skip(first(comm.rank()))
+    /// The cells that have at most so many nodes together.
+    pub fn rows_with(&self, nodes: usize) -> usize {
+        nodes / self.places.len()
     }
 
     pub fn cells(&self, rows: Range<usize>) -> Result<Vec<Cell>> {
