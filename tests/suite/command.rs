@@ -78,18 +78,21 @@ fn failures_have_their_exit_status() {
     assert!(stderr(&output).contains("case.toml, line 6") && stderr(&output).contains("6 | degree = 0"));
 }
 
-#[cfg(not(feature = "mpi"))]
 #[test]
-fn a_build_without_mpi_refuses_a_launcher() {
-    let mut command = Folder::new().octoform(1);
-    let output = command
-        .current_dir(project(""))
-        .envs([("PMI_SIZE", "2"), ("PMI_RANK", "0")])
-        .arg("solve")
-        .arg(case("fichera"))
-        .output()
-        .unwrap();
-    assert!(output.status.code() == Some(2) && stderr(&output).contains("without MPI"));
+fn a_process_that_is_alone_among_several_is_refused() {
+    let launches: [&[(&str, &str)]; 3] = [
+        &[("PMI_SIZE", "4"), ("PMI_RANK", "0")],
+        &[("MV2_COMM_WORLD_SIZE", "4"), ("MV2_COMM_WORLD_RANK", "0")],
+        &[("SLURM_STEP_NUM_TASKS", "4"), ("SLURM_PROCID", "0")],
+    ];
+    let cause = if cfg!(feature = "mpi") { "MPI joined only 1" } else { "without MPI" };
+    for variables in launches {
+        let folder = Folder::new();
+        let output =
+            folder.octoform(1).envs(variables.iter().copied()).arg("solve").arg(case("fichera")).output().unwrap();
+        let is_named = [variables[0].0, "4 processes", cause].iter().all(|part| stderr(&output).contains(part));
+        assert!(output.status.code() == Some(2) && is_named && folder.names().is_empty(), "{output:?}");
+    }
 }
 
 #[test]

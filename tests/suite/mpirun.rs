@@ -96,3 +96,27 @@ fn a_full_disk_under_one_rank_ends_all_and_leaves_the_old_file() {
     );
     assert_eq!((folder.names().len(), std::fs::read(folder.path("case.vtkhdf")).unwrap()), (2, b"old".into()));
 }
+
+/// Its ranks inherit the variables of the step that started its daemons, one for each node.
+#[test]
+fn a_launcher_inside_a_slurm_step_is_not_refused() {
+    for ranks in [1, 2] {
+        let folder = Folder::new();
+        let mut command = mpirun(&folder.path(""));
+        command.args(["-n", &ranks.to_string(), "env", "SLURM_STEP_NUM_TASKS=16", "SLURM_PROCID=3"]);
+        let summary = json(command.arg(env!("CARGO_BIN_EXE_octoform")).arg("solve").arg(case("sine-3d")));
+        assert_eq!(summary["ranks"], ranks);
+    }
+}
+
+/// `make test-mpich` names a launcher that does not belong to the build.
+#[test]
+#[ignore = "needs a second MPI"]
+fn another_mpis_launcher_is_refused() {
+    let folder = Folder::new();
+    let mut command = mpirun_named(&std::env::var("OTHER_MPIRUN").unwrap(), &folder.path(""));
+    let output =
+        command.args(["-n", "3", env!("CARGO_BIN_EXE_octoform"), "solve"]).arg(case("fichera")).output().unwrap();
+    assert!(output.status.code() == Some(2) && stderr(&output).matches("MPI joined only 1").count() == 1, "{output:?}");
+    assert!(folder.names().is_empty());
+}

@@ -58,10 +58,14 @@ impl Folder {
     }
 }
 
-/// The launcher, before any number of ranks. `MPIRUN` names another than the system's. Each MPI ignores the other's
-/// variables.
+/// The launcher, before any number of ranks. `MPIRUN` names another than the system's.
 pub fn mpirun(folder: &Path) -> Command {
-    let mut command = Command::new(std::env::var_os("MPIRUN").unwrap_or("mpirun".into()));
+    mpirun_named(&std::env::var("MPIRUN").unwrap_or("mpirun".into()), folder)
+}
+
+/// The settings are variables, since each MPI ignores another's variables but not its flags.
+pub fn mpirun_named(program: &str, folder: &Path) -> Command {
+    let mut command = Command::new(program);
     command.current_dir(folder).env("MPIEXEC_TIMEOUT", "300").envs([
         ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
         ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
