@@ -93,11 +93,17 @@ pub fn with_ranks(command: impl FnOnce(&Communicator) -> u8) -> u8 {
     }
 }
 
-/// Makes this thread the first of the pool, so that it both computes and communicates.
+/// Starts the thread that waits for signals, and the pool. This thread becomes the pool's first, so that it both
+/// computes and communicates.
 pub fn start_threads(comm: &Communicator, wanted: Option<u16>) {
     let threads = wanted.map_or_else(|| comm.cores(), usize::from);
-    if let Err(cause) = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global() {
-        super::say(&format!("error: cannot start {threads} threads: {cause}"));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
+    let started =
+        super::signals::watch(comm.rank() == 0).and_then(|()| pool.build_global().map_err(std::io::Error::other));
+    if let Err(cause) = started {
+        super::say(&format!(
+            "error: cannot start {threads} threads: {cause}; a limit on memory or on processes may be too low for them"
+        ));
         std::process::exit(super::NO_RESOURCES.into());
     }
 }

@@ -53,7 +53,6 @@ pub fn run() -> ExitCode {
                 return if message.use_stderr() { BAD_INPUT } else { 0 };
             }
         };
-        signals::watch(speaks);
         launch::start_threads(comm, arguments.threads);
         let outcome = execute(&arguments.command, comm, start);
         signals::fall_silent();

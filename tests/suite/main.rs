@@ -32,6 +32,8 @@ mod references;
 mod report;
 mod restart;
 mod robustness;
+#[cfg(target_os = "linux")]
+mod signals;
 mod split_cells;
 mod stretched;
 mod support;
