@@ -217,8 +217,4 @@ impl Transport for Threads {
         let (mailboxes, first) = (self.mailboxes.clone(), self.first + first);
         Some(Communicator::over(Threads { rank, mailboxes, first, context, rounds: AtomicU64::new(0) }))
     }
-
-    fn ranks_on_machine(&self) -> usize {
-        self.size()
-    }
 }

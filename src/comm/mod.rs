@@ -6,6 +6,7 @@ mod in_process;
 mod letter;
 #[cfg(feature = "mpi")]
 mod mpi;
+pub(crate) mod placement;
 #[cfg(test)]
 mod traffic;
 
@@ -76,8 +77,10 @@ trait Transport: Send + Sync {
     fn progress(&self) {}
     /// The ranks from `first` on, for those among them.
     fn tail(&self, first: usize) -> Option<Communicator>;
-    /// The number of ranks that share this machine.
-    fn ranks_on_machine(&self) -> usize;
+    /// Where the ranks on this machine run, if they are processes.
+    fn machine(&self) -> Option<&[placement::Placement]> {
+        None
+    }
 }
 
 impl Communicator {
@@ -98,10 +101,6 @@ impl Communicator {
     /// The number of ranks.
     pub fn size(&self) -> usize {
         self.transport.as_ref().map_or(1, |transport| transport.size())
-    }
-
-    pub(crate) fn ranks_on_machine(&self) -> usize {
-        self.transport.as_ref().map_or(1, |transport| transport.ranks_on_machine())
     }
 
     /// The communicator of the ranks from `first` on, for those among them. Collective.

@@ -1,5 +1,6 @@
 //! Ranks over MPI.
 
+use super::placement::{Placement, System};
 use super::{Communicator, Messages, Reduction, Transport};
 use crate::base::pool::Pool;
 use mpi::collective::SystemOperation;
@@ -29,7 +30,7 @@ impl Communicator {
         Self::over(Mpi {
             rank: inner.rank() as usize,
             size: inner.size() as usize,
-            on_machine: inner.split_shared(0).size() as usize,
+            machine: placements(&inner.split_shared(0)),
             inner: ManuallyDrop::new(inner),
             thread: std::thread::current().id(),
             odd_round: AtomicBool::new(false),
@@ -40,12 +41,20 @@ impl Communicator {
     }
 }
 
+/// Of the ranks of one machine. Collective.
+fn placements(machine: &SimpleCommunicator) -> Vec<Placement> {
+    let own = System::real().placement();
+    let mut all = vec![own; machine.size() as usize];
+    machine.all_gather_into(bytemuck::bytes_of(&own), bytemuck::cast_slice_mut::<_, u8>(&mut all));
+    all
+}
+
 struct Mpi {
     inner: ManuallyDrop<SimpleCommunicator>,
     thread: ThreadId,
     rank: usize,
     size: usize,
-    on_machine: usize,
+    machine: Vec<Placement>,
     odd_round: AtomicBool,
     /// Whether messages are on their way behind other work.
     is_hiding: AtomicBool,
@@ -214,8 +223,8 @@ impl Transport for Mpi {
         self.handle().split_by_color(color).map(|tail| Communicator::from_mpi(&tail))
     }
 
-    fn ranks_on_machine(&self) -> usize {
-        self.on_machine
+    fn machine(&self) -> Option<&[Placement]> {
+        Some(&self.machine)
     }
 }
 

@@ -45,7 +45,7 @@ fn control_group_limit() -> Option<u64> {
 /// This rank's share of what the machine or the control group has.
 pub fn share_of_machine(comm: &Communicator) -> u64 {
     let limits = [kibibytes("/proc/meminfo", "MemTotal:"), control_group_limit()];
-    limits.into_iter().flatten().min().map_or(u64::MAX, |total| total / comm.ranks_on_machine() as u64)
+    limits.into_iter().flatten().min().map_or(u64::MAX, |total| total / comm.machine().len() as u64)
 }
 
 /// Refuses `what`, on all ranks, if it needs more on some rank than that has. Collective.

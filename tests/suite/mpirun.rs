@@ -120,3 +120,14 @@ fn another_mpis_launcher_is_refused() {
     assert!(output.status.code() == Some(2) && stderr(&output).matches("MPI joined only 1").count() == 1, "{output:?}");
     assert!(folder.names().is_empty());
 }
+
+/// Nothing binds the ranks, as on a cluster that leaves it to the job to keep to its part of a node.
+#[test]
+fn a_rank_starts_no_more_threads_than_slurm_granted() {
+    for (ranks, variable) in [(1, "SLURM_CPUS_PER_TASK=1"), (2, "SLURM_CPUS_ON_NODE=2")] {
+        let folder = Folder::new();
+        let mut command = mpirun(&folder.path(""));
+        command.args(["--bind-to", "none", "-n", &ranks.to_string(), "env", variable, env!("CARGO_BIN_EXE_octoform")]);
+        assert_eq!(json(command.arg("solve").arg(case("sine-3d")))["threads"], 1, "{variable}");
+    }
+}
