@@ -40,7 +40,8 @@ pub struct SolverOptions {
     pub max_iterations: usize,
     /// The iterations between restarts of GMRES; 60 by default.
     pub restart: usize,
-    /// The bytes that each rank may use; by default its share of the machine or control group.
+    /// The bytes that each rank may use; by default its share of the machine or control group. A limit of the
+    /// system that is lower still holds.
     pub memory_limit: Option<u64>,
     /// The pieces of the curve. With a number here, the result has the same bits on any ranks and threads.
     /// By default chosen from the problem's size and the number of workers.

@@ -28,7 +28,7 @@ pub struct Task {
     survey: Survey,
     fill: Fill,
     /// The least of any rank.
-    memory_limit: f64,
+    memory_limit: memory::Limit,
     pub ladder: Ladder,
 }
 
@@ -65,8 +65,8 @@ impl Task {
         let largest = |depth: usize, pieces: usize| forest.largest_piece(depth, pieces) as f64;
         let survey = Survey::new(&model, forest);
         let fill = Fill::new(forest.mesh());
-        let memory_limit = -comm.max(-(options.memory_limit.unwrap_or_else(|| memory::share_of_machine(comm)) as f64));
-        let ladder = Ladder::new(Prospects::new(options, scale, &survey, &fill), largest, memory_limit);
+        let memory_limit = memory::Limit::of_ranks(comm, options.memory_limit);
+        let ladder = Ladder::new(Prospects::new(options, scale, &survey, &fill), largest, memory_limit.bytes());
         Ok((
             Self { forest: forest.clone(), problem: problem.clone(), scale, survey, fill, memory_limit, ladder },
             model,

@@ -16,6 +16,8 @@ mod entry;
 mod faults;
 mod fields;
 mod library;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod limits;
 mod manual;
 mod mesh_files;
 mod mesh_joints;

@@ -2,19 +2,24 @@
 
 use super::Footprint;
 use crate::base::text;
+use crate::runtime::memory::Limit;
 use crate::solver::scale::Scale;
 use crate::{BddcOptions, CoarseSolve, Communicator, Error, ErrorKind, Method, Result, SolverOptions};
 
 impl Footprint<'_> {
     /// Refuses a solve if, on some rank, its predicted peak times a `factor` is over the limit. Collective.
-    pub fn require(self, comm: &Communicator, bytes: f64, factor: f64, limit: f64) -> Result<()> {
-        comm.agree(if factor * bytes <= limit { Ok(()) } else { Err(self.refusal(factor.max(1.0) * bytes, limit)) })
+    pub fn require(self, comm: &Communicator, bytes: f64, factor: f64, limit: Limit) -> Result<()> {
+        comm.agree(if factor * bytes <= limit.bytes() {
+            Ok(())
+        } else {
+            Err(self.refusal(factor.max(1.0) * bytes, limit))
+        })
     }
 
-    fn refusal(self, bytes: f64, limit: f64) -> Error {
+    fn refusal(self, bytes: f64, limit: Limit) -> Error {
         let excess = (bytes / self.ideal_bytes().unwrap_or(bytes)).max(1.0);
         let fits = |scale: Scale, options: &SolverOptions| {
-            Footprint { scale, options, ..self }.ideal_bytes().is_some_and(|bytes| excess * bytes <= limit)
+            Footprint { scale, options, ..self }.ideal_bytes().is_some_and(|bytes| excess * bytes <= limit.bytes())
         };
         let doublings = |from: usize| (1..24).map(move |power| from << power);
         let hybrid =
@@ -44,7 +49,6 @@ impl Footprint<'_> {
         };
         let unknowns = self.scale.unknowns();
         let needed = text::bytes(bytes);
-        let limit = text::bytes(limit);
         Error::new(
             ErrorKind::Memory,
             format!(
