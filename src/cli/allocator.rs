@@ -1,9 +1,11 @@
-//! The system allocator, told to keep its pages and to make them large.
+//! The system allocator, told to keep its pages and to make them large. Where it fails, the command ends cleanly.
 //!
 //! Set-up makes and drops many arrays of about a megabyte. By default glibc maps and unmaps each, and the page faults
 //! take a third of the set-up. Allocators that cache more eagerly need half as much memory again.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::io::Write;
 
 #[global_allocator]
 static ALLOCATOR: LargePages = LargePages;
@@ -19,6 +21,41 @@ pub fn keep_freed_pages() {
     {
         // SAFETY: `mallopt` takes plain numbers, and ignores those that it cannot use.
         unsafe { libc::mallopt(parameter, bytes) };
+    }
+}
+
+/// Under `ulimit -v`, has all threads share one arena. Each further one would take 64 MiB of the address space at once.
+pub fn spare_address_space() {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: `getrlimit` only fills in `limit`, and `mallopt` takes plain numbers.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_AS, &mut limit) == 0 && limit.rlim_cur != libc::RLIM_INFINITY {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
+    }
+}
+
+/// The `memory` that the system gave. If it gave none, this ends the command, where Rust would abort it.
+fn granted(memory: *mut u8, size: usize) -> *mut u8 {
+    thread_local!(static IS_ENDING: Cell<bool> = const { Cell::new(false) });
+    // A long path takes memory to remove, so a thread may come here again.
+    if !memory.is_null() || IS_ENDING.replace(true) {
+        return memory;
+    }
+    // Other threads that fail wait in this call, so there is one message.
+    octoform::abandon_unfinished_files();
+    // The line is made on the stack, and goes past the lock on standard error, which a waiting thread may hold.
+    let mut line = std::io::Cursor::new([0; 256]);
+    writeln!(
+        line,
+        "error: out of memory: the system refused {size} more bytes. Refine less, use more ranks, or allow more \
+         memory; if an output file was finished, it is whole and serves `--restart`"
+    )
+    .ok();
+    // SAFETY: the cursor has filled so many bytes of its array. `_exit` runs no handlers, which might allocate.
+    unsafe {
+        libc::write(libc::STDERR_FILENO, line.get_ref().as_ptr().cast(), line.position() as usize);
+        libc::_exit(super::NO_RESOURCES.into())
     }
 }
 
@@ -42,17 +79,17 @@ fn advised(memory: *mut u8, size: usize) -> *mut u8 {
 unsafe impl GlobalAlloc for LargePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        advised(unsafe { System.alloc(layout) }, layout.size())
+        advised(granted(unsafe { System.alloc(layout) }, layout.size()), layout.size())
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        advised(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        advised(granted(unsafe { System.alloc_zeroed(layout) }, layout.size()), layout.size())
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        unsafe { System.realloc(memory, layout, size) }
+        granted(unsafe { System.realloc(memory, layout, size) }, size)
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {

@@ -41,7 +41,10 @@ impl Answer {
 pub fn run() -> ExitCode {
     let start = Instant::now();
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    allocator::keep_freed_pages();
+    {
+        allocator::keep_freed_pages();
+        allocator::spare_address_space();
+    }
     ExitCode::from(launch::with_ranks(|comm| {
         let speaks = comm.rank() == 0;
         let arguments = match Arguments::try_parse() {

@@ -2,6 +2,7 @@
 
 use crate::base::pool::lock;
 use crate::{Communicator, Error, Result};
+use std::collections::LinkedList;
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Write};
@@ -10,11 +11,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use tempfile::NamedTempFile;
 
-/// The temporary files that exist.
-static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+/// The temporary files that exist. A thread that runs out of memory takes this lock, so it must not be holding it; and
+/// a linked list grows by a node that was allocated before.
+static UNFINISHED: Mutex<LinkedList<PathBuf>> = Mutex::new(LinkedList::new());
 
-/// For a process that is about to end on a signal: removes the files that are still being written, and makes their
-/// writers wait for ever. The files that they were to replace stay.
+/// For a process that is about to end on a signal or for lack of memory: removes the files that are still being
+/// written, and makes their writers wait for ever. The files that they were to replace stay.
 pub fn abandon_unfinished_files() {
     let unfinished = lock(&UNFINISHED);
     unfinished.iter().for_each(|path| drop(std::fs::remove_file(path)));
@@ -42,7 +44,8 @@ impl Listing {
     pub fn on_all_ranks(comm: &Communicator, file: Option<&AtomicFile>) -> Self {
         let name = file.map_or(Vec::new(), |file| file.temporary_path().as_os_str().as_bytes().to_vec());
         let path = PathBuf::from(OsString::from_vec(comm.broadcast(0, name)));
-        lock(&UNFINISHED).push(path.clone());
+        let mut node = LinkedList::from([path.clone()]);
+        lock(&UNFINISHED).append(&mut node);
         Self(path)
     }
 
@@ -53,7 +56,7 @@ impl Listing {
 
 impl Drop for Listing {
     fn drop(&mut self) {
-        lock(&UNFINISHED).retain(|path| *path != self.0);
+        lock(&UNFINISHED).extract_if(|path| *path == self.0).next();
     }
 }
 
@@ -76,19 +79,21 @@ impl AtomicFile {
             return Err(Error::cannot_write(path, "it is a directory or a device"));
         }
         let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let mut unfinished = lock(&UNFINISHED);
-        // `File::create_new` follows the user's umask, where a plain temporary file would be private.
-        let temporary = tempfile::Builder::new()
-            .prefix(".octoform-")
-            .suffix(".partial")
-            .make_in(folder, |path| File::create_new(path));
+        let create_listed = |path: &Path| {
+            let mut node = LinkedList::from([path.to_owned()]);
+            let mut unfinished = lock(&UNFINISHED);
+            // This follows the user's umask, where a plain temporary file would be private.
+            let file = File::create_new(path)?;
+            unfinished.append(&mut node);
+            Ok(file)
+        };
+        let temporary = tempfile::Builder::new().prefix(".octoform-").suffix(".partial").make_in(folder, create_listed);
         let temporary = temporary.map_err(|cause| match cause.kind() {
             io::ErrorKind::NotFound => {
                 Error::cannot_write(path, format_args!("there is no folder {}", folder.display()))
             }
             kind => Error::cannot_write(path, kind),
         })?;
-        unfinished.push(temporary.path().into());
         Ok(Self { listing: Listing(temporary.path().into()), temporary, destination })
     }
 

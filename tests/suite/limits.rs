@@ -24,3 +24,22 @@ fn a_run_that_would_pass_a_ulimit_is_refused_whatever_the_case_allows() {
         }
     }
 }
+
+/// With an arena for each thread, they alone would take more.
+#[test]
+fn a_small_run_on_many_threads_fits_a_small_address_space() {
+    let (output, files) = under("-v 400000", &["--set", "mesh.refine=5", "--threads", "16"]);
+    assert!(output.status.success() && files == ["case.toml", "case.vtkhdf"], "{output:?}");
+}
+
+/// No prediction covers the assembly of a matrix for its file.
+#[test]
+fn an_allocation_that_fails_ends_the_run_with_one_message() {
+    let settings = ["problem.degree=8", "output.matrix=a.mtx", MULTIGRID];
+    let (output, files) = under("-v 300000", &[&flags(&settings)[..], &["--threads", "2"]].concat());
+    assert!(
+        output.status.code() == Some(3) && stderr(&output).matches("error: out of memory").count() == 1,
+        "{output:?}"
+    );
+    assert_eq!(files, ["case.toml", "case.vtkhdf"]);
+}
