@@ -5,7 +5,7 @@ PROFILE ?= release
 export PEERS ?= target/peers
 BUILD = --locked --profile $(PROFILE)
 
-.PHONY: run build install test test-mpio test-manual test-install bench bench-kernels bench-morton bench-solves packages
+.PHONY: run build install test test-mpio test-mpich test-aarch64 test-manual test-install bench bench-kernels bench-morton bench-solves packages
 
 run: packages
 	cargo run $(BUILD) --features "$(FEATURES)" -- solve $(CASE)
@@ -22,6 +22,15 @@ test: packages
 # The tests that write files on several ranks, with each rank writing its own part.
 test-mpio: packages
 	cargo test --locked --features mpio -- mpirun
+
+# The tests under `mpirun`, with MPICH beside Open MPI. Cargo does not notice a change of MPI, so it builds in another folder.
+test-mpich: export CARGO_TARGET_DIR = target/mpich
+test-mpich: export MPICC = mpicc.mpich
+test-mpich: packages
+	@scripts/install-packages libmpich-dev mpich libhdf5-mpich-dev
+	export PKG_CONFIG_PATH=$$(scripts/choose-hdf5 mpich) MPIRUN=mpirun.mpich OTHER_MPIRUN=mpirun.openmpi && \
+	cargo build --locked --features "$(FEATURES)" --example heat && \
+	cargo test --locked --features "$(FEATURES)" --test suite -- --include-ignored mpirun
 
 # The manual's `make` commands, on the tests' build and without the peers.
 test-manual:

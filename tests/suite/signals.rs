@@ -45,3 +45,20 @@ fn a_run_under_nohup_outlives_its_terminal() {
     assert!(output.status.success(), "{output:?}");
     assert_eq!(folder.names(), ["case.toml", "case.vtkhdf"]);
 }
+
+/// The limit on processor time strikes one rank, and the launcher may then kill the first outright.
+#[cfg(feature = "mpi")]
+#[test]
+fn under_mpirun_a_signal_to_the_last_rank_leaves_no_partial_file() {
+    let folder = Folder::new();
+    folder.write("case.toml", format!("{CUBE}degree = 4\nsource = 1{WALLS}[adapt]\ncycles = 8"));
+    let solve = [env!("CARGO_BIN_EXE_octoform"), "solve", "case.toml"];
+    let mut command = mpirun(&folder.path(""));
+    command.args(["-n", "1"]).args(solve);
+    command.args([":", "-n", "1", "sh", "-c", "ulimit -c 0; echo $$ >case.pid; exec \"$@\"", "sh"]).args(solve);
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    wait_for_writing(&folder, &mut child);
+    stdout(Command::new("sh").args(["-c", "kill -s XCPU $(cat case.pid)"]).current_dir(folder.path("")));
+    assert!(!child.wait_with_output().unwrap().status.success());
+    assert!(folder.names().iter().all(|name| name.starts_with("case.")), "{:?}", folder.names());
+}
