@@ -64,6 +64,10 @@ pub fn with_ranks(command: impl FnOnce(&Communicator) -> u8) -> u8 {
     // These launchers may have started more ranks than they tell.
     let is_launched =
         several.is_some() || ["PMIX_RANK", "PMI_PORT"].iter().any(|name| std::env::var_os(name).is_some());
+    if is_launched {
+        // A parallel HDF5 that starts after MPI ends with it, and then crashes on a file that it had failed to close.
+        hdf5::sync::sync(|| {});
+    }
     let Some((universe, _)) = is_launched.then(|| initialize_with_threading(Threading::Funneled)).flatten() else {
         return command(&Communicator::serial());
     };
