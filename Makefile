@@ -32,6 +32,10 @@ test-mpich: packages
 	cargo build --locked --features "$(FEATURES)" --example heat && \
 	cargo test --locked --features "$(FEATURES)" --test suite -- --include-ignored mpirun
 
+test-aarch64: packages
+	@scripts/install-packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+	scripts/test-aarch64
+
 # The manual's `make` commands, on the tests' build and without the peers.
 test-manual:
 	$(MAKE) run PROFILE=dev CASE="$(CASE) --set output.file=target/manual.vtkhdf"
