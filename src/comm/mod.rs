@@ -160,10 +160,6 @@ impl Communicator {
         }
     }
 
-    pub(crate) fn all_gather<T: Pod>(&self, mine: T) -> Vec<T> {
-        self.concatenate(&[mine])
-    }
-
     /// All ranks' lists, one after the other. This grows with the job, so it serves only the cuts of the curve.
     pub(crate) fn concatenate<T: Pod>(&self, mine: &[T]) -> Vec<T> {
         match &self.transport {
