@@ -79,10 +79,6 @@ impl SparseRows {
         self.starts.len() - 1
     }
 
-    pub fn entries(&self) -> usize {
-        self.values.len()
-    }
-
     /// Pairs of a column and a value.
     #[inline]
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (u32, f64)> + Clone {

@@ -12,15 +12,14 @@ use crate::runtime::timeline::Phase;
 use crate::space::{Partial, Space, Vector};
 use octoform_kernels::{Element, Real};
 use rayon::prelude::*;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// The global cycle ends on a level of at most this many nodes, unless the trees have more.
 const FEW_NODES: u64 = 500;
 
-/// While it aggregates, a rank keeps matrices of at most so many entries, which is 36 MB. The others are assembled anew
-/// for each of three passes.
-pub const KEPT_ENTRIES: usize = 3_000_000;
+/// While it aggregates, a rank keeps its matrices if they have at most so many entries, which is 48 MB. Else it assembles
+/// them anew for each of three passes.
+pub const KEPT_ENTRIES: usize = 4_000_000;
 
 /// Beyond this many unknowns, a factorisation on one thread takes longer than BDDC on all.
 pub fn most_direct_unknowns(element: Element) -> f64 {
@@ -104,7 +103,9 @@ impl Ingredients<'_> {
         let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, true);
         plans.drain(..plans.len() - 1);
         let Top { space, forms, .. } = plans[0].as_top(top);
-        let room = AtomicUsize::new(KEPT_ENTRIES);
+        let row_length = top.element.components * (2 * plans[0].degree + 1).pow(top.element.dimension as u32);
+        let keeps =
+            row_length * space.sharing.layouts().iter().map(|layout| layout.free).sum::<usize>() <= KEPT_ENTRIES;
         let fine = (forms, subdomains).into_par_iter().map(|(form, subdomain)| {
             let (numbering, free) = (&form.numbering, form.numbering.layout.free);
             let slots = if top.element.components == 1 { Vec::new() } else { numbering.slots(0..free) };
@@ -115,7 +116,7 @@ impl Ingredients<'_> {
                 diagonal: form.diagonal(*simd),
                 node_starts: (0..=free).filter(is_start).map(|entry| entry as u32).collect(),
                 rigid_modes: RigidBodyModes::of_mesh(&model.mesh, model.physics).at(&model.mesh, numbering, 0..free),
-                matrix: Box::new(assembler(form, &room)),
+                matrix: Box::new(assembler(form, keeps)),
             }
         });
         let (group, bound) = (self.group(&[]), hierarchy.last_bound(&relaxations));
@@ -160,18 +161,11 @@ impl Ingredients<'_> {
     }
 }
 
-/// Gives a form's assembled matrix. That is kept for the next call while there is `room` for its entries.
-fn assembler(form: &Form, room: &AtomicUsize) -> impl Fn() -> Arc<SparseRows> + Send + Sync {
-    let kept = OnceLock::new();
-    move || {
-        kept.get().cloned().unwrap_or_else(|| {
-            let matrix = Arc::new(SparseRows::of_elements(form.numbering.layout.free, &form.elements()));
-            if room.fetch_update(Relaxed, Relaxed, |room| room.checked_sub(matrix.entries())).is_ok() {
-                kept.get_or_init(|| matrix.clone());
-            }
-            matrix
-        })
-    }
+/// Gives a form's assembled matrix. One that it `keeps` is assembled only once.
+fn assembler(form: &Form, keeps: bool) -> impl Fn() -> Arc<SparseRows> + Send + Sync {
+    let assemble = || Arc::new(SparseRows::of_elements(form.numbering.layout.free, &form.elements()));
+    let kept = keeps.then(assemble);
+    move || kept.clone().unwrap_or_else(assemble)
 }
 
 impl CoarsestSolver for CoarseSolver {

@@ -193,8 +193,9 @@ impl Footprint<'_> {
     /// What all ranks take to aggregate this scale's level: its prolongation and the levels below, and for a while as much
     /// of its matrix as they keep.
     fn aggregation(self) -> f64 {
-        let entries = (2.0 * self.scale.upper_triangle()).min((KEPT_ENTRIES * self.scale.ranks) as f64);
-        12.0 * entries + (100.0 + 150.0 * self.rigid_modes()) * self.scale.unknowns()
+        let entries = 2.0 * self.scale.upper_triangle();
+        let is_kept = entries <= (KEPT_ENTRIES * self.scale.ranks) as f64;
+        f64::from(is_kept) * 12.0 * entries + (100.0 + 150.0 * self.rigid_modes()) * self.scale.unknowns()
     }
 
     /// What discontinuous elements add on a rank: their vectors and indices, and the records of their faces.
