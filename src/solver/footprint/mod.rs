@@ -19,6 +19,10 @@ pub use sizes::Sizes;
 const PROCESS: f64 = 17e6;
 /// What MPI adds to that.
 const MESSAGE_LIBRARY: f64 = 12e6;
+/// What every rank holds for each tree.
+const TREE: f64 = 130.0;
+/// What a patch takes beside its indices: its place, its material and its geometry. That counts where each is a single cell.
+const PATCH: f64 = 200.0;
 /// All levels of a cycle, over the finest.
 const ALL_LEVELS: [f64; 2] = [1.33, 1.16];
 /// GMRES touches only as many vectors as it takes iterations.
@@ -83,7 +87,7 @@ impl Footprint<'_> {
 
     /// The same for a method that works on this scale's own space.
     fn on_one_level(self, method: Method, sizes: Sizes) -> (f64, f64) {
-        let Sizes { cells, entries, lattices, interface, neighbors, pointwise, .. } = sizes;
+        let Sizes { cells, patches, entries, lattices, interface, neighbors, pointwise, .. } = sizes;
         let options = self.options;
         let element = self.scale.element;
         let levels = ALL_LEVELS[element.dimension - 2];
@@ -91,7 +95,12 @@ impl Footprint<'_> {
         let components = element.components as f64;
         let rigid_modes = self.rigid_modes();
         let vectors = 2 + options.krylov_method().vectors(options.restart.min(USUAL_ITERATIONS));
-        let always = 8.0 * vectors as f64 * entries + 7.0 * lattices + 9.0 * pointwise + 40.0 * interface + 6000.0;
+        let always = 8.0 * vectors as f64 * entries
+            + 7.0 * lattices
+            + PATCH * patches
+            + 9.0 * pointwise
+            + 40.0 * interface
+            + 6000.0;
         // Fitted to measured peaks, which the couplings make while they are sorted into blocks.
         let row = components * element.degree as f64;
         let blocks = match options.multigrid.blocks {
@@ -220,7 +229,7 @@ impl Footprint<'_> {
         PROCESS
             + f64::from(self.scale.ranks > 1) * MESSAGE_LIBRARY
             + self.discontinuous()
-            + 1200.0 * self.scale.trees()
+            + TREE * self.scale.trees()
             + whole
             + workers * passing
             + each().map(|(count, (kept, _))| count * kept).sum::<f64>()

@@ -10,6 +10,7 @@ use octoform_kernels::Coefficient;
 pub struct Sizes {
     pub count: f64,
     pub cells: f64,
+    pub patches: f64,
     /// Of one vector.
     pub entries: f64,
     /// The indices of all patches.
@@ -32,6 +33,7 @@ impl Sizes {
         Self {
             count: (pieces / decomposition.fine_ranks as f64).ceil(),
             cells: scale.cells() / pieces,
+            patches: scale.trees() / pieces,
             entries,
             lattices: entries * if dimension == 2 { 1.1 } else { 1.35 },
             interface: (entries - components * (side - 1.0).max(0.0).powi(dimension)) * (1.0 - 1.0 / across),
@@ -45,6 +47,7 @@ impl Sizes {
         let (share, dimension) = (to.unknowns() / from.unknowns(), to.element.dimension);
         Self {
             cells: self.cells * to.cells() / from.cells(),
+            patches: self.patches.min(self.cells * to.cells() / from.cells()),
             entries: share * self.entries,
             lattices: share * self.lattices,
             interface: share.powf(1.0 - 1.0 / dimension as f64) * self.interface,
@@ -58,6 +61,7 @@ impl Sizes {
         let sizes = |(i, form): (usize, &Form)| Self {
             count: 1.0,
             cells: discretization.subdomains[i].cell_count() as f64,
+            patches: form.numbering.patches.len() as f64,
             entries: form.numbering.layout.length as f64,
             lattices: form.numbering.lattices().map(|(_, indices)| indices.len()).sum::<usize>() as f64,
             interface: form.numbering.layout.shared().len() as f64,
