@@ -86,7 +86,8 @@ impl<'a> Assembler<'a> {
         let patch = form.numbering.patches[index];
         let map = cell.map(&form.mesh);
         if self.patch.as_ref().is_none_or(|(last, _)| *last != index) {
-            self.patch = Some((index, form.weak_form(patch, &patch.root.map(&form.mesh), material)));
+            let of_patch = (patch.depth > 0).then(|| patch.root.map(&form.mesh));
+            self.patch = Some((index, form.weak_form(patch, of_patch.as_ref().unwrap_or(&map), material)));
         }
         let coefficients = &*self.patch.as_ref()?.1;
         let offset = patch.root.offset_of(cell);

@@ -93,6 +93,9 @@ impl Form {
         let element = numbering.element;
         let mut points = Points::default();
         let term = |&patch: &Block| {
+            if let Some(tensor) = model.materials.uniform_tensor(patch.root.tree()) {
+                return Ok(Term::Integral(tensor.clone()));
+            }
             let lines = Rule::of(element.degree, patch.depth, 0).volume(element.dimension).lines;
             let mut tensor = model.materials.tensor(patch, &patch.root.map(&model.mesh), lines, &mut points)?;
             for entry in &mut tensor.entries {

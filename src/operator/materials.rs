@@ -62,6 +62,11 @@ impl Materials {
         })
     }
 
+    /// A tree's tensor, if it does not vary. That needs no map, which takes time to make.
+    pub fn uniform_tensor(&self, tree: usize) -> Option<&Coefficients> {
+        self.of(tree).uniform()
+    }
+
     /// The material's tensor on a patch, at all combinations of the reference coordinates. `points` is scratch.
     pub fn tensor(&self, patch: Block, map: &Map, lines: [&[f64]; 3], points: &mut Points) -> Result<Coefficients> {
         let constitution = self.of(patch.root.tree());

@@ -200,6 +200,9 @@ impl<'a> Search<'a> {
     /// much more flux than they show.
     fn roughness(&self, block: Block, line: &Line) -> f64 {
         let model = &self.solution.discretization.model;
+        if model.materials.uniform_tensor(block.root.tree()).is_some() {
+            return 1.0;
+        }
         let tensor =
             model.materials.tensor(block, &block.root.map(&model.mesh), [&line.gauss; 3], &mut Points::default());
         let Some(tensor) = tensor.ok().filter(|tensor| !tensor.is_uniform()) else { return 1.0 };
