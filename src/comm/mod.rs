@@ -231,24 +231,15 @@ impl Communicator {
         }
     }
 
-    /// Hands a list to rank 0, which takes it with [`receive_from`](Self::receive_from) when it is ready.
-    pub(crate) fn send_to_first<T: Pod>(&self, list: &[T]) {
-        for outgoing in [cast_slice::<_, u8>(&[list.len()]), cast_slice(list)] {
-            let sends = &[Segment { rank: 0, range: 0..outgoing.len() }];
-            self.exchange(Messages { sends, outgoing, receives: &[], incoming: &mut [] }, || {});
-        }
+    /// Sends values to a rank that [`receive`](Self::receive)s as many.
+    pub(crate) fn send<T: Pod>(&self, rank: usize, outgoing: &[T]) {
+        let sends = &[Segment { rank, range: 0..outgoing.len() }];
+        self.exchange(Messages { sends, outgoing, receives: &[], incoming: &mut [] }, || {});
     }
 
-    pub(crate) fn receive_from<T: Pod>(&self, rank: usize) -> Vec<T> {
-        let fill = |incoming: &mut [u8]| {
-            let receives = &[Segment { rank, range: 0..incoming.len() }];
-            self.exchange(Messages { sends: &[], outgoing: &[], receives, incoming }, || {});
-        };
-        let mut length = [0usize];
-        fill(cast_slice_mut(&mut length));
-        let mut list = vec![T::zeroed(); length[0]];
-        fill(cast_slice_mut(&mut list));
-        list
+    pub(crate) fn receive<T: Pod>(&self, rank: usize, incoming: &mut [T]) {
+        let receives = &[Segment { rank, range: 0..incoming.len() }];
+        self.exchange(Messages { sends: &[], outgoing: &[], receives, incoming }, || {});
     }
 
     /// Turns an error on any rank into the same error on all: that of the lowest rank. Collective.

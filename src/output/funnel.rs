@@ -1,8 +1,6 @@
 //! Passing all ranks' data through the first, a bounded message at a time.
 
-use crate::comm::{Messages, Segment};
 use crate::{Communicator, Result};
-use bytemuck::Pod;
 
 /// Bytes for a file.
 pub struct Parcel {
@@ -25,7 +23,7 @@ pub fn funnel(
         let mut outcome = parcels.try_for_each(|parcel| write(parcel?));
         for rank in 1..comm.size() {
             // Ranks wait for their turn, or else this one would have to hold a message from each.
-            send(comm, rank, &[u8::from(outcome.is_ok())]);
+            comm.send(rank, &[u8::from(outcome.is_ok())]);
             while let Some(parcel) = receive_parcel(comm, rank) {
                 outcome = outcome.and_then(|()| write(parcel));
             }
@@ -35,37 +33,27 @@ pub fn funnel(
     // The first parcel is made during the wait.
     let mut parcels = parcels.next().into_iter().chain(parcels);
     let mut is_wanted = [0u8];
-    receive(comm, 0, &mut is_wanted);
+    comm.receive(0, &mut is_wanted);
     let outcome = match is_wanted {
         [0] => Ok(()),
         _ => parcels.try_for_each(|parcel| parcel.map(|parcel| send_parcel(comm, &parcel))),
     };
-    send(comm, 0, &[END, 0]);
+    comm.send(0, &[END, 0]);
     comm.agree(outcome)
 }
 
 fn send_parcel(comm: &Communicator, parcel: &Parcel) {
-    send(comm, 0, &[parcel.position, parcel.bytes.len() as u64]);
-    send(comm, 0, &parcel.bytes);
+    comm.send(0, &[parcel.position, parcel.bytes.len() as u64]);
+    comm.send(0, &parcel.bytes);
 }
 
 fn receive_parcel(comm: &Communicator, rank: usize) -> Option<Parcel> {
     let mut header = [0u64; 2];
-    receive(comm, rank, &mut header);
+    comm.receive(rank, &mut header);
     let [position, length] = header;
     (position != END).then(|| {
         let mut bytes = vec![0; length as usize];
-        receive(comm, rank, &mut bytes);
+        comm.receive(rank, &mut bytes);
         Parcel { position, bytes }
     })
-}
-
-fn send<T: Pod>(comm: &Communicator, rank: usize, outgoing: &[T]) {
-    let sends = &[Segment { rank, range: 0..outgoing.len() }];
-    comm.exchange(Messages { sends, outgoing, receives: &[], incoming: &mut [] }, || {});
-}
-
-fn receive<T: Pod>(comm: &Communicator, rank: usize, incoming: &mut [T]) {
-    let receives = &[Segment { rank, range: 0..incoming.len() }];
-    comm.exchange(Messages { sends: &[], outgoing: &[], receives, incoming }, || {});
 }

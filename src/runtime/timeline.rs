@@ -118,12 +118,22 @@ impl Timeline {
 
     /// Hands each rank's events in turn to `visit` on rank 0. Collective.
     pub fn for_each_rank(&self, mut visit: impl FnMut(&[Event])) {
-        let own = lock(&self.events).clone();
-        if self.comm.rank() > 0 {
-            return self.comm.send_to_first(&own);
+        let (comm, mut events) = (&self.comm, lock(&self.events).clone());
+        if comm.rank() > 0 {
+            // Ranks wait for their turn, or else the first would have to hold a message from each.
+            comm.receive(0, &mut [0u8]);
+            comm.send(0, &[events.len()]);
+            return comm.send(0, &events);
         }
-        visit(&own);
-        (1..self.comm.size()).for_each(|rank| visit(&self.comm.receive_from(rank)));
+        visit(&events);
+        for rank in 1..comm.size() {
+            let mut count = [0];
+            comm.send(rank, &[0u8]);
+            comm.receive(rank, &mut count);
+            events.resize(count[0], Event::zeroed());
+            comm.receive(rank, &mut events);
+            visit(&events);
+        }
     }
 
     /// Writes all ranks' events in the trace event format, with a process for each rank. Collective.
