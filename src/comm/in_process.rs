@@ -2,6 +2,7 @@
 
 #[cfg(test)]
 use super::Traffic;
+use super::placement::{Placement, System};
 use super::{Communicator, Messages, Reduction, Transport};
 use crate::base::pool::lock;
 use bytemuck::{cast_slice, cast_slice_mut, pod_collect_to_vec, pod_read_unaligned};
@@ -16,11 +17,13 @@ impl Communicator {
     /// This tests a parallel program without MPI. If one rank panics, so do the others.
     pub fn in_process<R: Send>(ranks: usize, work: impl Fn(&Communicator) -> R + Sync) -> Vec<R> {
         let mailboxes: Arc<[Mailbox]> = (0..ranks).map(|_| Mailbox::default()).collect();
+        let machine: Arc<[Placement]> = vec![System::real().placement(); ranks].into();
         let run = |rank: usize| {
             let comm = Communicator::over(Threads {
                 rank,
                 mailboxes: mailboxes.clone(),
                 first: 0,
+                machine: machine.clone(),
                 context: Arc::new([]),
                 rounds: AtomicU64::new(0),
             });
@@ -71,6 +74,8 @@ struct Threads {
     /// Those of all threads. This communicator has the ones from `first` on.
     mailboxes: Arc<[Mailbox]>,
     first: usize,
+    /// All threads have the process's placement.
+    machine: Arc<[Placement]>,
     context: Context,
     rounds: AtomicU64,
 }
@@ -215,6 +220,17 @@ impl Transport for Threads {
         let context = self.context.iter().copied().chain([self.rounds.fetch_add(1, Ordering::Relaxed)]).collect();
         let rank = self.rank.checked_sub(first)?;
         let (mailboxes, first) = (self.mailboxes.clone(), self.first + first);
-        Some(Communicator::over(Threads { rank, mailboxes, first, context, rounds: AtomicU64::new(0) }))
+        Some(Communicator::over(Threads {
+            rank,
+            mailboxes,
+            first,
+            machine: self.machine.clone(),
+            context,
+            rounds: AtomicU64::new(0),
+        }))
+    }
+
+    fn machine(&self) -> &[Placement] {
+        &self.machine
     }
 }

@@ -77,10 +77,8 @@ trait Transport: Send + Sync {
     fn progress(&self) {}
     /// The ranks from `first` on, for those among them.
     fn tail(&self, first: usize) -> Option<Communicator>;
-    /// Where the ranks on this machine run, if they are processes.
-    fn machine(&self) -> Option<&[placement::Placement]> {
-        None
-    }
+    /// Where the ranks on this machine run.
+    fn machine(&self) -> &[placement::Placement];
 }
 
 impl Communicator {

@@ -223,8 +223,8 @@ impl Transport for Mpi {
         self.handle().split_by_color(color).map(|tail| Communicator::from_mpi(&tail))
     }
 
-    fn machine(&self) -> Option<&[Placement]> {
-        Some(&self.machine)
+    fn machine(&self) -> &[Placement] {
+        &self.machine
     }
 }
 

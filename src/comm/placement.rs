@@ -2,6 +2,7 @@
 
 use super::Communicator;
 use bytemuck::{Pod, Zeroable};
+use std::borrow::Cow;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -125,11 +126,11 @@ impl Placement {
 }
 
 impl Communicator {
-    /// Of the ranks on this rank's machine, itself included. Ranks that are threads all have this process's.
-    pub(crate) fn machine(&self) -> Vec<Placement> {
-        match self.transport.as_ref().and_then(|transport| transport.machine()) {
-            Some(machine) => machine.to_vec(),
-            None => vec![System::real().placement(); self.size()],
+    /// Of the ranks on this rank's machine, itself included.
+    pub(crate) fn machine(&self) -> Cow<'_, [Placement]> {
+        match &self.transport {
+            Some(transport) => transport.machine().into(),
+            None => vec![System::real().placement()].into(),
         }
     }
 }
