@@ -6,7 +6,6 @@
 
 use super::Solution;
 use super::sampling::{Line, Nodes, Sampler};
-use crate::base::error::first_error;
 use crate::base::vec3::{self, Vec3, per_axis};
 use crate::field::Points;
 use crate::forest::{Block, Cell};
@@ -73,11 +72,23 @@ impl Best {
     }
 }
 
-struct Patch<'a> {
-    nodes: Nodes<'a>,
-    best: [Best; 4],
+/// What is kept of a patch between the passes. It is little, since each patch may be a single cell.
+struct Patch {
+    subdomain: u32,
+    number: u32,
+    /// For each search, its best score and roughly where that is.
+    best: [(f64, [f32; 3]); 4],
     /// How much the flux may differ from that at the nearest point sampled.
     margin: f64,
+    is_sampled_again: bool,
+}
+
+impl Patch {
+    fn record(&mut self, found: [Best; 4]) {
+        for (best, found) in self.best.iter_mut().zip(found).filter(|(best, found)| found.score > best.0) {
+            *best = (found.score, found.position.map(|x| x as f32));
+        }
+    }
 }
 
 struct Search<'a> {
@@ -94,20 +105,22 @@ impl Solution {
     /// re-entrant corner, the largest flux or stress grows with each refinement. Collective.
     pub fn extremes(&self) -> Result<Vec<Extremes>> {
         let (search, comm) = (Search::new(self), self.discretization.comm());
-        let mut patches = Vec::new();
-        for (subdomain, numbering) in self.discretization.space.numberings.iter().enumerate() {
-            let nodes = numbering.lattices().map(|(block, indices)| Nodes { subdomain, block, indices });
-            patches.extend(nodes.map(|nodes| Patch { nodes, best: [Best::NONE; 4], margin: 0.0 }));
+        let numberings = &self.discretization.space.numberings;
+        let mut patches = Vec::with_capacity(numberings.iter().map(|numbering| numbering.patches.len()).sum());
+        for (numbering, subdomain) in numberings.iter().zip(0..) {
+            let best = [(f64::NEG_INFINITY, [0.0; 3]); 4];
+            let patch = |number: u32| Patch { subdomain, number, best, margin: 0.0, is_sampled_again: false };
+            patches.extend((0..numbering.patches.len() as u32).map(patch));
         }
-        let mut pass = |step: &(dyn Fn(&mut Sampler<'_>, &mut Patch<'_>) -> Result<()> + Sync)| {
+        type Step<'a> = &'a (dyn Fn(&mut Sampler<'_>, &mut Patch) -> Result<[Best; 4]> + Sync);
+        let mut pass = |so_far: [Best; 4], step: Step<'_>| {
             let outcomes = patches.par_iter_mut().map_init(|| Sampler::new(self), step);
-            comm.agree(first_error(outcomes))?;
-            let mine = best_of(patches.iter().map(|patch| patch.best));
-            Ok(mine.map(|best| best.of_all_ranks(comm)))
+            let mine = outcomes.reduce(|| Ok([Best::NONE; 4]), |first, later| Ok(best_of(first?, later?)));
+            Ok(best_of(so_far, comm.agree(mine)?.map(|best| best.of_all_ranks(comm))))
         };
-        let screened = pass(&|sampler, patch| search.screen(sampler, patch))?;
-        let sampled = pass(&|sampler, patch| search.sample_if_promising(sampler, patch, &screened))?;
-        let best = pass(&|sampler, patch| search.improve(sampler, patch, &sampled))?;
+        let screened = pass([Best::NONE; 4], &|sampler, patch| search.screen(sampler, patch))?;
+        let sampled = pass(screened, &|sampler, patch| search.sample_if_promising(sampler, patch, &screened))?;
+        let best = pass(sampled, &|sampler, patch| search.improve(sampler, patch, &sampled))?;
         let place = |best: Best| best.position[..self.discretization.model.element.dimension].to_vec();
         let range = |name, least: Best, largest: Best| Extremes {
             name,
@@ -120,8 +133,8 @@ impl Solution {
     }
 }
 
-fn best_of(all: impl Iterator<Item = [Best; 4]>) -> [Best; 4] {
-    all.fold([Best::NONE; 4], |best, later| std::array::from_fn(|goal| best[goal].or(later[goal])))
+fn best_of(first: [Best; 4], later: [Best; 4]) -> [Best; 4] {
+    std::array::from_fn(|goal| first[goal].or(later[goal]))
 }
 
 /// The pairs of a lattice's values that are next to each other along an axis.
@@ -178,22 +191,30 @@ impl<'a> Search<'a> {
         Ok(best)
     }
 
-    fn screen(&self, sampler: &mut Sampler<'_>, patch: &mut Patch<'_>) -> Result<()> {
-        let depth = patch.nodes.block.depth;
-        let Some(line) = &self.screens[depth] else {
-            patch.best = self.sample(sampler, patch.nodes, [&self.full[depth]; 3], |_| {})?;
-            return Ok(());
-        };
+    fn nodes_of(&self, patch: &Patch) -> Nodes<'a> {
+        let (subdomain, number) = (patch.subdomain as usize, patch.number as usize);
+        let numbering = &self.solution.discretization.space.numberings[subdomain];
+        Nodes { subdomain, block: numbering.patches[number], indices: numbering.indices(number) }
+    }
+
+    fn sample_fully(&self, sampler: &mut Sampler<'_>, patch: &mut Patch) -> Result<[Best; 4]> {
+        let nodes = self.nodes_of(patch);
+        self.sample(sampler, nodes, [&self.full[nodes.block.depth]; 3], |_| {}).inspect(|&best| patch.record(best))
+    }
+
+    fn screen(&self, sampler: &mut Sampler<'_>, patch: &mut Patch) -> Result<[Best; 4]> {
+        let nodes = self.nodes_of(patch);
+        let Some(line) = &self.screens[nodes.block.depth] else { return self.sample_fully(sampler, patch) };
         let (side, mut fluxes) = (line.points.len(), Vec::new());
-        let best = self.sample(sampler, patch.nodes, [line; 3], |flux| fluxes.push(flux))?;
+        let mut best = self.sample(sampler, nodes, [line; 3], |flux| fluxes.push(flux))?;
         // Any point is within half a spacing of the lattice along each axis.
-        for axis in 0..patch.nodes.block.root.dimension() {
-            patch.margin += 0.5 * neighbors(&fluxes, side, axis).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
-        }
-        patch.margin += best[3].score * (self.roughness(patch.nodes.block, line) - 1.0);
-        let [least, largest] = self.best_nodes(patch.nodes);
-        patch.best = [least.or(best[0]), largest.or(best[1]), best[2], best[3]];
-        Ok(())
+        let step = |axis: usize| neighbors(&fluxes, side, axis).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+        patch.margin = 0.5 * (0..nodes.block.root.dimension()).map(step).sum::<f64>();
+        patch.margin += best[3].score * (self.roughness(nodes.block, line) - 1.0);
+        let [least, largest] = self.best_nodes(nodes);
+        [best[0], best[1]] = [least.or(best[0]), largest.or(best[1])];
+        patch.record(best);
+        Ok(best)
     }
 
     /// The largest ratio between the stiffnesses at neighbouring points of a lattice. A cell between them may draw that
@@ -231,22 +252,35 @@ impl<'a> Search<'a> {
         })
     }
 
-    fn sample_if_promising(&self, sampler: &mut Sampler<'_>, patch: &mut Patch<'_>, so_far: &[Best; 4]) -> Result<()> {
+    fn sample_if_promising(
+        &self,
+        sampler: &mut Sampler<'_>,
+        patch: &mut Patch,
+        so_far: &[Best; 4],
+    ) -> Result<[Best; 4]> {
         // A magnitude is never negative, so the score of the least is at most zero.
-        let hopes = [(patch.best[2].score + patch.margin).min(0.0), patch.best[3].score + patch.margin];
-        if hopes.iter().zip(&so_far[2..]).any(|(hope, best)| *hope > best.score + RESOLUTION * so_far[3].score) {
-            let best = self.sample(sampler, patch.nodes, [&self.full[patch.nodes.block.depth]; 3], |_| {})?;
-            patch.best = best_of([patch.best, best].into_iter());
-        }
-        Ok(())
+        let hopes = [(patch.best[2].0 + patch.margin).min(0.0), patch.best[3].0 + patch.margin];
+        patch.is_sampled_again = self.screens[self.nodes_of(patch).block.depth].is_some()
+            && hopes.iter().zip(&so_far[2..]).any(|(hope, best)| *hope > best.score + RESOLUTION * so_far[3].score);
+        if patch.is_sampled_again { self.sample_fully(sampler, patch) } else { Ok([Best::NONE; 4]) }
     }
 
     /// Searches the patch's cells around each best point that is the winner's too.
-    fn improve(&self, sampler: &mut Sampler<'_>, patch: &mut Patch<'_>, winners: &[Best; 4]) -> Result<()> {
-        let Nodes { subdomain, block, .. } = patch.nodes;
+    fn improve(&self, sampler: &mut Sampler<'_>, patch: &mut Patch, winners: &[Best; 4]) -> Result<[Best; 4]> {
         let mesh = &self.solution.discretization.model.mesh;
         let rounding = mesh.rounding().max(1e-12 * mesh.diameter());
-        for (goal, start) in patch.best.into_iter().enumerate() {
+        let may_be_there = |(&(_, rough), winner): (&(f64, [f32; 3]), &Best)| {
+            let reach = rounding + f64::from(f32::EPSILON) * vec3::norm(winner.position);
+            vec3::norm(vec3::sub(rough.map(f64::from), winner.position)) <= reach
+        };
+        if !patch.best.iter().zip(winners).any(may_be_there) {
+            return Ok([Best::NONE; 4]);
+        }
+        let (Nodes { subdomain, block, .. }, mut best) = (self.nodes_of(patch), self.screen(sampler, patch)?);
+        if patch.is_sampled_again {
+            best = best_of(best, self.sample_fully(sampler, patch)?);
+        }
+        for (goal, start) in best.into_iter().enumerate() {
             if start.score == f64::NEG_INFINITY
                 || vec3::norm(vec3::sub(start.position, winners[goal].position)) > rounding
             {
@@ -258,15 +292,13 @@ impl<'a> Search<'a> {
                 if inside[..mesh.dimension()].iter().all(|x| (-1e-9..=1.0 + 1e-9).contains(x)) {
                     let found = self.zoom(sampler, subdomain, leaf, goal, inside)?;
                     // A gain within rounding would only move the point off a corner or along a level line.
-                    if found.score
-                        > patch.best[goal].score + 1e-12 * winners[goal | 1].score.abs().max(start.score.abs())
-                    {
-                        patch.best[goal] = found;
+                    if found.score > best[goal].score + 1e-12 * winners[goal | 1].score.abs().max(start.score.abs()) {
+                        best[goal] = found;
                     }
                 }
             }
         }
-        Ok(())
+        Ok(best)
     }
 
     /// The best of ever finer lattices in a leaf, each around the best point of the one before.
