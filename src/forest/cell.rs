@@ -311,6 +311,7 @@ impl Block {
             }
             merged.push(block);
         }
+        merged.shrink_to_fit();
         merged
     }
 }

@@ -80,7 +80,7 @@ impl<'a> Assembler<'a> {
         let index = form.numbering.patches_meeting(cell.into()).next()?;
         let material = match &form.terms[index] {
             Term::Integral(material) => material,
-            Term::Matrix(matrix) => return Some(Arc::new(matrix.clone())),
+            Term::Matrix(matrix) => return Some(Arc::new(Mat::clone(matrix))),
             Term::Nothing => return None,
         };
         let patch = form.numbering.patches[index];

@@ -30,10 +30,10 @@ pub struct Form {
 }
 
 pub enum Term {
-    /// The weak form of a material with this tensor.
-    Integral(Coefficients),
+    /// The weak form of a material with this tensor. The patches of a uniform material share it.
+    Integral(Arc<Coefficients>),
     /// A single cell with a matrix of its own.
-    Matrix(Mat<f64>),
+    Matrix(Box<Mat<f64>>),
     /// A cell that another subdomain works on.
     Nothing,
 }
@@ -103,7 +103,7 @@ impl Form {
                     *entry = by_cell;
                 }
             }
-            Ok(Term::Integral(tensor))
+            Ok(Term::Integral(Arc::new(tensor)))
         };
         Self::with_terms(model, numbering, numbering.patches.iter().map(term).collect::<Result<_>>()?)
     }
@@ -159,7 +159,7 @@ impl Form {
     /// The patches whose term is an integral: number, cells, and coefficients.
     pub fn integrals(&self) -> impl Iterator<Item = (usize, Block, &Coefficients)> {
         self.terms.iter().enumerate().filter_map(|(index, term)| match term {
-            Term::Integral(coefficients) => Some((index, self.numbering.patches[index], coefficients)),
+            Term::Integral(coefficients) => Some((index, self.numbering.patches[index], &**coefficients)),
             _ => None,
         })
     }
@@ -188,7 +188,7 @@ impl Form {
     /// The cells that have a matrix of their own, by their patch.
     pub fn matrices(&self) -> impl Iterator<Item = (usize, &Mat<f64>)> {
         self.terms.iter().enumerate().filter_map(|(index, term)| match term {
-            Term::Matrix(matrix) => Some((index, matrix)),
+            Term::Matrix(matrix) => Some((index, &**matrix)),
             _ => None,
         })
     }

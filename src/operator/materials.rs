@@ -8,6 +8,7 @@ use crate::mesh::{Map, Selector};
 use crate::physics::{Constitution, Physics, Response, Tensor, check_keys, idle_keys};
 use crate::{Material, Mesh, Result, Selection};
 use octoform_kernels::Coefficients;
+use std::sync::Arc;
 
 pub struct Materials {
     physics: Physics,
@@ -63,7 +64,7 @@ impl Materials {
     }
 
     /// A tree's tensor, if it does not vary. That needs no map, which takes time to make.
-    pub fn uniform_tensor(&self, tree: usize) -> Option<&Coefficients> {
+    pub fn uniform_tensor(&self, tree: usize) -> Option<&Arc<Coefficients>> {
         self.of(tree).uniform()
     }
 
@@ -71,7 +72,7 @@ impl Materials {
     pub fn tensor(&self, patch: Block, map: &Map, lines: [&[f64]; 3], points: &mut Points) -> Result<Coefficients> {
         let constitution = self.of(patch.root.tree());
         if let Some(coefficients) = constitution.uniform() {
-            return Ok(coefficients.clone());
+            return Ok(Coefficients::clone(coefficients));
         }
         map.points(lines, points);
         constitution.at(points)

@@ -10,6 +10,7 @@ use super::{Equation, LAWS, Physics, Tensor};
 use crate::field::Points;
 use crate::{Error, Result};
 use octoform_kernels::{Coefficient, Coefficients, Symmetry, VOIGT};
+use std::sync::Arc;
 
 /// A law without its type.
 pub struct AnyLaw {
@@ -26,7 +27,7 @@ pub struct Constitution {
     /// The law's, and then those of the axes, if any.
     inputs: Vec<Input>,
     /// The tensor, if it is the same everywhere.
-    uniform: Option<Coefficients>,
+    uniform: Option<Arc<Coefficients>>,
     thermal: Option<ThermalStrain>,
 }
 
@@ -113,7 +114,7 @@ impl Constitution {
             Self { physics, law, inputs, uniform: None, thermal: ThermalStrain::new(physics, own, base)? };
         if constitution.inputs.iter().all(|input| input.field.as_constant().is_some()) {
             // A fault is reported later, with a point of the body.
-            constitution.uniform = constitution.at(&Points::from_iter([[0.0; 3]])).ok();
+            constitution.uniform = constitution.at(&Points::from_iter([[0.0; 3]])).ok().map(Arc::new);
         }
         Ok(constitution)
     }
@@ -130,7 +131,7 @@ impl Constitution {
         self.law.symmetry.is_isotropic()
     }
 
-    pub fn uniform(&self) -> Option<&Coefficients> {
+    pub fn uniform(&self) -> Option<&Arc<Coefficients>> {
         self.uniform.as_ref()
     }
 

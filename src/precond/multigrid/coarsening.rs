@@ -79,7 +79,7 @@ impl LevelCells {
         let mut product = TensorProduct::default();
         let term = |&patch: &Block| {
             if let Some(matrix) = self.partial.get(&patch.root).filter(|_| patch.depth == 0) {
-                return matrix.clone().map_or(Term::Nothing, Term::Matrix);
+                return matrix.clone().map_or(Term::Nothing, |matrix| Term::Matrix(Box::new(matrix)));
             }
             let children = Block { depth: patch.depth + 1, ..patch };
             integral_like(leaves, patch, |which| {
@@ -118,12 +118,16 @@ pub fn lower_degree(model: &Model, finer: &Form, numbering: &Arc<Numbering>) -> 
 
 /// A tensor with the symmetry that a form has within a block, which lies in one tree and so in one material.
 fn integral_like(form: &Form, block: Block, entry: impl FnMut(usize) -> Coefficient) -> Term {
-    let symmetry = form.numbering.patches_meeting(block).find_map(|patch| match &form.terms[patch] {
-        Term::Integral(coefficients) => Some(coefficients.symmetry),
+    let first = form.numbering.patches_meeting(block).find_map(|patch| match &form.terms[patch] {
+        Term::Integral(tensor) => Some((form.numbering.patches[patch], tensor)),
         _ => None,
     });
-    let symmetry = symmetry.expect("a whole cell has leaves here");
-    Term::Integral(Coefficients { symmetry, entries: (0..symmetry.entries()).map(entry).collect() })
+    let (patch, tensor) = first.expect("a whole cell has leaves here");
+    if tensor.is_uniform() && patch.root.contains(block.root) {
+        return Term::Integral(tensor.clone());
+    }
+    let symmetry = tensor.symmetry;
+    Term::Integral(Coefficients { symmetry, entries: (0..symmetry.entries()).map(entry).collect() }.into())
 }
 
 /// [`points_of`] for the Gauss points of a degree that may be lower.
