@@ -41,6 +41,12 @@ impl Letter {
         cast_slice_mut::<_, u8>(&mut self.words[start..])[..size_of_val(values)].copy_from_slice(cast_slice(values));
     }
 
+    /// Without room for more.
+    pub fn trimmed(mut self) -> Self {
+        self.words.shrink_to_fit();
+        self
+    }
+
     pub fn read(&self) -> Reader<'_> {
         Reader(&self.words)
     }

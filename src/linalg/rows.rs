@@ -87,7 +87,7 @@ impl SparseRows {
     }
 
     /// This matrix times another, which has so many `columns`.
-    pub fn times(&self, other: &Self, columns: usize) -> Self {
+    fn times(&self, other: &Self, columns: usize) -> Self {
         let mut sums = RowSums::new(columns);
         for row in 0..self.rows() {
             for (middle, factor) in self.row(row) {

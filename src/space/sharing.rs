@@ -158,24 +158,36 @@ impl Sharing {
     /// Collective.
     pub fn swap(&self, write: impl Fn(usize, &Link, &mut Letter) + Sync) -> Vec<Vec<Letter>> {
         let letters_of = |(i, links): (usize, &Vec<Link>)| {
-            let mut letters: Vec<Letter> = links.iter().map(|_| Letter::default()).collect();
-            links.iter().zip(&mut letters).for_each(|(link, letter)| write(i, link, letter));
-            letters
+            let letter = |link: &Link| {
+                let mut letter = Letter::default();
+                write(i, link, &mut letter);
+                letter.trimmed()
+            };
+            links.iter().map(letter).collect()
         };
         let written: Vec<Vec<Letter>> = self.links.par_iter().enumerate().map(letters_of).collect();
+        let mut arrived: Vec<Vec<Letter>> =
+            self.links.iter().map(|links| links.iter().map(|_| Letter::default()).collect()).collect();
+        let mut deliver = |[from, to]: [u32; 2], letter: Letter| {
+            let to = (to - self.first) as usize;
+            arrived[to][self.links[to].partition_point(|link| link.neighbor.index < from)] = letter;
+        };
         let mut outgoing = BTreeMap::<usize, Letter>::new();
-        for (link, letter) in self.links.iter().flatten().zip(written.into_iter().flatten()) {
-            let bundle = outgoing.entry(link.neighbor.rank as usize).or_default();
-            bundle.put(link.neighbor.index);
-            bundle.enclose(&letter);
+        for (i, letters) in written.into_iter().enumerate() {
+            for (Link { neighbor, .. }, letter) in self.links[i].iter().zip(letters) {
+                if neighbor.rank as usize == self.comm.rank() {
+                    deliver([self.index(i), neighbor.index], letter);
+                } else {
+                    let bundle = outgoing.entry(neighbor.rank as usize).or_default();
+                    bundle.put([self.index(i), neighbor.index]);
+                    bundle.enclose(&letter);
+                }
+            }
         }
-        // Senders come in ascending order, as links do.
-        let mut arrived: Vec<Vec<Letter>> = self.links.iter().map(|_| Vec::new()).collect();
         for bundle in self.comm.post(outgoing).into_values() {
             let mut bundle = bundle.read();
             while bundle.has_more() {
-                let to = bundle.value::<u32>() - self.first;
-                arrived[to as usize].push(bundle.enclosure());
+                deliver(bundle.value(), bundle.enclosure());
             }
         }
         arrived

@@ -36,24 +36,23 @@ pub fn smoothed(
         Prolongation::tentative(subdomain, sharing.index(i), &aggregates, &diagonals[i])
     });
     let tentative = summed(sharing, tentative.collect());
-    let images = (subdomains, &tentative).into_par_iter().with_max_len(1).map(|(subdomain, tentative)| Prolongation {
-        rows: (subdomain.matrix)().times(&tentative.rows, tentative.columns.len()),
-        columns: tentative.columns.clone(),
-        ..*tentative
-    });
     // This weight damps the upper half of the spectrum best.
     let weight = 4.0 / (3.0 * bound);
-    let smoothed = (summed(sharing, images.collect()), tentative, diagonals).into_par_iter();
-    let smoothed = smoothed.map(|(image, tentative, diagonal)| {
-        let mut sums = RowSums::new(image.columns.len());
-        for row in 0..image.rows.rows() {
-            sums.add(tentative.rows.row(row));
-            sums.add(image.rows.row(row).map(|(column, value)| (column, -weight / diagonal[row] * value)));
+    let parts = (subdomains, tentative, diagonals, sharing.layouts()).into_par_iter().with_max_len(1);
+    let parts = parts.map(|(subdomain, tentative, diagonal, layout)| {
+        let (matrix, mut sums) = ((subdomain.matrix)(), RowSums::new(tentative.columns.len()));
+        for row in 0..layout.free {
+            // Of the sharers, only the owner adds the identity.
+            sums.add(tentative.rows.row(row).filter(|_| row < layout.owned));
+            for (middle, entry) in matrix.row(row) {
+                let factor = -weight / diagonal[row] * entry;
+                sums.add(tentative.rows.row(middle as usize).map(|(column, value)| (column, factor * value)));
+            }
             sums.end_row();
         }
-        Prolongation { rows: sums.finish(), ..image }
+        Prolongation { rows: sums.finish(), ..tentative }
     });
-    smoothed.collect()
+    summed(sharing, parts.collect())
 }
 
 impl Prolongation {
