@@ -5,7 +5,7 @@ use super::scale::Scale;
 use super::survey::Survey;
 use super::{Method, SolverOptions};
 use crate::operator::Form;
-use crate::precond::{CoarseSolve, EntryLevel, LocalSolve, Precision, SmootherBlocks, Smoothing};
+use crate::precond::{CoarseMethod, CoarseSolve, EntryLevel, LocalSolve, Precision, SmootherBlocks, Smoothing};
 use crate::{Communicator, Error, KrylovMethod, Result};
 use octoform_kernels::Simd;
 use rayon::prelude::*;
@@ -60,7 +60,11 @@ impl Scale {
             || options.method == Method::Bddc && options.bddc.local_solves().contains(&LocalSolve::Exact);
         let factorized = f64::from(is_factorized) * self.at(entry).unknowns();
         let for_factors = factorized / [40_000.0, 8_000.0][self.element.dimension - 2];
-        let for_size = (self.unknowns() / 300_000.0).max(for_factors).max(self.trees() / 2000.0).ceil() as usize;
+        let is_aggregated = options.method == Method::Multigrid && options.multigrid.coarse == Some(CoarseMethod::Amg);
+        // A piece's trees are factorised, or assembled into a matrix of about 5 MB for each pair of components.
+        let for_trees =
+            self.trees() / if is_aggregated { 16_000.0 / self.element.components.pow(2) as f64 } else { 2000.0 };
+        let for_size = (self.unknowns() / 300_000.0).max(for_factors).max(for_trees).ceil() as usize;
         // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and
         // threads.
         let for_workers = (fine_ranks * self.threads).max(8).min((self.unknowns() / 2000.0) as usize).max(fine_ranks);
