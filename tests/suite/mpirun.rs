@@ -131,3 +131,20 @@ fn a_rank_starts_no_more_threads_than_slurm_granted() {
         assert_eq!(json(command.arg("solve").arg(case("sine-3d")))["threads"], 1, "{variable}");
     }
 }
+
+#[test]
+fn a_coarse_rank_has_its_memory_predicted_and_keeps_to_the_limit() {
+    let settings = [HYBRID, "solver.bddc.coarse_subdomains=[]", "solver.bddc.coarse_ranks=[1]", "output.file="];
+    let command = |folder: &Folder, limit: &str| {
+        let mut command = folder.octoform(5);
+        command.arg("solve").arg(case("elastic-cube")).args(flags(&with(&cubes(10, 1), &settings)));
+        command.args(["--threads", "1", "--set", &format!("solver.memory_limit={limit}")]);
+        command
+    };
+    let folder = Folder::new();
+    let summary = json(&mut command(&folder, "1GiB"));
+    let [predicted, peak] = ["predicted_bytes", "peak_bytes"].map(|key| summary[key].as_f64().unwrap());
+    assert_close(predicted, peak, 0.25, "the coarse rank");
+    let refused = command(&folder, "130MiB").output().unwrap();
+    assert!(refused.status.code() == Some(3) && stderr(&refused).contains("memory"), "{}", stderr(&refused));
+}

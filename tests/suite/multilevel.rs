@@ -148,6 +148,13 @@ fn the_peak_is_predicted_to_within_a_quarter() {
         ("cube", &["mesh.refine=7", "solver.max_iterations=2", "problem.degree=1", "solver.bddc.entry=linear"]),
         ("cube", &["mesh.refine=5", "solver.max_iterations=2", "problem.degree=3", "mesh.upper=[100, 100, 1]"]),
         ("sheet", &["mesh.refine=0", DIRECT]),
+        ("angle", &["solver.max_iterations=2", HYBRID]),
+        ("cube", &["mesh.refine=0", "mesh.trees=[40, 40, 40]", "problem.degree=1", "solver.max_iterations=2"]),
+        (
+            "cube",
+            &["mesh.refine=5", "problem.degree=1", "solver.max_iterations=2", SCHWARZ, "solver.schwarz.coarse=kernel"],
+        ),
+        ("cube", &["mesh.refine=5", "solver.max_iterations=2", "solver.subdomains=64", FETI]),
         ("annulus", &["mesh.refine=4", "problem.degree=3", "solver.max_iterations=2"]),
         ("cube", &["mesh.refine=6", "problem.degree=1", "solver.max_iterations=2", "solver.subdomains=64", EXACT]),
         ("cube", &["mesh.refine=8", "mesh.upper=[1, 1]", "solver.max_iterations=2", EXACT]),

@@ -58,8 +58,8 @@ impl Footprint<'_> {
             (Method::Feti, _) => self.masters(pieces, self.options.feti.masters, modes),
             (Method::Schwarz, CoarseSpace::Kernel) => self.masters(pieces, schwarz.masters, modes),
             (Method::Schwarz, CoarseSpace::Geneo) => {
-                // The usual threshold takes about the polynomials of degree one.
-                let usual = if schwarz.threshold.is_finite() { 4.0 * modes } else { f64::INFINITY };
+                // The usual threshold takes about as many vectors as there are rigid-body modes.
+                let usual = if schwarz.threshold.is_finite() { modes } else { f64::INFINITY };
                 self.masters(pieces, schwarz.masters, usual.min(schwarz.vectors as f64))
             }
             _ => Vec::new(),

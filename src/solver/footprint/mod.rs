@@ -22,9 +22,13 @@ const MESSAGE_LIBRARY: f64 = 12e6;
 /// What every rank holds for each tree.
 const TREE: f64 = 130.0;
 /// What a patch takes beside its indices: its place, its material and its geometry. That counts where each is a single cell.
-const PATCH: f64 = 200.0;
+const PATCH: f64 = 130.0;
 /// All levels of a cycle, over the finest.
 const ALL_LEVELS: [f64; 2] = [1.33, 1.16];
+/// A subdomain of no more trees than this ends its cycles on a level of a few dozen nodes.
+const FEW_TREES: f64 = 27.0;
+/// Each thread's heap ends in huge pages that are partly used: this share of it, and at most so many bytes.
+const SLACK: (f64, f64) = (0.3, 5e6);
 /// GMRES touches only as many vectors as it takes iterations.
 const USUAL_ITERATIONS: usize = 25;
 /// Equal trees differ in the rounding of their edges, which leaves each subdomain about so many distinct cell matrices.
@@ -122,7 +126,9 @@ impl Footprint<'_> {
                 let BddcOptions { dirichlet, neumann, basis, scaling, .. } = options.bddc;
                 let [has_dirichlet, has_neumann] = [dirichlet, neumann].map(|solve| solve == LocalSolve::Exact);
                 let cycles = if !(has_dirichlet && has_neumann) {
-                    hierarchy + (number * (3.0 * levels - 1.0) + 2.0 * rigid_modes) * entries + 30_000.0
+                    hierarchy
+                        + (number * (3.0 * levels - 1.0) + 2.0 * rigid_modes) * entries
+                        + self.ends_of_cycles(cells)
                 } else {
                     0.0
                 };
@@ -144,23 +150,38 @@ impl Footprint<'_> {
                 )
             }
             Method::Schwarz => {
-                let side = (entries / components).powf(1.0 / element.dimension as f64);
-                let grown = entries
-                    + interface
-                        * (element.degree * options.schwarz.overlap) as f64
-                        * (1.0 + (element.degree * options.schwarz.overlap) as f64 / side);
-                let factor = 8.0 * factor_entries(element, grown);
-                (factor + 250.0 * grown, 1.5 * factor + 2000.0 * grown)
+                // A layer of cells is added on each side that has a neighbour.
+                let root = |volume: f64| volume.powf(1.0 / element.dimension as f64);
+                let sides = (root(neighbors + 1.0) - 1.0).min(2.0);
+                let [grown, named] = [0, 1].map(|more| {
+                    (root(cells) + sides * (options.schwarz.overlap + more) as f64).powi(element.dimension as i32)
+                });
+                let unknowns = components * (root(grown) * element.degree as f64 + 1.0).powi(element.dimension as i32);
+                let factor = factor_bytes(Factor::of_cube(element, grown));
+                // While the layers grow, each of their cells has the names of its unknowns.
+                let names = named * (200.0 + 32.0 * element.lattice(1).values() as f64) + 400.0 * unknowns;
+                (factor + FACTOR_ROW * unknowns + names + assembly, 1.5 * factor + 2000.0 * unknowns)
             }
             Method::Feti => {
                 let extends = options.feti.preconditioner == FetiPreconditioner::Dirichlet;
                 let factors = neumann_factor + f64::from(extends) * dirichlet_factor;
                 let joints = options.feti.clusters.map_or(0.0, |_| 6.0 * components * neighbors);
-                let natural = (20.0 + 8.0 * (neighbors + 1.0)) * rigid_modes * interface;
+                let natural = (20.0 + 12.0 * (neighbors + 1.0)) * rigid_modes * interface;
                 (factors + (8.0 * rigid_modes + joints) * entries + natural, assembly)
             }
         };
         (always + kept, passing)
+    }
+
+    /// The coarsest level of the cycles of a subdomain with so many `cells`: its cell matrices, and two factors.
+    fn ends_of_cycles(self, cells: f64) -> f64 {
+        let (share, trees) = (cells / self.scale.cells(), Self { scale: self.scale.at(EntryLevel::TREES), ..self });
+        if share * self.scale.trees() <= FEW_TREES {
+            return 30_000.0;
+        }
+        let factor =
+            factor_bytes(self.fill.of_piece(trees.scale, 1.0 / share)) + FACTOR_ROW * share * trees.scale.unknowns();
+        2.0 * factor + trees.assembly(share)
     }
 
     /// What a factorisation needs on its way, for this `share` of the cells: their indices and matrices.
@@ -204,7 +225,7 @@ impl Footprint<'_> {
     fn aggregation(self) -> f64 {
         let entries = 2.0 * self.scale.upper_triangle();
         let is_kept = entries <= (KEPT_ENTRIES * self.scale.ranks) as f64;
-        f64::from(is_kept) * 12.0 * entries + (100.0 + 150.0 * self.rigid_modes()) * self.scale.unknowns()
+        f64::from(is_kept) * 12.0 * entries + (30.0 + 130.0 * self.rigid_modes()) * self.scale.unknowns()
     }
 
     /// What discontinuous elements add on a rank: their vectors and indices, and the records of their faces.
@@ -226,13 +247,14 @@ impl Footprint<'_> {
         let whole = f64::from(rank == 0) * on_first_rank
             + shared / self.scale.ranks as f64
             + self.coarser_levels(decomposition, rank);
-        PROCESS
-            + f64::from(self.scale.ranks > 1) * MESSAGE_LIBRARY
-            + self.discontinuous()
-            + TREE * self.scale.trees()
+        let heap = self.discontinuous()
             + whole
             + workers * passing
-            + each().map(|(count, (kept, _))| count * kept).sum::<f64>()
+            + each().map(|(count, (kept, _))| count * kept).sum::<f64>();
+        let slack = (SLACK.0 * heap).min(SLACK.1 * self.scale.threads as f64);
+        let mesh = TREE * self.scale.trees();
+        // While the mesh is built, it takes nearly twice as much.
+        PROCESS + f64::from(self.scale.ranks > 1) * MESSAGE_LIBRARY + mesh + (heap + slack).max(0.8 * mesh)
     }
 
     /// The largest rank's peak on a uniform mesh.
