@@ -5,7 +5,7 @@ PROFILE ?= release
 export PEERS ?= target/peers
 BUILD = --locked --profile $(PROFILE)
 
-.PHONY: run build install test test-mpio test-mpich test-aarch64 test-manual test-install bench bench-kernels bench-morton bench-solves packages
+.PHONY: run build install test test-mpio test-mpich test-aarch64 test-manual test-install bench bench-kernels bench-morton bench-scaling bench-solves packages
 
 run: packages
 	cargo run $(BUILD) --features "$(FEATURES)" -- solve $(CASE)
@@ -56,6 +56,10 @@ bench: packages
 
 bench-kernels bench-morton bench-solves: packages
 	cargo bench $(BUILD) --features mpi --bench $(@:bench-%=%) -- $(PARTS)
+
+# Counts, which the tests' build gives as well as any.
+bench-scaling: packages
+	cargo test --locked --features "$(FEATURES)" --lib -- --ignored --nocapture table_up_to_4096_ranks
 
 packages:
 	@scripts/install-packages $(PACKAGES)
