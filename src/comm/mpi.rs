@@ -10,7 +10,7 @@ use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::{AsRaw, Communicator as _, CommunicatorCollectives, Destination, Equivalence, Root, Source};
 use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::thread::ThreadId;
 
 const EXCHANGE_TAG: i32 = 0;
@@ -34,7 +34,7 @@ impl Communicator {
             inner: ManuallyDrop::new(inner),
             thread: std::thread::current().id(),
             odd_round: AtomicBool::new(false),
-            is_hiding: AtomicBool::new(false),
+            polls: AtomicU64::new(0),
             requests: Pool::default(),
             terms: Pool::default(),
         })
@@ -56,8 +56,8 @@ struct Mpi {
     size: usize,
     machine: Vec<Placement>,
     odd_round: AtomicBool,
-    /// Whether messages are on their way behind other work.
-    is_hiding: AtomicBool,
+    /// While messages are on their way behind other work, the number of the next call of `progress`. Else zero.
+    polls: AtomicU64,
     requests: Pool<Vec<ffi::MPI_Request>>,
     terms: Pool<Vec<i64>>,
 }
@@ -74,9 +74,9 @@ impl Mpi {
     }
 
     fn hide_behind(&self, work: &mut dyn FnMut()) {
-        let was_hiding = self.is_hiding.swap(true, Ordering::Relaxed);
+        let before = self.polls.swap(1, Ordering::Relaxed);
         work();
-        self.is_hiding.store(was_hiding, Ordering::Relaxed);
+        self.polls.store(before, Ordering::Relaxed);
     }
 }
 
@@ -212,8 +212,12 @@ impl Transport for Mpi {
         });
     }
 
+    /// A message needs only a few steps, and a probe may give up the core. So the pauses between probes double.
     fn progress(&self) {
-        if self.is_hiding.load(Ordering::Relaxed) && std::thread::current().id() == self.thread {
+        let is_due = self.polls.load(Ordering::Relaxed) > 0
+            && std::thread::current().id() == self.thread
+            && self.polls.fetch_add(1, Ordering::Relaxed).is_power_of_two();
+        if is_due {
             self.handle().any_process().immediate_probe_with_tag(UNUSED_TAG);
         }
     }
