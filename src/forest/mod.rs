@@ -29,6 +29,7 @@ pub(crate) use face::FaceFrame;
 pub(crate) use ghosts::HangingFamily;
 pub use leaf::{Leaf, Mark};
 use rayon::prelude::*;
+use std::sync::Arc;
 pub(crate) use subdomain::{Grouping, Subdomain};
 
 /// A mesh refined to any local depth, in 2:1 balance across faces, edges and corners, and spread over ranks.
@@ -36,8 +37,8 @@ pub(crate) use subdomain::{Grouping, Subdomain};
 pub struct Forest {
     mesh: Mesh,
     comm: Communicator,
-    /// This rank's part of the list.
-    families: Vec<Family>,
+    /// This rank's part of the list, which clones share.
+    families: Arc<Vec<Family>>,
     cuts: Cuts,
 }
 
@@ -154,7 +155,7 @@ impl Forest {
     pub fn adapt(&mut self, mut mark: impl FnMut(&Leaf<'_>) -> Mark) -> Result<()> {
         let mut refined = Vec::with_capacity(self.families.len());
         let mut leaves = self.leaves();
-        for family in &self.families {
+        for family in self.families.iter() {
             let mut coarsen = family.is_complete();
             for leaf in leaves.by_ref().take(family.leaf_count()) {
                 let mark = mark(&leaf);
@@ -244,7 +245,7 @@ impl Forest {
 
     /// The same with cuts that also suit the forest which ends at `level`. Collective.
     pub(crate) fn partitioned_above(&self, level: usize, pieces: usize, ranks: usize) -> Self {
-        Self::distribute(&self.mesh, &self.comm, self.families.clone(), [pieces, ranks], level)
+        Self::distribute(&self.mesh, &self.comm, self.families.to_vec(), [pieces, ranks], level)
     }
 
     /// The most leaves that [`partitioned_above`](Self::partitioned_above) would give to one piece. Collective.
@@ -255,7 +256,7 @@ impl Forest {
     /// For each level up to the finest, the leaves of the forest that ends there. Collective.
     pub(crate) fn leaves_by_depth(&self) -> Vec<u64> {
         let mut counts = vec![0; self.level_range()[1] + 1];
-        for Family { parent, .. } in &self.families {
+        for Family { parent, .. } in self.families.iter() {
             counts[parent.child_level()] += if parent.is_stump() { 1 } else { (1 << parent.dimension()) - 1 };
         }
         self.comm.add_counts(&mut counts);
@@ -272,7 +273,7 @@ impl Forest {
     ) -> Self {
         let cuts = Cuts::even(comm, &families, pieces, ranks, level);
         let families = comm.route(families.into_iter().map(|family| (cuts.rank_of(family.parent), family)));
-        let forest = Self { mesh: mesh.clone(), comm: comm.clone(), families, cuts };
+        let forest = Self { mesh: mesh.clone(), comm: comm.clone(), families: Arc::new(families), cuts };
         debug_assert_eq!(forest.validate(), Ok(()));
         forest
     }

@@ -117,10 +117,15 @@ mod tests {
     use super::*;
     use crate::{Communicator, Mesh};
 
+    fn families(forest: &mut Forest) -> &mut Vec<Family> {
+        std::sync::Arc::make_mut(&mut forest.families)
+    }
+
     /// Refines the last child of the family at `index`, whatever the balance.
     fn split_last_child(forest: &mut Forest, index: usize) {
-        forest.families[index].mask &= 0b0111;
-        forest.families.insert(index + 1, Family::of_leaves(forest.families[index].parent.child(3)));
+        families(forest)[index].mask &= 0b0111;
+        let child = Family::of_leaves(forest.families[index].parent.child(3));
+        families(forest).insert(index + 1, child);
     }
 
     #[test]
@@ -135,13 +140,13 @@ mod tests {
             let fault = forest.validate().unwrap_err();
             assert!(fault.contains(expected), "{fault}");
         };
-        check("is no cell", |forest| forest.families[5].parent = forest.families[5].parent.in_tree(1));
-        check("not its children", |forest| forest.families[2].mask = 0xff);
-        check("families do not ascend", |forest| forest.families.swap(2, 3));
+        check("is no cell", |forest| families(forest)[5].parent = forest.families[5].parent.in_tree(1));
+        check("not its children", |forest| families(forest)[2].mask = 0xff);
+        check("families do not ascend", |forest| families(forest).swap(2, 3));
         check("cuts do not ascend", |forest| forest.cuts.starts = forest.cuts.starts.iter().rev().copied().collect());
-        check("piece 1 does not start", |forest| _ = forest.families.remove(4));
-        check("gap", |forest| forest.families.truncate(5));
-        check("overlap", |forest| forest.families[1].mask = 1);
+        check("piece 1 does not start", |forest| _ = families(forest).remove(4));
+        check("gap", |forest| families(forest).truncate(5));
+        check("overlap", |forest| families(forest)[1].mask = 1);
         check("2:1 balance", |forest| (2..4).for_each(|index| split_last_child(forest, index)));
         check("the cuts count 17", |forest| forest.cuts.leaves += 1);
     }

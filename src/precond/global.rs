@@ -102,6 +102,7 @@ impl Ingredients<'_> {
         let (top, Discretization { model, subdomains, simd, .. }) = (self.top(), self.discretization);
         let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, true);
         plans.drain(..plans.len() - 1);
+        plans[0].cells.clear();
         let Top { space, forms, .. } = plans[0].as_top(top);
         let row_length = top.element.components * (2 * plans[0].degree + 1).pow(top.element.dimension as u32);
         let keeps =

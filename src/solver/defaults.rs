@@ -61,9 +61,9 @@ impl Scale {
         let factorized = f64::from(is_factorized) * self.at(entry).unknowns();
         let for_factors = factorized / [40_000.0, 8_000.0][self.element.dimension - 2];
         let is_aggregated = options.method == Method::Multigrid && options.multigrid.coarse == Some(CoarseMethod::Amg);
-        // A piece's trees are factorised, or assembled into a matrix of about 5 MB for each pair of components.
+        // A piece's trees are factorised, or assembled into a matrix of a few megabytes.
         let for_trees =
-            self.trees() / if is_aggregated { 16_000.0 / self.element.components.pow(2) as f64 } else { 2000.0 };
+            self.trees() / if is_aggregated { 8000.0 / self.element.components.pow(2) as f64 } else { 2000.0 };
         let for_size = (self.unknowns() / 300_000.0).max(for_factors).max(for_trees).ceil() as usize;
         // Eight pieces, where the problem is worth it, keep the default the same on a small machine's ranks and
         // threads.

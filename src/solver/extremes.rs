@@ -11,11 +11,13 @@ use crate::field::Points;
 use crate::forest::{Block, Cell};
 use crate::operator::tensor::stiffness;
 use crate::physics::Traits;
+use crate::space::Numbering;
 use crate::{Communicator, Result};
 use bytemuck::{Pod, Zeroable};
 use octoform_kernels::basis::Lagrange;
 use rayon::prelude::*;
 use serde::Serialize;
+use std::sync::Arc;
 
 /// The screening lattice has a point for about so many nodes along each axis.
 const NODES_PER_POINT: usize = 3;
@@ -105,16 +107,17 @@ impl Solution {
     /// re-entrant corner, the largest flux or stress grows with each refinement. Collective.
     pub fn extremes(&self) -> Result<Vec<Extremes>> {
         let (search, comm) = (Search::new(self), self.discretization.comm());
-        let numberings = &self.discretization.space.numberings;
-        let mut patches = Vec::with_capacity(numberings.iter().map(|numbering| numbering.patches.len()).sum());
-        for (numbering, subdomain) in numberings.iter().zip(0..) {
+        let of_subdomain = |(numbering, subdomain): (&Arc<Numbering>, u32)| {
             let best = [(f64::NEG_INFINITY, [0.0; 3]); 4];
             let patch = |number: u32| Patch { subdomain, number, best, margin: 0.0, is_sampled_again: false };
-            patches.extend((0..numbering.patches.len() as u32).map(patch));
-        }
+            (0..numbering.patches.len() as u32).map(patch).collect()
+        };
+        // Short lists fit the gaps that the solver has left in the heap.
+        let mut patches: Vec<Vec<Patch>> =
+            self.discretization.space.numberings.iter().zip(0..).map(of_subdomain).collect();
         type Step<'a> = &'a (dyn Fn(&mut Sampler<'_>, &mut Patch) -> Result<[Best; 4]> + Sync);
         let mut pass = |so_far: [Best; 4], step: Step<'_>| {
-            let outcomes = patches.par_iter_mut().map_init(|| Sampler::new(self), step);
+            let outcomes = patches.par_iter_mut().flatten().map_init(|| Sampler::new(self), step);
             let mine = outcomes.reduce(|| Ok([Best::NONE; 4]), |first, later| Ok(best_of(first?, later?)));
             Ok(best_of(so_far, comm.agree(mine)?.map(|best| best.of_all_ranks(comm))))
         };

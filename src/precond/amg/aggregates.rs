@@ -91,7 +91,7 @@ pub fn aggregates(
 /// Each node's strong neighbours, with the squared Frobenius norm of the scaled block that couples them.
 struct StrongGraph {
     starts: Vec<usize>,
-    edges: Vec<(u32, f64)>,
+    edges: Vec<(u32, f32)>,
 }
 
 impl StrongGraph {
@@ -116,13 +116,15 @@ impl StrongGraph {
             let least =
                 0.99 * STRONG * STRONG * touched.iter().map(|&other| squares[other as usize]).fold(0.0, f64::max);
             let edges = touched.drain(..).map(|other| (other, std::mem::take(&mut squares[other as usize])));
-            graph.edges.extend(edges.filter(|&(_, square)| square >= least));
+            graph
+                .edges
+                .extend(edges.filter(|&(_, square)| square >= least).map(|(other, square)| (other, square as f32)));
             graph.starts.push(graph.edges.len());
         }
         graph
     }
 
-    fn neighbors(&self, node: usize) -> &[(u32, f64)] {
+    fn neighbors(&self, node: usize) -> &[(u32, f32)] {
         &self.edges[self.starts[node]..self.starts[node + 1]]
     }
 }
