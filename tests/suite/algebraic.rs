@@ -62,7 +62,9 @@ fn spread_coarse_solvers_agree_with_a_factor_and_change_no_bit_with_the_ranks() 
         for settings in methods {
             let [alone, spread] = [1, 3].map(|ranks| solve_on(ranks, &path, settings));
             assert_close(alone.energy, factorized.energy, 1e-7, (rest, settings));
-            assert!(alone.energy == spread.energy && alone.iterations <= 55, "{rest} {settings:?}: {alone:?}");
+            // Rigid modes alone leave FETI's ragged pieces free to bend, which doubles the iterations of BDDC.
+            let most = if settings[0] == FETI { 90 } else { 55 };
+            assert!(alone.energy == spread.energy && alone.iterations <= most, "{rest} {settings:?}: {alone:?}");
         }
     }
 }
