@@ -9,8 +9,8 @@ use super::fill::{Factor, Fill};
 use super::scale::Scale;
 use super::{Guess, Method, SolverOptions};
 use crate::precond::{
-    BddcOptions, CoarseMethod, EntryLevel, FetiPreconditioner, KEPT_ENTRIES, LocalSolve, Precision, Scaling,
-    SmootherBlocks, most_direct_unknowns,
+    BddcOptions, CoarseMethod, CoarseSpace, EntryLevel, FetiPreconditioner, KEPT_ENTRIES, LocalSolve, Precision,
+    Scaling, SmootherBlocks, most_direct_unknowns,
 };
 use octoform_kernels::Element;
 pub use sizes::Sizes;
@@ -159,8 +159,11 @@ impl Footprint<'_> {
                 let unknowns = components * (root(grown) * element.degree as f64 + 1.0).powi(element.dimension as i32);
                 let factor = factor_bytes(Factor::of_cube(element, grown));
                 // While the layers grow, each of their cells has the names of its unknowns.
-                let names = named * (200.0 + 32.0 * element.lattice(1).values() as f64) + 400.0 * unknowns;
-                (factor + FACTOR_ROW * unknowns + names + assembly, 1.5 * factor + 2000.0 * unknowns)
+                let names = named * (100.0 + 32.0 * element.lattice(1).values() as f64);
+                // GenEO's eigenproblem has a factor of its own, and a basis of Lanczos vectors.
+                let eigenproblem =
+                    f64::from(options.schwarz.coarse == CoarseSpace::Geneo) * (factor + 1500.0 * unknowns);
+                (factor + FACTOR_ROW * unknowns + names + assembly, eigenproblem)
             }
             Method::Feti => {
                 let extends = options.feti.preconditioner == FetiPreconditioner::Dirichlet;
