@@ -2,6 +2,7 @@
 
 pub mod disjoint_sets;
 pub mod error;
+pub mod incidence;
 pub mod pool;
 pub mod text;
 pub mod vec3;

@@ -158,7 +158,8 @@ impl Communicator {
         }
     }
 
-    /// All ranks' lists, one after the other. This grows with the job, so it serves only the cuts of the curve.
+    /// All ranks' lists, one after the other. This grows with the job, so it serves only the cuts of the
+    /// curve, and lists whose total length is bounded.
     pub(crate) fn concatenate<T: Pod>(&self, mine: &[T]) -> Vec<T> {
         match &self.transport {
             Some(transport) => pod_collect_to_vec(&transport.concatenate(cast_slice(mine))),

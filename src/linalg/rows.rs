@@ -1,6 +1,7 @@
 //! Sparse matrices in compressed rows, and their products.
 
 use super::ElementMatrix;
+use crate::base::incidence::grouped;
 use faer::Mat;
 use octoform_kernels::Real;
 use std::ops::Range;
@@ -56,13 +57,10 @@ impl RowSums {
 impl SparseRows {
     /// The sum of the symmetric `elements`, on the unknowns below `size`.
     pub fn of_elements(size: usize, elements: &[ElementMatrix]) -> Self {
-        let uses = || {
-            let each = elements.iter().zip(0..);
-            let all = each
-                .flat_map(|(element, number)| element.indices.iter().zip(0..).map(move |(&row, i)| (row, [number, i])));
-            all.filter(|&(row, _)| (row as usize) < size)
-        };
-        let (starts, uses) = grouped::<[u32; 2], _>(size, uses);
+        let each = elements.iter().zip(0u32..);
+        let uses =
+            each.flat_map(|(element, number)| element.indices.iter().zip(0..).map(move |(&row, i)| (row, [number, i])));
+        let (starts, uses) = grouped(size, uses.filter(|&(row, _)| (row as usize) < size));
         let mut sums = RowSums::new(size);
         for ends in starts.windows(2) {
             for &[number, i] in &uses[ends[0] as usize..ends[1] as usize] {
@@ -100,10 +98,8 @@ impl SparseRows {
 
     /// Pᵀ A P for this matrix A and a `prolongation` P of so many `columns`.
     pub fn galerkin(&self, prolongation: &Self, columns: usize) -> Self {
-        let entries = || {
-            let rows = 0..prolongation.rows();
-            rows.flat_map(|row| prolongation.row(row).map(move |(column, value)| (column, (row as u32, value))))
-        };
+        let transposed = |row: usize| prolongation.row(row).map(move |(column, value)| (column, (row as u32, value)));
+        let entries = (0..prolongation.rows()).flat_map(transposed);
         let (starts, entries) = grouped(columns, entries);
         let (rows, values) = entries.into_iter().unzip();
         Self { starts, columns: rows, values }.times(&self.times(prolongation, columns), columns)
@@ -154,22 +150,6 @@ impl SparseRows {
             self.row(row).for_each(|(column, value)| y[column as usize] += value * x);
         }
     }
-}
-
-/// Sorts items by their group, which is below `count`, by counting. Also returns where each group starts.
-fn grouped<T: Clone + Default, I: Iterator<Item = (u32, T)>>(
-    count: usize,
-    items: impl Fn() -> I,
-) -> (Vec<u32>, Vec<T>) {
-    let mut starts = vec![0; count + 1];
-    items().for_each(|(group, _)| starts[group as usize + 1] += 1);
-    (0..count).for_each(|group| starts[group + 1] += starts[group]);
-    let (mut next, mut sorted) = (starts.clone(), vec![T::default(); starts[count] as usize]);
-    items().for_each(|(group, item)| {
-        sorted[next[group as usize] as usize] = item;
-        next[group as usize] += 1;
-    });
-    (starts, sorted)
 }
 
 #[cfg(test)]

@@ -2,10 +2,10 @@
 
 use super::description::{Description, FileGroup, Kind};
 use super::elements::FileElement;
-use super::incidence::Incidence;
 use super::layout::{CellEntity, HIGHEST_ORDER, Layout, SAME_WEIGHT};
 use super::reference::{CornerSet, bits};
 use crate::Result;
+use crate::base::incidence::Incidence;
 use crate::base::text;
 use crate::base::vec3::{self, Vec3};
 use foldhash::HashSet;

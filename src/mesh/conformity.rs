@@ -73,7 +73,7 @@ impl Conformity<'_> {
         let outward = |tree: u32, entity: Entity| {
             let face = entity.as_face()?;
             let jacobian = self.roots.at(tree as usize, entity.0.map(|end| 0.5 * f64::from(end))).1;
-            Some(vec3::scaled(if face % 2 == 0 { -1.0 } else { 1.0 }, jacobian.normal(face / 2)))
+            Some(jacobian.outward(face))
         };
         let fold = |shared: TreeEntity| {
             let mut sides = self.connectivity.members(shared.tree(), shared.entity);

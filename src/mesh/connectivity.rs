@@ -7,7 +7,7 @@
 //! asked for, among the few trees around one of its vertices. Only the joints of periodic faces are stored.
 
 use super::entity::{Entity, Site, TREE_LENGTH, TreeEntity};
-use super::incidence::Incidence;
+use crate::base::incidence::Incidence;
 use crate::base::vec3::per_axis;
 use foldhash::HashMap;
 

@@ -15,7 +15,6 @@ mod extent;
 mod filter;
 mod geometry;
 mod groups;
-mod incidence;
 mod jacobian;
 mod layout;
 mod locate;
