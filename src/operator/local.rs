@@ -6,6 +6,30 @@ use crate::mesh::Entity;
 use crate::space::{Constraints, Layout, slice_of};
 use octoform_kernels::{CellOperator, FaceMass, FacePatch, Patch, Real, Simd};
 
+/// A message's latency and its way through the library take no longer than a product on so many values.
+const VALUES_OF_A_LATENCY: usize = 8192;
+/// Nor does a shared value's journey take longer than that on so many, at half a gigabyte a second for each core.
+const VALUES_OF_A_SHARED_ONE: usize = 4;
+
+/// Whether each patch is multiplied before the interface is sent. Inner patches wait, but only as many as hide the
+/// exchange, since they take a second pass through the vectors.
+fn goes_first<'a>(layout: Layout, patches: impl DoubleEndedIterator<Item = &'a [u32]>) -> Vec<bool> {
+    let Layout { inner, free, dirichlet, .. } = layout;
+    // A hanging node's masters may be shared.
+    let is_urgent = |index: usize| index >= inner && (index < free || index >= dirichlet);
+    let mut wanted = if inner == free { 0 } else { VALUES_OF_A_LATENCY + VALUES_OF_A_SHARED_ONE * (free - inner) };
+    let goes_first = |indices: &[u32]| {
+        let waits = wanted > 0 && !indices.iter().any(|&index| is_urgent(index as usize));
+        if waits {
+            wanted = wanted.saturating_sub(indices.len());
+        }
+        !waits
+    };
+    let mut flags: Vec<bool> = patches.rev().map(goes_first).collect();
+    flags.reverse();
+    flags
+}
+
 pub struct LocalOperator<T: Real> {
     cells: CellOperator<T>,
     robin: FaceMass<T>,
@@ -20,22 +44,14 @@ impl<T: Real> LocalOperator<T> {
         let numbering = &*form.numbering;
         let element = form.numbering.element;
         let integrals: Vec<_> = form.integrals_to(fidelity).collect();
-        let Layout { inner, free, dirichlet, .. } = numbering.layout;
-        // A hanging node's masters may be shared. Without an interface there is nothing to pause for.
-        let goes_first = |indices: &[u32]| {
-            let is_urgent = |index: usize| index >= inner && (index < free || index >= dirichlet);
-            inner == free || indices.iter().fold(false, |any, &index| any | is_urgent(index as usize))
-        };
         let patches = integrals.iter().map(|integral| Patch {
             cells: integral.patch.side(),
             indices: numbering.indices(integral.index),
             shape: integral.map.shape(integral.coefficients.symmetry, integral.coefficients.is_uniform()),
             coefficients: &integral.coefficients,
         });
-        let patches = patches.map(|patch| {
-            let goes_first = goes_first(patch.indices);
-            (patch, goes_first)
-        });
+        let indices = integrals.iter().map(|integral| numbering.indices(integral.index));
+        let patches = patches.zip(goes_first(numbering.layout, indices));
         let cells_of = |patch: usize| numbering.patches[patch].side();
         let side = |patch: usize, face: usize| {
             slice_of(numbering.indices(patch), element.lattice(cells_of(patch)), Entity::face(face))
@@ -48,7 +64,7 @@ impl<T: Real> LocalOperator<T> {
             matrix.col_iter().flat_map(|column| column.iter()).map(|x| T::from_f64(scale * x)).collect()
         };
         Self {
-            cells: CellOperator::in_two_parts(simd, element, patches, scale, inner),
+            cells: CellOperator::in_two_parts(simd, element, patches, scale, numbering.layout.inner),
             robin: FaceMass::new(simd, element, faces, scale),
             matrices: form
                 .matrices()
