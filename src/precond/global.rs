@@ -3,7 +3,10 @@
 use super::amg::{Amg, FineSubdomain};
 use super::coarse::{self, CoarseScheme, CoarseSolver, Contribution, Factorization, RankGroup, Unknown};
 use super::multigrid::{Bottom, CoarsestPreconditioner, CoarsestSolver, Cycle, Hierarchy, LevelPlan, Top};
-use super::{BddcOptions, Built, CoarseMethod, EntryLevel, Ingredients, MultigridOptions, Precision, SmootherBlocks};
+use super::{
+    BddcOptions, Built, CoarseMethod, EntryLevel, Ingredients, MultigridOptions, Precision, SmootherBlocks,
+    usual_masters,
+};
 use crate::Result;
 use crate::linalg::{Direction, Preconditioner, SparseRows};
 use crate::operator::{Discretization, Fidelity, Form, LocalOperator};
@@ -14,8 +17,11 @@ use octoform_kernels::{Element, Real};
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// The global cycle ends on a level of at most this many nodes, unless the trees have more.
+/// The global cycle ends on a level of at most this many nodes, unless the trees or the pieces have more.
 const FEW_NODES: u64 = 500;
+
+/// A piece of a coarse BDDC level has about so many unknowns.
+const UNKNOWNS_OF_A_PIECE: u64 = 1000;
 
 /// While it aggregates, a rank keeps its matrices if they have at most so many entries, which is 48 MB. Else it assembles
 /// them anew for each of three passes.
@@ -74,7 +80,9 @@ impl Ingredients<'_> {
 
     fn multigrid_in<T: Real>(self, options: &MultigridOptions) -> Result<Box<dyn Preconditioner>> {
         let top = self.top();
-        let few = FEW_NODES * top.element.components as u64;
+        // Below one cell for each piece, ever more pieces would share each node.
+        let pieces = self.discretization.forest.cuts().pieces();
+        let few = FEW_NODES.max((pieces as u64) << top.element.dimension) * top.element.components as u64;
         let plans = match options.coarsest {
             Some(level) => top.plan_levels(self.bottom(level)),
             None if self.smoothing.blocks == SmootherBlocks::Points => top.plan_levels(Bottom::Few(few)),
@@ -87,10 +95,11 @@ impl Ingredients<'_> {
         let scheme: Box<dyn CoarseScheme> =
             match options.coarse.unwrap_or(if is_large { CoarseMethod::Bddc } else { CoarseMethod::Direct }) {
                 CoarseMethod::Amg => return self.aggregated_below::<T>(plans),
+                CoarseMethod::Direct if usual_masters(pieces) > 1 => self.exact_scheme(None),
                 CoarseMethod::Direct => Box::new(self.factorization(self.precision)),
-                CoarseMethod::Bddc => self
-                    .settings(BddcOptions::default(), vec![(unknowns / 1000).max(4) as usize])
-                    .coarse_scheme(self.discretization.forest.cuts().pieces()),
+                CoarseMethod::Bddc => {
+                    self.settings(BddcOptions::default(), coarser_pieces(unknowns, pieces)).coarse_scheme(pieces)
+                }
             };
         let coarsest = Box::new(self.assembled(space, forms, &*scheme)?);
         let (hierarchy, relaxations) = Hierarchy::<T>::new(top, &plans, self.diagonals(), self.smoothing, false);
@@ -160,6 +169,13 @@ impl Ingredients<'_> {
         let comm = space.sharing.comm();
         CoarseSolver::new(&self.group(&[]), comm, contributions.collect(), scheme)
     }
+}
+
+/// The levels of the BDDC that solves for so many `unknowns` on so many `pieces`. No piece of a level is made of more
+/// than a master's share of the level before.
+fn coarser_pieces(unknowns: u64, pieces: usize) -> Vec<usize> {
+    let first = ((unknowns / UNKNOWNS_OF_A_PIECE) as usize).min(pieces).max(usual_masters(pieces)).max(4);
+    std::iter::successors(Some(first), |&pieces| Some(usual_masters(pieces)).filter(|&next| next > 1)).collect()
 }
 
 /// Gives a form's assembled matrix. One that it `keeps` is assembled only once.

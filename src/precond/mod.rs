@@ -44,7 +44,7 @@ const MOST_CONDENSED_CONTRAST: f64 = 1e3;
 /// With GenEO's most vectors, the coarse matrices of so many pieces take a third of a gigabyte.
 const PIECES_OF_A_MASTER: usize = 64;
 
-/// The ranks that hold the coarse problem of Schwarz or FETI, for so many `pieces`.
+/// The ranks that hold the coarse problem of Schwarz, FETI or multigrid, for so many `pieces`.
 pub(crate) fn usual_masters(pieces: usize) -> usize {
     pieces.div_ceil(PIECES_OF_A_MASTER)
 }

@@ -31,7 +31,11 @@ impl Level {
     }
 
     fn bytes_on(&self, rank: usize) -> f64 {
-        (0..self.pieces).filter(|&piece| self.rank_of(piece) == rank).count() as f64 * self.bytes_of_a_piece
+        let Some(place) = rank.checked_sub(self.ranks.start).filter(|_| self.ranks.contains(&rank)) else { return 0.0 };
+        // A rank's pieces are those of its even share, give or take one.
+        let [first, last] = [place, place + 1].map(|place| place * self.pieces / self.ranks.len());
+        let near = first.saturating_sub(1)..self.pieces.min(last + 1);
+        near.filter(|&piece| self.rank_of(piece) == rank).count() as f64 * self.bytes_of_a_piece
     }
 }
 
