@@ -1,9 +1,11 @@
 //! Lists that lie in one array, such as the cells around each point.
 
+use super::array::Array;
+
 /// A list of numbers for each key, as compressed rows.
 pub struct Incidence {
-    pub starts: Vec<u32>,
-    pub items: Vec<u32>,
+    pub starts: Array<u32>,
+    pub items: Array<u32>,
 }
 
 /// A counting sort of pairs of a key and an item. Returns where each key's items start, and the items. Those of one key
@@ -28,7 +30,7 @@ pub fn grouped<T: Clone + Default>(keys: usize, pairs: impl Iterator<Item = (u32
 impl Incidence {
     pub fn new(keys: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
         let (starts, items) = grouped(keys, pairs);
-        Self { starts, items }
+        Self { starts: starts.into(), items: items.into() }
     }
 
     #[inline]

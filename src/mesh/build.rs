@@ -9,6 +9,7 @@ use super::groups::Grouping;
 use super::reference::REFERENCE_CELLS;
 use super::roots::Roots;
 use super::{Connectivity, Data, Entity, Mesh, Split, TreeEntity, collapsed, merge, periodic, ties};
+use crate::base::array::Array;
 use crate::runtime::memory;
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -62,8 +63,8 @@ fn assemble(description: Description, dimension: usize, extent: &Extent) -> Resu
         boundary_faces: face_sets(roots.len(), &boundary),
         periodic_faces: face_sets(roots.len(), &periodic),
         order: roots.order,
-        names: roots.names,
-        geometry: Geometry { dimension, cells: cell_nodes, points: description.points },
+        names: roots.names.into(),
+        geometry: Geometry { dimension, cells: cell_nodes, points: description.points.into() },
         by_name: OnceLock::new(),
         connectivity,
         groups,
@@ -93,12 +94,12 @@ fn boundary_faces(cells: &Cells, roots: &Roots, connectivity: &Connectivity) -> 
 }
 
 /// For each tree, a bit for each of its faces that is listed.
-fn face_sets(trees: usize, faces: &[TreeEntity]) -> Vec<u8> {
+fn face_sets(trees: usize, faces: &[TreeEntity]) -> Array<u8> {
     let mut sets = vec![0; trees];
     for face in faces {
         sets[face.tree()] |= face.entity.as_face().map_or(0, |face| 1 << face);
     }
-    sets
+    sets.into()
 }
 
 fn count_kinds(cells: &Cells) -> Vec<Split> {

@@ -7,6 +7,7 @@
 //! asked for, among the few trees around one of its vertices. Only the joints of periodic faces are stored.
 
 use super::entity::{Entity, Site, TREE_LENGTH, TreeEntity};
+use crate::base::array::Array;
 use crate::base::incidence::Incidence;
 use crate::base::vec3::per_axis;
 use foldhash::HashMap;
@@ -30,7 +31,7 @@ pub struct Gluing {
 pub struct Connectivity {
     dimension: usize,
     /// The vertex at each corner of each tree, x fastest. No tree has one twice.
-    vertices: Vec<[u32; 8]>,
+    vertices: Array<[u32; 8]>,
     /// The corners at each vertex, ascending, as 8 times the tree plus the corner.
     around: Incidence,
     /// The members of the joints that gluing has made, and which of these an entity is in.
@@ -90,7 +91,7 @@ impl Connectivity {
         Self {
             dimension,
             around: Incidence::new(count, corners),
-            vertices,
+            vertices: vertices.into(),
             glued_joints: Vec::new(),
             glued_joint_of: HashMap::default(),
         }

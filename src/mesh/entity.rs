@@ -41,19 +41,22 @@ impl Site {
 }
 
 /// The interior, a face, an edge or a vertex of a cube. In 2D it spans the z axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[repr(C)]
 pub struct Entity(pub [u8; 3]);
 
 /// The interior, a face, an edge or a vertex of one tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[repr(C)]
 pub struct TreeEntity {
     tree: u32,
     pub entity: Entity,
+    padding: u8,
 }
 
 impl TreeEntity {
     pub fn new(tree: usize, entity: Entity) -> Self {
-        Self { tree: tree as u32, entity }
+        Self { tree: tree as u32, entity, padding: 0 }
     }
 
     pub fn tree(self) -> usize {

@@ -1,34 +1,40 @@
 //! What a mesh keeps of the file's cells to make the trees' maps.
 //!
-//! A map takes 200 to 1700 bytes and every rank has all trees, so maps are made when they are asked for.
+//! A map takes 200 to 1700 bytes, so maps are made when they are asked for.
 
 use super::Map;
 use super::layout::Layout;
-use super::portion::Portion;
+use super::portion::{Portion, Turn};
 use super::recent_maps::RecentMaps;
 use super::roots::Roots;
+use crate::base::array::Array;
 use crate::base::vec3::Vec3;
+use bytemuck::{Pod, Zeroable};
 
 pub struct Geometry {
     pub dimension: usize,
-    pub points: Vec<Vec3>,
+    pub points: Array<Vec3>,
     /// None if each tree is a whole cell with nodes only at its corners, which are then the tree's vertices.
     pub cells: Option<CellNodes>,
 }
 
 pub struct CellNodes {
     /// Those of one cell after another, in the order of the trees.
-    nodes: Vec<u32>,
-    of_tree: Vec<Source>,
+    nodes: Array<u32>,
+    of_tree: Array<Source>,
     recent: RecentMaps,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 struct Source {
     first_node: u32,
     /// A place in [`Layout::all`].
     layout: u8,
-    portion: Portion,
+    /// The parts of a [`Portion`]. `child` counts only if the cell is split.
+    is_split: u8,
+    child: u8,
+    turn: Turn,
 }
 
 impl Geometry {
@@ -41,7 +47,8 @@ impl Geometry {
             };
         };
         let make = || {
-            let Source { first_node, layout, portion } = of_tree[tree];
+            let Source { first_node, layout, is_split, child, turn } = of_tree[tree];
+            let portion = Portion { child: (is_split == 1).then_some(child), turn };
             let layout = &Layout::all()[usize::from(layout)];
             portion.map(layout, &layout.positions(&nodes[first_node as usize..][..layout.listed], &self.points))
         };
@@ -64,9 +71,10 @@ impl CellNodes {
                 nodes.extend_from_slice(cell.element.nodes);
                 (nodes.len() - cell.layout.listed) as u32
             });
-            Source { first_node, layout: cell.layout.index as u8, portion: roots.portion(tree) }
+            let (Portion { child, turn }, layout) = (roots.portion(tree), cell.layout.index as u8);
+            Source { first_node, layout, is_split: child.is_some().into(), child: child.unwrap_or(0), turn }
         };
         let of_tree = (0..roots.len()).map(source).collect();
-        Some(Self { nodes, of_tree, recent: RecentMaps::new(roots.len()) })
+        Some(Self { nodes: nodes.into(), of_tree, recent: RecentMaps::new(roots.len()) })
     }
 }

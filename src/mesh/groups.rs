@@ -6,6 +6,7 @@ use super::description::FileGroup;
 use super::layout::CellEntity;
 use super::roots::Roots;
 use super::{Connectivity, Entity, TreeEntity, node_sets};
+use crate::base::array::Array;
 use serde::Serialize;
 
 /// A set of trees, or of faces, edges and vertices, with a tag, a name or both.
@@ -34,7 +35,7 @@ pub struct Group {
     pub(crate) doubt: Option<String>,
     /// Ascending. What several trees share comes once, by the tree with the least name.
     #[serde(skip)]
-    pub(super) members: Vec<TreeEntity>,
+    pub(super) members: Array<TreeEntity>,
 }
 
 pub struct Grouping<'a> {
@@ -108,7 +109,7 @@ impl<'a> Grouping<'a> {
             doubt: (!doubts.is_empty()).then(|| doubts.join("; ")),
             ..Group::new(group, parts.map(|part| self.representative(part)).collect())
         };
-        for &member in &boundary.members {
+        for &member in boundary.members.iter() {
             match member.entity.axes(cells.dimension).count() {
                 0 => boundary.points += 1,
                 1 if cells.dimension == 3 => boundary.edges += 1,
@@ -140,7 +141,7 @@ impl Group {
             edges: 0,
             points: 0,
             doubt: None,
-            members,
+            members: members.into(),
         }
     }
 }

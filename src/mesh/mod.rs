@@ -38,6 +38,7 @@ mod ties;
 mod validate;
 mod vertices;
 
+use crate::base::array::Array;
 use crate::base::vec3::{self, Vec3};
 use crate::field::Points;
 pub(crate) use connectivity::Connectivity;
@@ -64,16 +65,16 @@ struct Data {
     /// The highest order of a tree's map.
     order: usize,
     /// For each tree, the file's number for the cell that it is, or is a part of.
-    numbers: Vec<u64>,
+    numbers: Array<u64>,
     /// What stored files call each tree, whatever its place in the order.
-    names: Vec<u32>,
+    names: Array<u32>,
     /// The tree of each name. Only stored files and a mesh's own figures need it.
-    by_name: OnceLock<Vec<u32>>,
+    by_name: OnceLock<Array<u32>>,
     connectivity: Connectivity,
     /// For each tree, a bit for each face that no other has.
-    boundary_faces: Vec<u8>,
+    boundary_faces: Array<u8>,
     /// The same for the faces that are glued to a periodic partner.
-    periodic_faces: Vec<u8>,
+    periodic_faces: Array<u8>,
     groups: Vec<Group>,
     split: Vec<Split>,
     bounds: [Vec3; 2],
@@ -209,7 +210,7 @@ impl Mesh {
         self.0.by_name.get_or_init(|| {
             let mut by_name = vec![0; self.trees()];
             self.0.names.iter().zip(0..).for_each(|(&name, tree)| by_name[name as usize] = tree);
-            by_name
+            by_name.into()
         })
     }
 

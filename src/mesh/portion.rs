@@ -7,6 +7,7 @@ use super::layout::{Layout, Positions};
 use super::reference::CornerSet;
 use super::{Map, split};
 use crate::base::vec3::{Vec3, per_axis};
+use bytemuck::{Pod, Zeroable};
 
 #[derive(Clone, Copy)]
 pub struct Portion {
@@ -50,7 +51,8 @@ impl Portion {
 
 /// A symmetry of the cube. It has two bits each for the old axes that become x and y, and then a bit for each new axis
 /// that is reversed.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Turn(u8);
 
 impl Turn {

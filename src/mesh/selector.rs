@@ -124,7 +124,7 @@ impl<'a> Selector<'a> {
         let is_exact = |group: &Group| matches!(label, Label::Name(name) if group.name.as_ref() == Some(name));
         let has_exact = groups.iter().any(|group| is_exact(group));
         for group in groups.iter().filter(|group| is_exact(group) == has_exact) {
-            selected.members.extend(&group.members);
+            selected.members.extend_from_slice(&group.members);
             selected.doubts.extend(group.doubt.clone());
         }
         Ok(())

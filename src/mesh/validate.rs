@@ -84,7 +84,7 @@ mod tests {
     use std::sync::Arc;
 
     fn group(tree: usize, size: usize) -> Group {
-        let members = vec![TreeEntity::new(tree, Entity::face(0))];
+        let members = vec![TreeEntity::new(tree, Entity::face(0))].into();
         Group {
             tag: None,
             name: None,
@@ -107,14 +107,16 @@ mod tests {
             let fault = mesh.validate().unwrap_err();
             assert!(fault.contains(expected), "{fault}");
         };
-        check("not those of 2 trees", |data| data.names.truncate(2));
-        check("does not lead back", |data| data.names.swap(0, 1));
-        check("tree 0: the Jacobian", |data| data.geometry.points.iter_mut().for_each(|point| point[0] *= -1.0));
+        check("not those of 2 trees", |data| data.names = vec![0, 1].into());
+        check("does not lead back", |data| data.names = [1, 0, 2].map(|tree| data.names[tree]).to_vec().into());
+        check("tree 0: the Jacobian", |data| {
+            data.geometry.points = data.geometry.points.iter().map(|&[x, y, z]| [-x, y, z]).collect()
+        });
         check("face 0 has 3 sides", |data| {
             let first = *data.connectivity.vertices(0);
             data.connectivity = Connectivity::new(2, vec![first; 3]);
         });
-        check("has no partner", |data| data.periodic_faces[0] = 0b1111);
+        check("has no partner", |data| data.periodic_faces = vec![0b1111, 0, 0].into());
         check("there is no tree 3", |data| data.groups.push(group(3, 1)));
         check("do not add up", |data| data.groups.push(group(0, 2)));
     }
