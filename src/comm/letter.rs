@@ -3,6 +3,8 @@
 use super::Communicator;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use faer::{Mat, MatRef};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::collections::BTreeMap;
 
 /// Values and lists of any plain types, each in its own width. They must be read in the order of their writing.
@@ -30,6 +32,11 @@ impl Letter {
         (0..matrix.ncols()).for_each(|j| self.extend(matrix.col_as_slice(j)));
     }
 
+    /// For the few things that are not plain values, such as names.
+    pub fn put_record(&mut self, record: &impl Serialize) {
+        self.put_list(&serde_json::to_vec(record).expect("a record is plain data"));
+    }
+
     /// Puts in another letter, which [`Reader::enclosure`] takes out again.
     pub fn enclose(&mut self, other: &Self) {
         self.put_list(&other.words);
@@ -50,9 +57,17 @@ impl Letter {
     pub fn read(&self) -> Reader<'_> {
         Reader(&self.words)
     }
+
+    pub(super) fn into_words(self) -> Vec<u64> {
+        self.words
+    }
 }
 
 impl<'a> Reader<'a> {
+    pub(super) fn of(words: &'a [u64]) -> Self {
+        Self(words)
+    }
+
     pub fn has_more(&self) -> bool {
         !self.0.is_empty()
     }
@@ -69,6 +84,10 @@ impl<'a> Reader<'a> {
     pub fn matrix(&mut self) -> MatRef<'a, f64> {
         let [rows, columns] = self.value::<[u32; 2]>().map(|count| count as usize);
         MatRef::from_column_major_slice(self.take(rows * columns), rows, columns)
+    }
+
+    pub fn record<T: DeserializeOwned>(&mut self) -> T {
+        serde_json::from_slice(self.list()).expect("a letter is read as it was written")
     }
 
     pub fn enclosure(&mut self) -> Letter {

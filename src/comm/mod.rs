@@ -6,6 +6,7 @@ mod in_process;
 mod letter;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod notice;
 pub(crate) mod placement;
 #[cfg(test)]
 mod traffic;
@@ -14,6 +15,7 @@ use crate::{Error, Result};
 use bytemuck::{Pod, cast_slice, cast_slice_mut, pod_collect_to_vec};
 pub(crate) use exact_sum::{GlobalSum, Sums};
 pub(crate) use letter::{Letter, Reader};
+pub(crate) use notice::Notice;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -79,6 +81,10 @@ trait Transport: Send + Sync {
     fn tail(&self, first: usize) -> Option<Communicator>;
     /// Where the ranks on this machine run.
     fn machine(&self) -> &[placement::Placement];
+    /// Those ranks, or `None` if they are all.
+    fn on_machine(&self) -> Option<Communicator> {
+        None
+    }
 }
 
 impl Communicator {

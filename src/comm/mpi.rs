@@ -230,6 +230,10 @@ impl Transport for Mpi {
     fn machine(&self) -> &[Placement] {
         &self.machine
     }
+
+    fn on_machine(&self) -> Option<Communicator> {
+        (self.machine.len() < self.size).then(|| Communicator::from_mpi(&self.handle().split_shared(0)))
+    }
 }
 
 /// Waits for requests when dropped, so that their buffers outlive them on every path.
