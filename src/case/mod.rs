@@ -53,10 +53,19 @@ struct LocalRefinement {
 impl Case {
     /// Reads a case file and its mesh. Each of the `settings` is `dotted.key=value`, and overrides the file.
     pub fn read(path: impl AsRef<Path>, settings: &[impl AsRef<str>]) -> Result<Self> {
+        Self::read_shared(&Communicator::serial(), path, settings)
+    }
+
+    /// The same on all ranks, with [one mesh for each machine](Mesh::shared). Collective.
+    pub fn read_shared(comm: &Communicator, path: impl AsRef<Path>, settings: &[impl AsRef<str>]) -> Result<Self> {
         let path = path.as_ref();
-        let mut document = Item::parse(&text::decode(&text::read_file(path, LARGEST_FILE, ErrorKind::Input)?), path)?;
-        settings.iter().try_for_each(|setting| document.set(setting.as_ref()))?;
-        read::case(&document, path)
+        let document = || {
+            let mut document =
+                Item::parse(&text::decode(&text::read_file(path, LARGEST_FILE, ErrorKind::Input)?), path)?;
+            settings.iter().try_for_each(|setting| document.set(setting.as_ref()))?;
+            Ok(document)
+        };
+        read::case(comm, &comm.agree(document())?, path)
     }
 
     /// The problem.

@@ -8,13 +8,35 @@ use super::{Adaptation, Case, Files, LocalRefinement};
 use crate::forest::{MAX_LEVEL, TestPoints};
 use crate::output::no_matrix;
 use crate::physics::{Setting, material_keys};
-use crate::{Condition, Equation, Error, Material, Mesh, Problem, Result, Selection};
+use crate::{Communicator, Condition, Equation, Error, Material, Mesh, Problem, Result, Selection, SolverOptions};
 use octoform_kernels::MAX_DEGREE;
 use std::path::{Path, PathBuf};
 
 const BOX_KEYS: [&str; 4] = ["lower", "upper", "trees", "periodic"];
 
-pub fn case(document: &Item, path: &Path) -> Result<Case> {
+/// What can be checked before the mesh is read, which may take long.
+struct Outline<'a> {
+    root: Section<'a>,
+    mesh_section: Section<'a>,
+    problem_section: Section<'a>,
+    output: Section<'a>,
+    options: SolverOptions,
+    adaptation: Option<Adaptation>,
+    mesh_file: Option<PathBuf>,
+}
+
+/// Collective.
+pub fn case(comm: &Communicator, document: &Item, path: &Path) -> Result<Case> {
+    let outline = comm.agree(outline(document, folder_of(path)))?;
+    let mesh = Mesh::shared(comm, || mesh(&outline.mesh_section, outline.mesh_file.as_deref()))?;
+    comm.agree(on_mesh(outline, mesh, document, path))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(Path::new(""))
+}
+
+fn outline<'a>(document: &'a Item, folder: &Path) -> Result<Outline<'a>> {
     let root = Section::root(document)?;
     let mesh_section =
         root.section("mesh", &[&["shape", "file", "merge", "refine", "local"], &BOX_KEYS[..]].concat())?;
@@ -34,11 +56,13 @@ pub fn case(document: &Item, path: &Path) -> Result<Case> {
         options.rtol = options.rtol.min(1e-3 * accuracy);
     }
     let output = root.section("output", &["file", "probes", "matrix", "rhs"])?;
-    let folder = path.parent().unwrap_or(Path::new(""));
     let mesh_file = mesh_section.read("file", |entry| Ok(folder.join(entry.text()?)))?;
-    let mesh = mesh(&mesh_section, mesh_file.as_deref())?;
+    Ok(Outline { root, mesh_section, problem_section, output, options, adaptation, mesh_file })
+}
 
-    let Definitions { names, files: data_files, results } = Definitions::read(&root, &mesh, folder)?;
+fn on_mesh(outline: Outline<'_>, mesh: Mesh, document: &Item, path: &Path) -> Result<Case> {
+    let Outline { root, mesh_section, problem_section, output, options, adaptation, mesh_file } = outline;
+    let Definitions { names, files: data_files, results } = Definitions::read(&root, &mesh, folder_of(path))?;
     let [root, mesh_section, problem_section] =
         [root, mesh_section, problem_section].map(|section| section.with_names(&names));
     let problem = problem(&root, &problem_section)?;

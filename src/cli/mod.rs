@@ -95,7 +95,7 @@ fn status_of(error: &Error) -> u8 {
 }
 
 fn read_case(arguments: &CaseArguments, comm: &Communicator) -> Result<Case> {
-    comm.agree(Case::read(&arguments.case, &arguments.settings))
+    Case::read_shared(comm, &arguments.case, &arguments.settings)
 }
 
 fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Answer> {
@@ -140,7 +140,7 @@ fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Ans
             let model = read_case(case, comm)?.forest(comm)?.partition_model(parts.get())?;
             Ok(Answer::new(&model, readable::partition(&model)))
         }
-        Command::Mesh { file } => Ok(mesh_facts::answer(&comm.agree(Mesh::read(file))?)),
+        Command::Mesh { file } => Ok(mesh_facts::answer(&Mesh::shared(comm, || Mesh::read(file))?)),
     }
 }
 

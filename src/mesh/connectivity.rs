@@ -3,13 +3,14 @@
 //! The entities of different trees that coincide form a *joint*. Each of them knows how its own axes run against the
 //! joint's, so a site on one tree's boundary can be carried to every tree that touches it.
 //!
-//! Every rank has all trees, and a table of the joints would take 400 bytes for each. So a joint is found when it is
+//! A table of the joints would take 400 bytes for each. So a joint is found when it is
 //! asked for, among the few trees around one of its vertices. Only the joints of periodic faces are stored.
 
 use super::entity::{Entity, Site, TREE_LENGTH, TreeEntity};
 use crate::base::array::Array;
 use crate::base::incidence::Incidence;
 use crate::base::vec3::per_axis;
+use crate::comm::{Letter, Notice, Reader};
 use foldhash::HashMap;
 
 /// An entity of a tree, as a member of a joint.
@@ -95,6 +96,29 @@ impl Connectivity {
             glued_joints: Vec::new(),
             glued_joint_of: HashMap::default(),
         }
+    }
+
+    pub fn put(&self, letter: &mut Letter) {
+        letter.put(self.dimension);
+        letter.put_list(&self.vertices);
+        letter.put_list(&self.around.starts);
+        letter.put_list(&self.around.items);
+        let plain = |members: &Vec<Member>| {
+            members.iter().map(|member| (member.tree, member.entity.0, member.corners)).collect()
+        };
+        letter.put_record(&self.glued_joints.iter().map(plain).collect::<Vec<Vec<_>>>());
+    }
+
+    pub fn take(notice: &Notice, reader: &mut Reader<'_>) -> Self {
+        let (dimension, vertices) = (reader.value(), notice.array(reader));
+        let around = Incidence { starts: notice.array(reader), items: notice.array(reader) };
+        let member = |(tree, entity, corners)| Member { tree, entity: Entity(entity), corners };
+        let joints = reader.record::<Vec<Vec<_>>>().into_iter();
+        let glued_joints: Vec<Vec<Member>> = joints.map(|members| members.into_iter().map(member).collect()).collect();
+        let numbered = glued_joints.iter().zip(0..);
+        let glued_joint_of =
+            numbered.flat_map(|(members, joint)| members.iter().map(move |member| (member.part(), joint))).collect();
+        Self { dimension, vertices, around, glued_joints, glued_joint_of }
     }
 
     /// Merges the joints of periodic faces, and of their edges and vertices.

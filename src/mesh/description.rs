@@ -26,7 +26,7 @@ pub struct Description {
 }
 
 /// What the types of a file's plane cells say about the body that they stand for.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Hints {
     /// The first cell whose type means plane stress.
     pub plane_stress: Option<Place>,

@@ -9,6 +9,7 @@ use super::recent_maps::RecentMaps;
 use super::roots::Roots;
 use crate::base::array::Array;
 use crate::base::vec3::Vec3;
+use crate::comm::{Letter, Notice, Reader};
 use bytemuck::{Pod, Zeroable};
 
 pub struct Geometry {
@@ -53,6 +54,20 @@ impl Geometry {
             portion.map(layout, &layout.positions(&nodes[first_node as usize..][..layout.listed], &self.points))
         };
         recent.with(tree, make, Map::clone)
+    }
+
+    pub fn put(&self, letter: &mut Letter) {
+        letter.put(self.dimension);
+        letter.put_list(&self.points);
+        letter.put_list(self.cells.as_ref().map_or(&[][..], |cells| &cells.nodes));
+        letter.put_list(self.cells.as_ref().map_or(&[][..], |cells| &cells.of_tree));
+    }
+
+    pub fn take(notice: &Notice, reader: &mut Reader<'_>) -> Self {
+        let (dimension, points) = (reader.value(), notice.array(reader));
+        let (nodes, of_tree) = (notice.array(reader), notice.array::<Source>(reader));
+        let cells = (!of_tree.is_empty()).then(|| CellNodes { nodes, recent: RecentMaps::new(of_tree.len()), of_tree });
+        Self { dimension, points, cells }
     }
 }
 

@@ -1,4 +1,4 @@
-//! The coarse mesh: the trees of the forest, how they meet, and their named groups. Every rank holds all of it, in
+//! The coarse mesh: the trees of the forest, how they meet, and their named groups. Each machine holds all of it, in
 //! about 100 bytes for each tree.
 
 mod box_tree;
@@ -33,6 +33,7 @@ mod roots;
 mod selection;
 mod selector;
 mod shapes;
+mod shared;
 mod split;
 mod ties;
 mod validate;

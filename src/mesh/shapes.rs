@@ -6,7 +6,7 @@ use super::elements::{Elements, FileElement};
 use crate::base::vec3;
 use crate::{Error, Result};
 
-/// The coarse mesh is replicated on every rank, so it stays far smaller than a forest may be.
+/// The coarse mesh is whole on every machine, so it stays far smaller than a forest may be.
 pub const MOST_TREES: usize = 4_000_000;
 
 impl Mesh {
