@@ -106,7 +106,7 @@ impl Case {
                     solution.summary.notes.extend(note_on_exports.take());
                     let peak_bytes = comm.max_integer(memory::peak().saturating_sub(kept) as i64) as u64;
                     if let Some(report) = &mut report {
-                        report.add_timeline(method.as_ref(), &timeline, comm.size());
+                        report.add_timeline(method.as_ref(), &timeline, comm.size())?;
                     }
                     if solution.is_converged() && reference.is_none() {
                         reference = Some(solution.clone());

@@ -173,7 +173,7 @@ impl Case {
             report.add_row(format!("solve {cycle}"), Ok(solve.clone()));
         }
         report.add_pictures(solution)?;
-        report.add_timeline("the whole run", timeline, comm.size());
+        report.add_timeline("the whole run", timeline, comm.size())?;
         self.write_report(comm, &report, path)
     }
 }

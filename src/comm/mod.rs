@@ -2,6 +2,7 @@
 
 mod cores;
 mod exact_sum;
+mod funnel;
 mod in_process;
 mod letter;
 #[cfg(feature = "mpi")]
@@ -14,6 +15,7 @@ mod traffic;
 use crate::{Error, Result};
 use bytemuck::{Pod, cast_slice, cast_slice_mut, pod_collect_to_vec};
 pub(crate) use exact_sum::{GlobalSum, Sums};
+pub(crate) use funnel::{Parcel, funnel};
 pub(crate) use letter::{Letter, Reader};
 pub(crate) use notice::Notice;
 use std::collections::BTreeMap;

@@ -2,10 +2,10 @@
 
 use super::contents::{Array, Content, Contents};
 use super::file::Layout;
-use super::funnel::Parcel;
 use super::vtk_order;
 use crate::Result;
 use crate::base::error::first_error;
+use crate::comm::Parcel;
 use crate::forest::{Block, Cell};
 use crate::solver::{Line, Nodes, Sampler};
 use bytemuck::{Pod, bytes_of, cast_slice};

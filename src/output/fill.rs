@@ -5,8 +5,8 @@
 use super::chunk::Chunks;
 use super::contents::Contents;
 use super::file::Layout;
-use super::funnel::{Parcel, funnel};
 use super::seal::Checksum;
+use crate::comm::{Parcel, funnel};
 use crate::{Error, Result};
 use std::fs::File;
 use std::io;

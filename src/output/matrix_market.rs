@@ -1,7 +1,7 @@
 //! The linear system of the free unknowns, in Matrix Market files.
 
-use super::funnel::{Parcel, funnel};
 use crate::base::error::first_error;
+use crate::comm::{Parcel, funnel};
 use crate::linalg::LinearOperator;
 use crate::operator::{Discretization, Form};
 use crate::runtime::atomic_file::{AtomicFile, Listing};

@@ -8,7 +8,6 @@ mod contents;
 mod earlier;
 mod file;
 mod fill;
-mod funnel;
 mod index;
 mod matrix_market;
 mod partitions;

@@ -79,14 +79,15 @@ impl Report {
     }
 
     /// Collective.
-    pub fn add_timeline(&mut self, name: &str, timeline: &Timeline, ranks: usize) {
+    pub fn add_timeline(&mut self, name: &str, timeline: &Timeline, ranks: usize) -> Result<()> {
         let hidden = RANKS_AT_EACH_END..ranks.saturating_sub(RANKS_AT_EACH_END);
         let mut lanes = BTreeMap::<(u32, u16), Vec<Event>>::new();
-        timeline.for_each_rank(|events| {
+        timeline.for_each_rank(|_, events| {
             for event in events.iter().filter(|event| !hidden.contains(&(event.rank as usize))) {
                 lanes.entry((event.rank, event.level)).or_default().push(*event);
             }
-        });
+            Ok(())
+        })?;
         let phases = totals(lanes.get(&(0, 1)).map_or(&[], Vec::as_slice));
         let times: Vec<_> = phases.iter().map(|phase| (phase.name(), phase.seconds)).collect();
         let with_peak = phases.iter().filter(|phase| phase.peak_bytes > 0.0);
@@ -97,6 +98,7 @@ impl Report {
         self.timelines += &figure("Time on the first rank", &charts::bars(&times, seconds));
         self.timelines += &figure("Its peak memory by the end of each phase", &charts::bars(&peaks, text::bytes));
         self.timelines += &figure("Timeline of the levels", &charts::timeline(&lanes, names));
+        Ok(())
     }
 
     fn solves(&self) -> impl Iterator<Item = (&str, &Summary)> {

@@ -1,10 +1,11 @@
 //! What each rank did when.
 
 use crate::base::pool::lock;
+use crate::comm::{Parcel, funnel};
 use crate::runtime::atomic_file::AtomicFile;
 use crate::runtime::memory;
 use crate::{Communicator, Result};
-use bytemuck::{Pod, Zeroable};
+use bytemuck::{Pod, Zeroable, cast_slice, pod_collect_to_vec};
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::Instant;
@@ -116,37 +117,21 @@ impl Timeline {
         std::mem::take(&mut lock(&self.waited))
     }
 
-    /// Hands each rank's events in turn to `visit` on rank 0. Collective.
-    pub fn for_each_rank(&self, mut visit: impl FnMut(&[Event])) {
-        let (comm, mut events) = (&self.comm, lock(&self.events).clone());
-        if comm.rank() > 0 {
-            // Ranks wait for their turn, or else the first would have to hold a message from each.
-            comm.receive(0, &mut [0u8]);
-            comm.send(0, &[events.len()]);
-            return comm.send(0, &events);
-        }
-        visit(&events);
-        for rank in 1..comm.size() {
-            let mut count = [0];
-            comm.send(rank, &[0u8]);
-            comm.receive(rank, &mut count);
-            events.resize(count[0], Event::zeroed());
-            comm.receive(rank, &mut events);
-            visit(&events);
-        }
+    /// Hands each rank's number and events in turn to `visit` on rank 0. Collective.
+    pub fn for_each_rank(&self, mut visit: impl FnMut(usize, &[Event]) -> Result<()>) -> Result<()> {
+        let own = Parcel { position: self.comm.rank() as u64, bytes: cast_slice(&lock(&self.events)).to_vec() };
+        funnel(&self.comm, [Ok(own)].into_iter(), |parcel| {
+            visit(parcel.position as usize, &pod_collect_to_vec(&parcel.bytes))
+        })
     }
 
     /// Writes all ranks' events in the trace event format, with a process for each rank. Collective.
     pub fn write(&self, path: &Path) -> Result<()> {
         let file = AtomicFile::on_first_rank(&self.comm, path)?;
-        let mut rank = 0;
         let append = |text: &str| file.iter().try_for_each(|file| file.append(text.as_bytes()));
-        let mut outcome = append("{\"version\":1,\"traceEvents\":[");
-        self.for_each_rank(|events| {
-            outcome = outcome.clone().and_then(|()| append(&as_json(rank, events)));
-            rank += 1;
-        });
-        let outcome = outcome.and_then(|()| append("\n]}\n"));
+        self.comm.agree(append("{\"version\":1,\"traceEvents\":["))?;
+        self.for_each_rank(|rank, events| append(&as_json(rank, events)))?;
+        let outcome = append("\n]}\n");
         self.comm.agree(outcome.and_then(|()| file.map_or(Ok(()), AtomicFile::commit)))
     }
 }

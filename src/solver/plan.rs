@@ -174,9 +174,10 @@ impl Timing {
         let timeline = Arc::new(Timeline::start(&comm));
         let summary = Solver::with_timeline(&forest, &problem, options, timeline.clone(), None)?.solve()?.summary;
         let mut neumann = 0.0;
-        timeline.for_each_rank(|events| {
-            neumann = events.iter().filter(|event| event.is(Phase::Neumann, 1)).map(|event| event.seconds).sum()
-        });
+        timeline.for_each_rank(|_, events| {
+            neumann = events.iter().filter(|event| event.is(Phase::Neumann, 1)).map(|event| event.seconds).sum();
+            Ok(())
+        })?;
         let unknowns = (forest.cells() as usize * degree.pow(dimension as u32) * components) as f64;
         let work = unknowns * summary.iterations.max(1) as f64;
         Ok(Self {

@@ -4,7 +4,7 @@ use crate::{Communicator, Result};
 
 /// Bytes for a file.
 pub struct Parcel {
-    /// Where they stand. A writer that only appends does not look at it.
+    /// Where they stand, or whatever else their writer needs to know.
     pub position: u64,
     pub bytes: Vec<u8>,
 }
