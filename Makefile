@@ -59,7 +59,7 @@ bench-kernels bench-morton bench-solves: packages
 
 # Counts, which the tests' build gives as well as any.
 bench-scaling: packages
-	cargo test --locked --features "$(FEATURES)" --lib -- --ignored --nocapture table_up_to_4096_ranks
+	PARTS="$(PARTS)" cargo test --locked --features "$(FEATURES)" --lib -- --ignored --nocapture table_up_to_4096_ranks
 
 packages:
 	@scripts/install-packages $(PACKAGES)

@@ -51,12 +51,16 @@ fn options(method: &str, ranks: usize) -> (SolverOptions, usize) {
 
 /// The largest of any rank, for each of [`COUNTS`], and then the bytes of the cuts.
 fn counts(method: &str, ranks: usize) -> [usize; 10] {
-    let ((options, refine), mesh) = (options(method, ranks), Mesh::unit_cube());
+    counts_with(method, ranks, ranks)
+}
+
+fn counts_with(method: &str, ranks: usize, subdomains: usize) -> [usize; 10] {
+    let ((options, refine), mesh) = (options(method, subdomains), Mesh::unit_cube());
     let each = Communicator::in_process(ranks, |comm| {
         let mut phases = [Traffic::default(); 2];
         let heap = allocation_counter::measure(|| {
             on_this_thread(|| {
-                let forest = forest(&mesh, comm, refine + ranks.ilog(8) as usize);
+                let forest = forest(&mesh, comm, refine + subdomains.ilog(8) as usize);
                 let solver = Solver::new(&forest, &problem(1), &options).unwrap();
                 phases[0] = Traffic::take();
                 let observe = |iteration: usize, _| {
@@ -78,7 +82,7 @@ fn assert_bounded(method: &str) {
     let [few, some, many] = [8, 64, 512].map(|ranks| counts(method, ranks));
     for (which, name) in COUNTS.iter().enumerate() {
         // A spread coarse solver ships pieces of its matrix, and these get their first neighbours at 512 ranks.
-        let is_shipped = *name == "bytes" && matches!(method, "BDDC with AMG" | "FETI");
+        let is_shipped = *name == "bytes" && matches!(method, "BDDC with AMG" | "FETI" | "multigrid");
         let growth = if is_shipped { 10 } else { 3 };
         let is_bounded = many[which] <= growth * some[which] && many[which] <= 24 * few[which];
         assert!(is_bounded, "{method}, {name}: {few:?}, {some:?}, {many:?}");
@@ -103,8 +107,19 @@ fn schwarz_and_feti_stay_bounded_from_8_to_512_ranks() {
 #[test]
 #[ignore = "the table of `make bench-scaling`"]
 fn table_up_to_4096_ranks() {
-    println!("\n| method | ranks | {} | bytes of cuts |\n|{}", COUNTS.join(" | "), " --- |".repeat(12));
-    for (method, ranks) in METHODS.into_iter().flat_map(|method| [64, 512, 4096].map(|ranks| (method, ranks))) {
-        println!("| {method} | {ranks} | {} |", counts(method, ranks).map(|count| count.to_string()).join(" | "));
+    println!("\n| method | ranks | subdomains | {} | bytes of cuts |\n|{}", COUNTS.join(" | "), " --- |".repeat(13));
+    let row = |method: &str, ranks: usize, subdomains: usize| {
+        let counts = counts_with(method, ranks, subdomains).map(|count| count.to_string());
+        println!("| {method} | {ranks} | {subdomains} | {} |", counts.join(" | "));
+    };
+    let parts = std::env::var("PARTS").unwrap_or_default();
+    for method in
+        METHODS.into_iter().filter(|method| parts.is_empty() || parts.split(' ').any(|part| method.contains(part)))
+    {
+        [64, 512, 4096].into_iter().for_each(|ranks| row(method, ranks, ranks));
+        // A coarse piece is made of 64 subdomains, so only from 4096 on does one have all its neighbours.
+        if matches!(method, "BDDC with AMG" | "multigrid") {
+            [64, 512].into_iter().for_each(|ranks| row(method, ranks, 64 * ranks));
+        }
     }
 }
