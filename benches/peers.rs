@@ -1,5 +1,5 @@
-//! Octoform beside NGSolve, deal.II and PETSc, on the same work and the same two cores. `make bench` builds the peers and runs
-//! this. The parts are `part`, `products`, `multigrid`, `bddc` and `elasticity`.
+//! Octoform beside NGSolve, deal.II and PETSc, on the same work and the same two cores. `make bench` builds the peers
+//! and runs this. The parts are `part`, `products`, `multigrid`, `bddc` and `elasticity`.
 
 mod support;
 

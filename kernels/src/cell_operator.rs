@@ -51,7 +51,8 @@ impl Element {
 /// The geometry of a patch.
 #[derive(Clone, Copy, Debug)]
 pub enum Shape<'a> {
-    /// Right angles throughout, and unless the tensor is [`Symmetry::Scalar`] aligned with the axes; the lengths of the patch's edges.
+    /// Right angles throughout, and unless the tensor is [`Symmetry::Scalar`] aligned with the axes; the lengths of the
+    /// patch's edges.
     Box([f64; 3]),
     /// A parallelogram or parallelepiped, by the patch's edges, of which the last is the unit vector along z in 2D.
     /// Only for one component and uniform coefficients.

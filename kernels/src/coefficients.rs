@@ -195,8 +195,8 @@ impl Coefficients {
         self.entries.iter().all(|entry| entry.in_cell(0).is_some())
     }
 
-    /// Whether the tensor is a multiple of the identity with one value for each cell. On boxes that is a sum of Kronecker
-    /// products.
+    /// Whether the tensor is a multiple of the identity with one value for each cell. On boxes that is a sum of
+    /// Kronecker products.
     pub fn is_cellwise_scalar(&self) -> bool {
         self.symmetry == Symmetry::Scalar && self.is_cellwise()
     }

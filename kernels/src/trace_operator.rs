@@ -44,7 +44,8 @@ impl Element {
 }
 
 impl<T: Real> TraceOperator<T> {
-    /// Batches the cells. Their tensors are multiplied by `scale` and their fluxes divided by it, so that `f32` holds both.
+    /// Batches the cells. Their tensors are multiplied by `scale` and their fluxes divided by it, so that `f32` holds
+    /// both.
     pub fn new<'a>(simd: Simd, element: Element, cells: impl IntoIterator<Item = TracedCell<'a>>, scale: f64) -> Self {
         element.assert_supported();
         let backend = T::backend(simd);

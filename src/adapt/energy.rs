@@ -2,8 +2,8 @@
 //!
 //! They come from one dimension, where the error in a unit cell of stiffness g is a multiple of the next bubble, whose
 //! slope is the Legendre polynomial Lₚ (Babuška and Yu). Its energy is r² / (4 (2p - 1) (2p + 1) g) for the residual's
-//! coefficient r of the normalised Lₚ₋₁, and J² / (4 (2p + 1) g) for the jump J of its flux. Each axis has its own g, so
-//! the weights follow the material, stretched cells and anisotropy, in any units.
+//! coefficient r of the normalised Lₚ₋₁, and J² / (4 (2p + 1) g) for the jump J of its flux. Each axis has its own g,
+//! so the weights follow the material, stretched cells and anisotropy, in any units.
 
 use crate::base::vec3::Vec3;
 use crate::operator::Rule;

@@ -18,8 +18,8 @@ impl Estimate {
         self.marks_from(&self.indicators, least, coarsen_fraction)
     }
 
-    /// The same by the [`errors`](Self::errors), which refines the fewest leaves that hold a `share` of the squared error
-    /// (Dörfler). Collective.
+    /// The same by the [`errors`](Self::errors), which refines the fewest leaves that hold a `share` of the squared
+    /// error (Dörfler). Collective.
     pub fn bulk_marks(&self, share: f64, coarsen_fraction: f64) -> Vec<Mark> {
         let sum = self.comm.sum(self.errors.iter().map(|error| error * error));
         let parts = |error: f64| (error * error / sum * PARTS).ceil() as u64;

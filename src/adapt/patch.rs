@@ -40,8 +40,8 @@ impl<'a> Estimator<'a> {
         Self { solution, model, subdomain, weights, cells: CellResiduals::default(), faces: Faces::new(model.element) }
     }
 
-    /// The terms for the leaves' squared indicators, the faces whose other side is in another subdomain, and the energy.
-    /// `penalties` are those of a discontinuous space, in the order of the cells.
+    /// The terms for the leaves' squared indicators, the faces whose other side is in another subdomain, and the
+    /// energy. `penalties` are those of a discontinuous space, in the order of the cells.
     pub fn run(
         mut self,
         find_leaf: impl Fn(Cell) -> Option<usize>,

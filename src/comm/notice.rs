@@ -35,8 +35,8 @@ impl Communicator {
         self.transport.as_ref().and_then(|transport| transport.on_machine()).unwrap_or_else(|| self.clone())
     }
 
-    /// Gives the first rank's `letter` to all, which are on one machine. Where they cannot share its memory, each gets a
-    /// copy. Collective.
+    /// Gives the first rank's `letter` to all, which are on one machine. Where they cannot share its memory, each gets
+    /// a copy. Collective.
     pub(crate) fn pin_up(&self, letter: Letter) -> Notice {
         let words = letter.into_words();
         let file = (words.len() >= FEWEST_SHARED_WORDS).then(|| file_in_memory(cast_slice(&words))).flatten();

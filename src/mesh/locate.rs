@@ -66,8 +66,8 @@ impl Mesh {
         candidates.min_by(order).map(|(_, tree, reference)| (tree, reference))
     }
 
-    /// Those of all trees on the boundary, and of the curved ones, in which Newton's method can go astray. It runs on one thread, since others may be
-    /// waiting for it.
+    /// Those of all trees on the boundary, and of the curved ones, in which Newton's method can go astray. It runs on
+    /// one thread, since others may be waiting for it.
     fn skins(&self) -> Vec<Skin> {
         let faces = || 0..2 * self.dimension();
         let own_error = |tree: usize| {
@@ -91,9 +91,9 @@ impl Mesh {
         (0..self.trees()).filter_map(skin).collect()
     }
 
-    /// How far the true surface may be from a boundary face. A chord h that turns by θ against its neighbours misses its
-    /// arc by h θ / 8; this allows four times that, since a facet turns two ways. A curved face misses by far less than
-    /// its own bend would say.
+    /// How far the true surface may be from a boundary face. A chord h that turns by θ against its neighbours misses
+    /// its arc by h θ / 8; this allows four times that, since a facet turns two ways. A curved face misses by far less
+    /// than its own bend would say.
     fn surface_error(&self, tree: usize, face: usize) -> f64 {
         let dimension = self.dimension();
         let middle = |entity: Entity| entity.0.map(|end| 0.5 * f64::from(end));

@@ -193,8 +193,8 @@ impl Map {
         })
     }
 
-    /// The simplest description that the kernels have for this map. Only a scalar tensor cannot tell a turned box from one
-    /// that is aligned with the axes.
+    /// The simplest description that the kernels have for this map. Only a scalar tensor cannot tell a turned box from
+    /// one that is aligned with the axes.
     pub fn shape(&self, symmetry: Symmetry, has_uniform_material: bool) -> Shape<'_> {
         let is_square = |a: Vec3, b: Vec3| vec3::dot(a, b).abs() <= NEGLIGIBLE * vec3::norm(a) * vec3::norm(b);
         match (self.as_aligned(), self.as_affine().filter(|_| symmetry.is_scalar())) {

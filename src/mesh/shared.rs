@@ -9,8 +9,8 @@ use crate::{Communicator, Result};
 use std::sync::Arc;
 
 impl Mesh {
-    /// The mesh that `make` gives, such as `|| Mesh::read(path)`. Only the first rank of each machine calls that, and the
-    /// others use its copy. Collective.
+    /// The mesh that `make` gives, such as `|| Mesh::read(path)`. Only the first rank of each machine calls that, and
+    /// the others use its copy. Collective.
     pub fn shared(comm: &Communicator, make: impl FnOnce() -> Result<Self>) -> Result<Self> {
         let machine = comm.on_machine();
         let mut letter = Letter::default();

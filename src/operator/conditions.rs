@@ -278,8 +278,8 @@ fn obstacle(condition: &Condition, [first, last]: [Carrier; 2], is_discontinuous
     Some(format!("{}, {cause}", carrier.plural()))
 }
 
-/// The load or support that is lost where a later entry takes a part of an earlier one. A default for the whole boundary is meant
-/// to give way to a support, or to another value of the same kind.
+/// The load or support that is lost where a later entry takes a part of an earlier one. A default for the whole
+/// boundary is meant to give way to a support, or to another value of the same kind.
 fn lost_key((selection, earlier): &(Selection, Condition), later: &Condition) -> Option<&'static str> {
     let is_other_load = |key: &str| {
         later.dirichlet_components() == 0

@@ -85,8 +85,8 @@ impl<T: Real> LocalOperator<T> {
         self.add_interior(x, y, &Communicator::serial());
     }
 
-    /// Completes the product after [`apply_at_interface`](Self::apply_at_interface), and meanwhile keeps the messages of
-    /// `comm` moving.
+    /// Completes the product after [`apply_at_interface`](Self::apply_at_interface), and meanwhile keeps the messages
+    /// of `comm` moving.
     pub fn add_interior(&self, x: &[T], y: &mut [T], comm: &Communicator) {
         self.cells.add_rest(x, y, &|| comm.progress());
     }

@@ -43,14 +43,14 @@ impl Problem {
         Self { penalty: Some(penalty), ..self }
     }
 
-    /// Takes plane stress for elasticity on a 2D mesh, with loads and energy for a unit of thickness. With `false` it is
-    /// plane strain, as by default.
+    /// Takes plane stress for elasticity on a 2D mesh, with loads and energy for a unit of thickness. With `false` it
+    /// is plane strain, as by default.
     pub fn plane_stress(self, is_plane_stress: bool) -> Self {
         Self { is_plane_stress: Some(is_plane_stress), ..self }
     }
 
-    /// Takes a 2D mesh as the section of a body of revolution: x is the radius, and y the axis. Integrals cover the whole
-    /// ring, and the axis needs no condition. By default a deck's axisymmetric elements decide.
+    /// Takes a 2D mesh as the section of a body of revolution: x is the radius, and y the axis. Integrals cover the
+    /// whole ring, and the axis needs no condition. By default a deck's axisymmetric elements decide.
     pub fn axisymmetric(self, is_axisymmetric: bool) -> Self {
         Self { is_axisymmetric: Some(is_axisymmetric), ..self }
     }

@@ -131,7 +131,8 @@ impl Work {
     fn add_region(&mut self, model: &Model, data: &Data, patch: Block, total: &mut [f64]) -> Result<()> {
         let map = patch.root.map(&model.mesh);
         let sources = &data.sources[model.materials.index(patch.root.tree())];
-        // A Jacobian's determinant has a degree below three times the order, also with a radius, which few points integrate exactly.
+        // A Jacobian's determinant has a degree below three times the order, also with a radius, which few points
+        // integrate exactly.
         let is_constant = sources.iter().all(|field| field.as_constant().is_some());
         let rule = if is_constant {
             Rule::of(map.order() * 3 / 2, 0, 0)

@@ -82,8 +82,8 @@ fn merged(mut entries: Vec<Entry>) -> Vec<Entry> {
 }
 
 impl Solution {
-    /// Assembles the matrix of the unknowns that are neither Dirichlet nor hanging, and writes its lower triangle. Only for
-    /// continuous elements. Collective.
+    /// Assembles the matrix of the unknowns that are neither Dirichlet nor hanging, and writes its lower triangle. Only
+    /// for continuous elements. Collective.
     pub fn write_matrix(&self, path: impl AsRef<Path>) -> Result<()> {
         let Discretization { model, space, .. } = &*self.discretization;
         let comm = self.discretization.comm();

@@ -40,8 +40,8 @@ impl AnyLaw {
         self.properties.iter().map(|property| property.key)
     }
 
-    /// Whether `own` sets no key of another law, and `base` completes it. A region that sets none of the keys which this
-    /// law requires leaves the choice to the base.
+    /// Whether `own` sets no key of another law, and `base` completes it. A region that sets none of the keys which
+    /// this law requires leaves the choice to the base.
     fn suits(&self, own: &Material, base: &Material) -> bool {
         let knows = |material: &Material| {
             material.settings().all(|(key, _)| !is_key_of_a_law(key) || self.keys().any(|known| known == key))

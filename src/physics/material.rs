@@ -89,8 +89,8 @@ impl Material {
             .with("shear", Setting::List(list(shear)))
     }
 
-    /// The first two directions of an anisotropic material, by default x and y. They may have any length, and the second
-    /// is made normal to the first. In 2D the first is enough.
+    /// The first two directions of an anisotropic material, by default x and y. They may have any length, and the
+    /// second is made normal to the first. In 2D the first is enough.
     pub fn axes(self, directions: impl IntoIterator<Item = impl IntoIterator<Item = impl Into<Field>>>) -> Self {
         self.with("axes", Setting::Rows(directions.into_iter().map(list).collect()))
     }

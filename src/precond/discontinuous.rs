@@ -12,7 +12,8 @@ use octoform_kernels::Real;
 use rayon::prelude::*;
 use std::sync::{Arc, Mutex};
 
-/// Enough for the largest eigenvalue. Showing that a small penalty makes the matrix indefinite takes half as many again.
+/// Enough for the largest eigenvalue. Showing that a small penalty makes the matrix indefinite takes half as many
+/// again.
 const LANCZOS_STEPS: usize = 10;
 
 pub struct ThroughContinuous<T: Real> {

@@ -23,8 +23,8 @@ const FEW_NODES: u64 = 500;
 /// A piece of a coarse BDDC level has about so many unknowns.
 const UNKNOWNS_OF_A_PIECE: u64 = 1000;
 
-/// While it aggregates, a rank keeps its matrices if they have at most so many entries, which is 48 MB. Else it assembles
-/// them anew for each of three passes.
+/// While it aggregates, a rank keeps its matrices if they have at most so many entries, which is 48 MB. Else it
+/// assembles them anew for each of three passes.
 pub const KEPT_ENTRIES: usize = 4_000_000;
 
 /// Beyond this many unknowns, a factorisation on one thread takes longer than BDDC on all.

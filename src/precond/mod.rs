@@ -37,8 +37,8 @@ use rayon::prelude::*;
 use schwarz::{CarryingSchwarz, Schwarz};
 use std::sync::Arc;
 
-/// A higher contrast gives BDDC outlying eigenvalues, which magnify what static condensation neglects. At 1e4 that costs
-/// a quarter more iterations, and at 3e6 more than it saves.
+/// A higher contrast gives BDDC outlying eigenvalues, which magnify what static condensation neglects. At 1e4 that
+/// costs a quarter more iterations, and at 3e6 more than it saves.
 const MOST_CONDENSED_CONTRAST: f64 = 1e3;
 
 /// With GenEO's most vectors, the coarse matrices of so many pieces take a third of a gigabyte.

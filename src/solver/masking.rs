@@ -129,8 +129,8 @@ impl Masking<'_> {
         components as f64 * ((2.0 * across - 1.0).powi(dimension as i32) - subdomains).max(0.0)
     }
 
-    /// The pieces of each coarser level, below so many on the finest. An algebraic cycle on the last level has several, and
-    /// is taken to cost as much as their factors.
+    /// The pieces of each coarser level, below so many on the finest. An algebraic cycle on the last level has several,
+    /// and is taken to cost as much as their factors.
     pub fn counts(self, pieces: usize) -> impl Iterator<Item = usize> {
         let children = self.coarser_pieces.last().copied().unwrap_or(pieces);
         let last = if self.options.bddc.coarse == CoarseSolve::Amg { Amg::pieces_below(children) } else { 1 };

@@ -106,8 +106,8 @@ impl Setup {
     }
 }
 
-/// Where the iterate varies by no more than its error, a Dirichlet value is the better start. It is the end, too, if the
-/// solution is constant. Collective.
+/// Where the iterate varies by no more than its error, a Dirichlet value is the better start. It is the end, too, if
+/// the solution is constant. Collective.
 fn flatten(discretization: &Discretization, u: &mut Vector) {
     let mut levels = [f64::NEG_INFINITY; 3];
     for (u, numbering) in u.iter().zip(&discretization.space.numberings) {

@@ -122,7 +122,8 @@ impl<'a> Body<'a> {
             .map(move |motion| (first + motion, sign * self.rigid_modes.value(motion, point, component)))
     }
 
-    /// The sum of the squares of all that supports, hoops, hinges and periodic faces forbid, and whether there are supports.
+    /// The sum of the squares of all that supports, hoops, hinges and periodic faces forbid, and whether there are
+    /// supports.
     fn resistance(&self) -> (Mat<f64>, bool) {
         let mesh = &self.model.mesh;
         let size = self.parts.len() * self.rigid_modes.count();

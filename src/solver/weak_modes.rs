@@ -14,7 +14,8 @@ use crate::{Communicator, Result};
 use octoform_kernels::Coefficient;
 use rayon::prelude::*;
 
-/// A conductance to ground below this share of the body's own conductance is weak. Single precision still sees one a hundredth as large.
+/// A conductance to ground below this share of the body's own conductance is weak. Single precision still sees one a
+/// hundredth as large.
 const WEAK: f64 = 1e-4;
 /// Below this share, the load's own quadrature and rounding move the constant visibly.
 const FEEBLE: f64 = 1e-8;

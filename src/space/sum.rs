@@ -73,10 +73,10 @@ impl Sharing {
 
     /// [`sum_with`](Self::sum_with), with work that hides the messages.
     ///
-    /// Subdomains on the rank's border go first, and the others work while their messages travel. Where that would leave
-    /// a thread idle, as on a rank with one subdomain, the last ones on the border put their `meanwhile` off until then.
-    /// The rest do it at once, while their arrays are in cache. Values are added in the order of the subdomains, so all
-    /// sharers get the same bits, on any ranks and threads.
+    /// Subdomains on the rank's border go first, and the others work while their messages travel. Where that would
+    /// leave a thread idle, as on a rank with one subdomain, the last ones on the border put their `meanwhile` off
+    /// until then. The rest do it at once, while their arrays are in cache. Values are added in the order of the
+    /// subdomains, so all sharers get the same bits, on any ranks and threads.
     pub fn sum_in_steps<B: Send, C: Send, T: Summand>(
         &self,
         blocks: &mut [B],

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 pub type Vector = Vec<Vec<f64>>;
 
 /// Arrays in which each sharer of an unknown has only its own contribution, such as its cells' part of a load.
-/// [`Sharing::sum`](super::Sharing::sum) is the one way to a [`Vector`], and takes nothing else. So a sum can neither be
-/// forgotten nor made twice.
+/// [`Sharing::sum`](super::Sharing::sum) is the one way to a [`Vector`], and takes nothing else. So a sum can neither
+/// be forgotten nor made twice.
 #[derive(Clone)]
 #[must_use]
 pub struct Partial {

@@ -191,7 +191,8 @@ fn bending_may_keep_a_residual_that_rounding_explains() {
     assert!(summary.residual > 1e-10 && summary.notes[0].contains("rounding"), "{summary:?}");
 }
 
-/// Degree 1 has no exact rotations on curved cells. The solution without rigid motion is still the same for all methods.
+/// Degree 1 has no exact rotations on curved cells. The solution without rigid motion is still the same for all
+/// methods.
 #[test]
 fn a_free_curved_body_converges_at_a_degree_below_its_order() {
     let text = format!(

@@ -10,8 +10,9 @@ use crate::lanes::{Kernel, Lanes};
 use crate::{Real, Symmetry};
 use bytemuck::Zeroable;
 
-/// Replaces the derivatives in `points` by what a test function's are multiplied with. Without a `direction` it does the
-/// same to the values. Traces keep the values, and so need only the derivatives' rows of the tensor, or its columns.
+/// Replaces the derivatives in `points` by what a test function's are multiplied with. Without a `direction` it does
+/// the same to the values. Traces keep the values, and so need only the derivatives' rows of the tensor, or its
+/// columns.
 ///
 /// # Safety
 /// `points` has a cell's size for each component, with x derivatives, and `cell` lies in the patch.

@@ -1,7 +1,8 @@
 //! The general kernel: sum factorisation, cell by cell, for any geometry and coefficients.
 //!
 //! Values are interpolated to the Gauss points and differentiated there, which takes fewer sweeps than
-//! interpolating each derivative. For an isotropic tensor, the x derivative, the weak form and the x test share one pass.
+//! interpolating each derivative. For an isotropic tensor, the x derivative, the weak form and the x test share one
+//! pass.
 
 use super::even_odd::{KEEPS, SWAPS, add, apply, load, local, store};
 use super::points::{ARRAYS, Points};
@@ -37,7 +38,8 @@ impl<V: Lanes, const N: usize, const D: usize> Kernel for Integration<'_, V, N, 
             for y in 0..cells {
                 for x in 0..cells {
                     let corner = (z * strides[2] + y * strides[1] + x * strides[0]) * (N - 1);
-                    // SAFETY: `cell::apply` checked the lattices, which hold this cell; `points` and `lines` were sized above.
+                    // SAFETY: `cell::apply` checked the lattices, which hold this cell; `points` and `lines` were sized
+                    // above.
                     unsafe {
                         for component in 0..components {
                             self.evaluate(input.add(corner + component), strides, points.of(component));

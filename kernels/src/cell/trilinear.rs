@@ -1,7 +1,7 @@
 //! The weak form of a scalar under a trilinear map, at half the cost of a general Jacobian.
 //!
-//! Along a line in x, the tangent X is constant, and the others are Y = p X + S and Z = q X + T with S and T normal to X.
-//! For a reference gradient g and h = (g₁ - p g₀, g₂ - q g₀), the energy for a unit of reference volume is
+//! Along a line in x, the tangent X is constant, and the others are Y = p X + S and Z = q X + T with S and T normal to
+//! X. For a reference gradient g and h = (g₁ - p g₀, g₂ - q g₀), the energy for a unit of reference volume is
 //!
 //! ```text
 //!   d g₀² + (T·T h₁² - 2 S·T h₁ h₂ + S·S h₂²) / d,    d = det J / X·X.
@@ -68,8 +68,8 @@ pub struct Trilinear<'a, V, const N: usize> {
 
 impl<'a, V: Lanes, const N: usize> Trilinear<'a, V, N> {
     /// # Safety
-    /// `points` has a cell's size, `lines` has room for N² lines, and `cell` lies in the patch. The cells of a row come in
-    /// their order, and nothing else touches `lines` between them.
+    /// `points` has a cell's size, `lines` has room for N² lines, and `cell` lies in the patch. The cells of a row come
+    /// in their order, and nothing else touches `lines` between them.
     #[inline(always)]
     pub unsafe fn new(operands: &'a Operands<'a, V>, cell: [usize; 3], points: Points<V>, lines: *mut V) -> Self {
         const { assert!(size_of::<Line<V>>() == LINE_LENGTH * size_of::<V>()) };

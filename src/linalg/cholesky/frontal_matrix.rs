@@ -12,7 +12,8 @@ use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// Wide enough for products to run near their peak, and narrow enough that the unused half of a diagonal block is small.
+/// Wide enough for products to run near their peak, and narrow enough that the unused half of a diagonal block is
+/// small.
 const WIDTH: usize = 128;
 
 /// Each block has its columns from the diagonal down, so its height tells where it starts.

@@ -1,8 +1,8 @@
 //! Multifrontal Cholesky factorisation of a sum of element matrices (Duff and Reid).
 //!
-//! Each part of a nested dissection has a dense *front*: its own unknowns, and the border that they couple with. A front
-//! sums its elements, or what its two halves leave, eliminates its own unknowns, and leaves a Schur complement on its
-//! border. So no sparse matrix is ever assembled, and the insides of cells are condensed first. The order of all
+//! Each part of a nested dissection has a dense *front*: its own unknowns, and the border that they couple with. A
+//! front sums its elements, or what its two halves leave, eliminates its own unknowns, and leaves a Schur complement on
+//! its border. So no sparse matrix is ever assembled, and the insides of cells are condensed first. The order of all
 //! operations is fixed, so threads change no bit.
 
 mod front;

@@ -3,8 +3,8 @@
 //! It is a recursive bisection of the trees' face graph that cuts weak couplings first. Each round halves all runs:
 //! `candidates` proposes a few cuts of each, and `chain` chooses among them so that each half touches the next.
 //!
-//! Every machine computes the order for itself. So nothing here is random or depends on the threads, and all arithmetic is
-//! of the kind that IEEE 754 rounds exactly.
+//! Every machine computes the order for itself. So nothing here is random or depends on the threads, and all arithmetic
+//! is of the kind that IEEE 754 rounds exactly.
 
 mod bisection;
 mod candidates;

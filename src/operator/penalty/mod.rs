@@ -232,8 +232,8 @@ impl InteriorPenalty {
         Ok(fluxes)
     }
 
-    /// Adds the face terms of the thermal strain to a load. They nearly cancel the cells' terms, so the two are added once,
-    /// and not in each residual. Collective.
+    /// Adds the face terms of the thermal strain to a load. They nearly cancel the cells' terms, so the two are added
+    /// once, and not in each residual. Collective.
     pub fn add_thermal_load(&self, model: &Model, load: &mut Vector) -> Result<()> {
         let mut records = self.thermal_records(model)?;
         records.iter_mut().flatten().for_each(|x| *x = -*x);

@@ -56,7 +56,8 @@ pub fn smoothed(
 }
 
 impl Prolongation {
-    /// The modes of each aggregate, orthonormal in the `diagonal`. Only the rows of the subdomain's own aggregates are filled.
+    /// The modes of each aggregate, orthonormal in the `diagonal`. Only the rows of the subdomain's own aggregates are
+    /// filled.
     fn tentative(subdomain: &FineSubdomain<'_>, index: u32, aggregates: &[Vec<u32>], diagonal: &[f64]) -> Self {
         let FineSubdomain { piece, rigid_modes, .. } = subdomain;
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();

@@ -133,7 +133,8 @@ pub(super) fn read_symmetric(letter: &mut Reader<'_>) -> Mat<f64> {
     Mat::from_fn(size, size, |i, j| upper[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)])
 }
 
-/// Where each node starts, and then the end of the last. A node is a run of unknowns whose keys differ only in the last word.
+/// Where each node starts, and then the end of the last. A node is a run of unknowns whose keys differ only in the last
+/// word.
 pub fn node_starts(unknowns: &[Unknown]) -> Vec<u32> {
     let ends = unknowns.chunk_by(|a, b| a.key[..3] == b.key[..3]).scan(0, |end, node| {
         *end += node.len() as u32;

@@ -74,8 +74,8 @@ impl Parentage {
     }
 }
 
-/// Where one of a coarser level's `pieces` lives. Each takes the middle of its share of the `ranks`, so that the levels of
-/// a tree do not pile up on the same ones. A single piece is on the first.
+/// Where one of a coarser level's `pieces` lives. Each takes the middle of its share of the `ranks`, so that the levels
+/// of a tree do not pile up on the same ones. A single piece is on the first.
 pub fn rank_of_piece(piece: usize, pieces: usize, ranks: usize) -> usize {
     if pieces == 1 { 0 } else { (2 * piece + 1) * ranks / (2 * pieces) }
 }

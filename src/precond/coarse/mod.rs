@@ -1,7 +1,7 @@
 //! The coarse solver of every method: element matrices in, and a solver for their sum on some group of ranks out.
 //!
-//! This module moves the matrices and vectors. What inverts the sum is a [`CoarseScheme`]: a factorisation on one rank or on several, a level of
-//! BDDC, an algebraic cycle, or an iteration around one of those.
+//! This module moves the matrices and vectors. What inverts the sum is a [`CoarseScheme`]: a factorisation on one rank
+//! or on several, a level of BDDC, an algebraic cycle, or an iteration around one of those.
 
 mod assembled;
 mod contribution;

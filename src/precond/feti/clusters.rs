@@ -5,7 +5,8 @@ use crate::space::{Link, Sharing};
 use faer::Mat;
 use rayon::prelude::*;
 
-/// For each subdomain the piece and the index of its cluster's first subdomain, and for each of its links whether that lies inside the cluster.
+/// For each subdomain the piece and the index of its cluster's first subdomain, and for each of its links whether that
+/// lies inside the cluster.
 pub struct Clusters {
     pub labels: Vec<[u32; 2]>,
     pub is_inside: Vec<Vec<bool>>,

@@ -6,13 +6,13 @@
 //! u. Conjugate gradients drive the projected jumps P J A⁺ (f - λ) to zero, where A⁺ solves on the floating subdomains.
 //!
 //! The natural coarse space is W = J Z, the jumps of the null vectors Z, and the projector is P = I - W (Wᵀ Q W)⁻¹ Wᵀ
-//! Q. Its weight Q is nearly the preconditioner, as in Bhardwaj, Day, Farhat, Lesoinne, Pierson and Rixen. That keeps it
-//! robust across jumps in the coefficients and on ragged subdomains.
+//! Q. Its weight Q is nearly the preconditioner, as in Bhardwaj, Day, Farhat, Lesoinne, Pierson and Rixen. That keeps
+//! it robust across jumps in the coefficients and on ragged subdomains.
 //!
-//! A reaction term gives the rigid-body modes an energy E = R². Then A⁻¹ = A⁺ + Z E⁻¹ Zᵀ, whose second part would ruin the
-//! condition. So the subdomain floats all the same, on a *spring* for each mode: one more multiplier μ, for which A⁺ and
-//! Q are the identity, and whose rows of W are R. Eliminating μ gives A⁻¹ back, and the method tends to the usual one
-//! as E goes to zero.
+//! A reaction term gives the rigid-body modes an energy E = R². Then A⁻¹ = A⁺ + Z E⁻¹ Zᵀ, whose second part would ruin
+//! the condition. So the subdomain floats all the same, on a *spring* for each mode: one more multiplier μ, for which
+//! A⁺ and Q are the identity, and whose rows of W are R. Eliminating μ gives A⁻¹ back, and the method tends to the
+//! usual one as E goes to zero.
 
 mod clusters;
 mod natural;
@@ -48,7 +48,8 @@ pub struct Feti {
     scratch: Pool<Scratch>,
 }
 
-/// For each subdomain: an array of its full length, values at its interface, the stretch of its springs, and its two kinds of coarse values.
+/// For each subdomain: an array of its full length, values at its interface, the stretch of its springs, and its two
+/// kinds of coarse values.
 struct Work {
     fields: Vector,
     interfaces: Vector,
@@ -89,8 +90,8 @@ impl Feti {
             .for_each(|(field, coarse, subdomain)| subdomain.neumann.combine(field, coarse));
     }
 
-    /// Sets `jumps` to P J u, for u in `fields` and `stretches`. The coefficients of the null vectors that P removes are
-    /// left in `natural`.
+    /// Sets `jumps` to P J u, for u in `fields` and `stretches`. The coefficients of the null vectors that P removes
+    /// are left in `natural`.
     fn projected_jumps(&self, Work { fields, interfaces, stretches, natural, .. }: &mut Work, jumps: &mut Vector) {
         let weigh = |i: usize, average: &mut Vec<f64>, _: &mut Vec<f64>| {
             let values = &fields[i][self.subdomains[i].interface()];

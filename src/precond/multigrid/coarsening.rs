@@ -1,8 +1,8 @@
 //! The cells and coefficients of a coarser level.
 //!
-//! Coefficients are averaged and never sampled again, so they stay positive definite and keep the weight of features that a
-//! coarse cell's own points would miss. A parent whose descendants a subdomain has only in part gets the Galerkin
-//! matrix of that part; in the global method those matrices are summed at the parent's owner.
+//! Coefficients are averaged and never sampled again, so they stay positive definite and keep the weight of features
+//! that a coarse cell's own points would miss. A parent whose descendants a subdomain has only in part gets the
+//! Galerkin matrix of that part; in the global method those matrices are summed at the parent's owner.
 
 use crate::comm::Letter;
 use crate::forest::{Block, Cell, Cuts, Subdomain};

@@ -64,8 +64,8 @@ impl<T: Real> Cycle<T> {
         });
     }
 
-    /// [`Preconditioner::redirect`](crate::linalg::Preconditioner::redirect) from the cycle's own copies of r and z, with
-    /// `run` as for [`apply_in_halves`](Self::apply_in_halves).
+    /// [`Preconditioner::redirect`](crate::linalg::Preconditioner::redirect) from the cycle's own copies of r and z,
+    /// with `run` as for [`apply_in_halves`](Self::apply_in_halves).
     pub fn redirect_in_halves(&self, r: &Vector, direction: Direction<'_>, run: impl Fn(&mut dyn FnMut())) {
         let (Direction { simd, sharing, p, momentum }, scale) = (direction, self.hierarchy.scale);
         self.with_result(r, run, |blocks| {
@@ -159,8 +159,8 @@ impl<T: Real> Cycle<T> {
     }
 
     /// Has `produce` and then `complete` fill each subdomain's scratch, sums it over the sharers, and hands it to
-    /// `consume` with the range that it covers. `produce` gives the shared entries. The others are completed and consumed
-    /// while those travel.
+    /// `consume` with the range that it covers. `produce` gives the shared entries. The others are completed and
+    /// consumed while those travel.
     fn produce_and_consume(
         &self,
         level: usize,

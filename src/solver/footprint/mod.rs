@@ -21,7 +21,8 @@ const PROCESS: f64 = 17e6;
 const MESSAGE_LIBRARY: f64 = 12e6;
 /// What every rank holds for each tree.
 const TREE: f64 = 130.0;
-/// What a patch takes beside its indices: its place, its material and its geometry. That counts where each is a single cell.
+/// What a patch takes beside its indices: its place, its material and its geometry. That counts where each is a single
+/// cell.
 const PATCH: f64 = 130.0;
 /// All levels of a cycle, over the finest.
 const ALL_LEVELS: [f64; 2] = [1.33, 1.16];
@@ -33,8 +34,8 @@ const SLACK: (f64, f64) = (0.3, 5e6);
 const USUAL_ITERATIONS: usize = 25;
 /// Equal trees differ in the rounding of their edges, which leaves each subdomain about so many distinct cell matrices.
 const KINDS_OF_EQUAL_TREES: f64 = 8.0;
-/// The bytes that a subdomain's factor needs for each unknown beside its entries: the order, the rows of its fronts, and
-/// the zeros of the smallest ones. In the plane that is as much as the entries.
+/// The bytes that a subdomain's factor needs for each unknown beside its entries: the order, the rows of its fronts,
+/// and the zeros of the smallest ones. In the plane that is as much as the entries.
 const FACTOR_ROW: f64 = 180.0;
 
 /// The entries of a nested-dissection factor of a cube of so many unknowns, fitted to measured factors.
@@ -223,8 +224,8 @@ impl Footprint<'_> {
         [0.0, 2.0 * pieces * factor_bytes(self.fill.of_piece(level.scale, pieces)) + level.assembly(1.0) + bookkeeping]
     }
 
-    /// What all ranks take to aggregate this scale's level: its prolongation and the levels below, and for a while as much
-    /// of its matrix as they keep.
+    /// What all ranks take to aggregate this scale's level: its prolongation and the levels below, and for a while as
+    /// much of its matrix as they keep.
     fn aggregation(self) -> f64 {
         let entries = 2.0 * self.scale.upper_triangle();
         let is_kept = entries <= (KEPT_ENTRIES * self.scale.ranks) as f64;

@@ -77,8 +77,8 @@ impl<'a> Prospects<'a> {
             && is_compact
     }
 
-    /// Whether multigrid is to go on below the trees by aggregation, where its options leave that open. Aggregates need no
-    /// factor, but know nothing of lines, jumps, bending or a constant volume.
+    /// Whether multigrid is to go on below the trees by aggregation, where its options leave that open. Aggregates need
+    /// no factor, but know nothing of lines, jumps, bending or a constant volume.
     pub(super) fn aggregates(&self) -> bool {
         let (Survey { contrast, incompressibility, .. }, multigrid) = (*self.survey, &self.options.multigrid);
         let is_open = multigrid.coarse.is_none() && multigrid.coarsest.is_none();
