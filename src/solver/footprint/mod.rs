@@ -19,7 +19,7 @@ pub use sizes::Sizes;
 const PROCESS: f64 = 17e6;
 /// What MPI adds to that.
 const MESSAGE_LIBRARY: f64 = 12e6;
-/// What every rank holds for each tree.
+/// What a rank has resident for each tree, most of which it shares with the others on its machine.
 const TREE: f64 = 130.0;
 /// What a patch takes beside its indices: its place, its material and its geometry. That counts where each is a single
 /// cell.
