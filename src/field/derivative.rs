@@ -35,7 +35,11 @@ impl Builder {
         let zero = self.constant(0.0);
         let or_zero = |i: usize| slopes[i].unwrap_or(zero);
         match operation {
-            Operation::Constant(_) | Operation::Coordinate(_) | Operation::Normal(_) | Operation::Source(_) => None,
+            Operation::Constant(_)
+            | Operation::Coordinate(_)
+            | Operation::Normal(_)
+            | Operation::Time
+            | Operation::Source(_) => None,
             Operation::If(condition, ..) => Some(self.choose(condition, or_zero(1), or_zero(2))),
             Operation::Binary(extreme @ (Binary::Min | Binary::Max), a, b) => {
                 let a_is_less = self.binary(Binary::Less, a, b);

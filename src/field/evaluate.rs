@@ -98,6 +98,7 @@ impl Registers {
             Operation::Constant(bits) => result.push(f64::from_bits(bits)),
             Operation::Coordinate(axis) => result.extend_from_slice(&points.coordinates[axis]),
             Operation::Normal(axis) => result.extend((0..points.len()).map(|i| points.normal(i, axis))),
+            Operation::Time => result.push(f64::NAN),
             Operation::Source(index) => sources[index].evaluate(points, &mut result),
             Operation::Unary(function, _) if extent == Extent::All && points.is_grid && function.is_dear() => {
                 apply_to_rows(function, a, [points.coordinates[0].len(), points.coordinates[1].len()], &mut result);

@@ -15,7 +15,7 @@ impl Program {
                 Operation::Constant(bits) => Some([f64::from_bits(bits); 2]),
                 Operation::Coordinate(axis) => Some([lower[axis], upper[axis]]),
                 Operation::Normal(_) => Some([-1.0, 1.0]),
-                Operation::Source(_) => None,
+                Operation::Time | Operation::Source(_) => None,
                 Operation::Unary(function, a) => all[a].and_then(|a| unary(function, a)),
                 Operation::Binary(Binary::Multiply, a, b) if a == b => all[a].map(|a| magnitude(a).map(|x| x * x)),
                 Operation::Binary(Binary::And, a, _) if all[a] == Some([0.0; 2]) => all[a],

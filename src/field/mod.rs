@@ -16,7 +16,7 @@ use crate::base::vec3::Vec3;
 use crate::{Error, ErrorKind, Result};
 pub use array::Interpolation;
 pub(crate) use array::{Array, USUAL_MARGIN};
-pub(crate) use parse::{Names, check_name, words};
+pub(crate) use parse::{Names, TIME, check_name, words};
 pub(crate) use points::Points;
 use program::{Builder, Program};
 pub(crate) use source::Source;
@@ -73,7 +73,7 @@ impl Allowed {
 
 impl Field {
     /// Compiles a formula in `x`, `y` and `z`, with the operators and functions of a case file. On the boundary, `nx`,
-    /// `ny` and `nz` are the outward normal.
+    /// `ny` and `nz` are the outward normal. In a [`Transient`](crate::Transient), `t` is the time.
     pub fn formula(text: &str) -> Result<Self> {
         Self::formula_in(text, &Names::new())
     }
@@ -90,6 +90,33 @@ impl Field {
         let mut names = Names::new();
         fields.iter().try_for_each(|(name, field)| field.add_to(&mut names, name))?;
         Self::formula_in(text, &names)
+    }
+
+    /// A closure of position and time, for a [`Transient`](crate::Transient).
+    pub fn in_time(closure: impl Fn([f64; 3], f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self::from_source(Arc::new(source::ClosureInTime(Arc::new(closure))))
+    }
+
+    /// The function of position that a field is at one time.
+    pub fn at_time(&self, time: f64) -> Self {
+        if !self.uses_time() {
+            return self.clone();
+        }
+        Self { program: Arc::new(self.program.at_time(time)), place: self.place.clone() }
+    }
+
+    pub(crate) fn uses_time(&self) -> bool {
+        self.program.uses_time()
+    }
+
+    /// Refuses a field that depends on the time, where there is none.
+    pub(crate) fn require_steady(&self) -> Result<()> {
+        if !self.uses_time() {
+            return Ok(());
+        }
+        let message = "`t` is the time, which a steady problem does not have; solve it with a table `[time]`, or \
+                       give `t` a value under `[parameters]`";
+        Err(Error::input(message).at(self.place()))
     }
 
     pub(crate) fn formula_in(text: &str, names: &Names) -> Result<Self> {
@@ -158,7 +185,9 @@ impl Field {
         }
         let Some(i) = values.iter().position(|&value| !allowed.holds(value)) else { return Ok(()) };
         let point = text::point(&points.get(i));
-        let gap = if self.uses_normal() && points.normal(i, 0).is_nan() {
+        let gap = if self.uses_time() {
+            Some("only materials, sources and boundary values can follow the time `t`".into())
+        } else if self.uses_normal() && points.normal(i, 0).is_nan() {
             Some("`nx`, `ny` and `nz` exist only on faces of the boundary".into())
         } else {
             self.program.sources.iter().find_map(|source| source.gap(points.get(i)))

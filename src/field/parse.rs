@@ -68,6 +68,9 @@ const VARIABLES: [(&str, Operation); 7] = [
     ("pi", Operation::Constant(std::f64::consts::PI.to_bits())),
 ];
 
+/// The name of the time.
+pub const TIME: &str = "t";
+
 /// What formulas may use beside the built-in names. Capitals count here, as they do not there.
 pub type Names = BTreeMap<String, Arc<Program>>;
 
@@ -199,6 +202,8 @@ impl<'a> Parser<'a> {
         let id = match (VARIABLES.into_iter().find(|&(known, _)| known == lowercase), self.names.get(name)) {
             (Some((_, operation)), _) => self.builder.push(operation),
             (_, Some(program)) => self.builder.include(program).pop().expect("a program has a result"),
+            // Cases call a thickness `t` and a temperature `T`, so this name gives way, and has no capital.
+            _ if name == TIME => self.builder.push(Operation::Time),
             _ => {
                 const MOST_LISTED: usize = 30;
                 let mut known: Vec<&str> = self.names.keys().map(String::as_str).take(MOST_LISTED).collect();

@@ -15,6 +15,8 @@ pub enum Operation {
     Constant(u64),
     Coordinate(usize),
     Normal(usize),
+    /// It has no value until [`Program::at_time`] gives it one.
+    Time,
     /// An index into the program's sources.
     Source(usize),
     Unary(Unary, Id),
@@ -109,7 +111,7 @@ pub fn select(condition: f64, yes: f64, no: f64) -> f64 {
 impl Operation {
     pub fn operands(self) -> impl Iterator<Item = Id> {
         let ids = match self {
-            Self::Constant(_) | Self::Coordinate(_) | Self::Normal(_) | Self::Source(_) => [None; 3],
+            Self::Constant(_) | Self::Coordinate(_) | Self::Normal(_) | Self::Time | Self::Source(_) => [None; 3],
             Self::Unary(_, a) => [Some(a), None, None],
             Self::Binary(_, a, b) => [Some(a), Some(b), None],
             Self::If(a, b, c) => [a, b, c].map(Some),
@@ -119,7 +121,7 @@ impl Operation {
 
     pub fn renumbered(self, new: &[Id]) -> Self {
         match self {
-            Self::Constant(_) | Self::Coordinate(_) | Self::Normal(_) | Self::Source(_) => self,
+            Self::Constant(_) | Self::Coordinate(_) | Self::Normal(_) | Self::Time | Self::Source(_) => self,
             Self::Unary(function, a) => Self::Unary(function, new[a]),
             Self::Binary(function, a, b) => Self::Binary(function, new[a], new[b]),
             Self::If(a, b, c) => Self::If(new[a], new[b], new[c]),
@@ -147,7 +149,7 @@ impl Program {
             match *operation {
                 Operation::Constant(bits) => values.push(f64::from_bits(bits)),
                 Operation::Coordinate(axis) => values.push(point[axis]),
-                Operation::Normal(_) => values.push(f64::NAN),
+                Operation::Normal(_) | Operation::Time => values.push(f64::NAN),
                 Operation::Source(index) => self.sources[index].evaluate(&Points::from_iter([point]), &mut values),
                 Operation::Unary(function, a) => values.push(function.apply(values[a])),
                 Operation::Binary(function, a, b) => values.push(function.apply(values[a], values[b])),
@@ -159,6 +161,29 @@ impl Program {
 
     pub fn uses_normal(&self) -> bool {
         self.operations.iter().any(|operation| matches!(operation, Operation::Normal(_)))
+    }
+
+    pub fn uses_time(&self) -> bool {
+        self.operations.contains(&Operation::Time) || self.sources.iter().any(|source| source.at_time(0.0).is_some())
+    }
+
+    /// The function of position that this is at one `time`. What then no longer varies is folded into constants.
+    pub fn at_time(&self, time: f64) -> Self {
+        let (mut builder, mut ids) = (Builder::default(), Vec::new());
+        for operation in &self.operations {
+            ids.push(match operation.renumbered(&ids) {
+                Operation::Time => builder.constant(time),
+                Operation::Source(index) => {
+                    let source = &self.sources[index];
+                    builder.source(source.at_time(time).unwrap_or_else(|| source.clone()))
+                }
+                Operation::Unary(function, a) => builder.unary(function, a),
+                Operation::Binary(function, a, b) => builder.binary(function, a, b),
+                Operation::If(condition, yes, no) => builder.choose(condition, yes, no),
+                operation => builder.push(operation),
+            });
+        }
+        builder.finish(ids[ids.len() - 1])
     }
 }
 

@@ -12,6 +12,11 @@ pub trait Source: Send + Sync {
     fn gap(&self, _point: Vec3) -> Option<String> {
         None
     }
+
+    /// What it is at one time, if it depends on that.
+    fn at_time(&self, _time: f64) -> Option<Arc<dyn Source>> {
+        None
+    }
 }
 
 pub struct Closure<F>(pub F);
@@ -19,6 +24,20 @@ pub struct Closure<F>(pub F);
 impl<F: Fn(Vec3) -> f64 + Send + Sync> Source for Closure<F> {
     fn evaluate(&self, points: &Points, values: &mut Vec<f64>) {
         values.extend((0..points.len()).map(|i| self.0(points.get(i))));
+    }
+}
+
+/// A closure of position and time, which has no values until it is taken at one time.
+pub struct ClosureInTime<F>(pub Arc<F>);
+
+impl<F: Fn(Vec3, f64) -> f64 + Send + Sync + 'static> Source for ClosureInTime<F> {
+    fn evaluate(&self, points: &Points, values: &mut Vec<f64>) {
+        values.extend(std::iter::repeat_n(f64::NAN, points.len()));
+    }
+
+    fn at_time(&self, time: f64) -> Option<Arc<dyn Source>> {
+        let closure = self.0.clone();
+        Some(Arc::new(Closure(move |point| closure(point, time))))
     }
 }
 

@@ -133,3 +133,17 @@ fn bounds_over_a_box_hold_every_value_in_it() {
     }
     assert!(zeros > 200, "{zeros}");
 }
+
+#[test]
+fn the_time_is_a_number_once_it_is_given_and_gives_way_to_a_name() {
+    let (formula, point) = (Field::formula("if(t < 1, 0, x * t^2)").unwrap(), [3.0, 0.0, 0.0]);
+    assert!(formula.value(point).is_nan() && formula.require_steady().is_err());
+    assert_eq!(formula.at_time(0.5).as_constant(), Some(0.0));
+    assert_eq!(formula.at_time(2.0).value(point), 12.0);
+
+    let closure = Field::formula_with("f + t", &[("f", Field::in_time(|[x, _, _], time| x * time))]).unwrap();
+    assert_eq!(closure.at_time(2.0).value(point), 8.0);
+    assert!(!closure.at_time(2.0).uses_time());
+    assert_eq!(Field::formula_with("2 * t", &[("t", 0.25.into())]).unwrap().as_constant(), Some(0.5));
+    assert!(Field::formula("2 * T").is_err());
+}

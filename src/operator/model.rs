@@ -52,6 +52,7 @@ impl Data {
 
 impl Model {
     pub fn new(mesh: &Mesh, problem: &Problem) -> Result<Self> {
+        problem.matrix_fields().chain(problem.load_fields()).try_for_each(Field::require_steady)?;
         let dimension = mesh.dimension();
         let mut notes = mesh.notes().to_vec();
         let physics =

@@ -1,5 +1,6 @@
 //! An equation with its materials and boundary conditions, as a caller states it.
 
+use crate::physics::at_time;
 use crate::{Equation, Field, Material, Place, Selection};
 
 /// A boundary value problem and the degree of its elements.
@@ -87,6 +88,36 @@ impl Problem {
     pub(crate) fn materials(&self) -> impl Iterator<Item = &Material> {
         [&self.material].into_iter().chain(self.regions.iter().map(|(_, material)| material))
     }
+
+    /// The steady problem that has this one's materials, sources and boundary values at one time.
+    pub fn at_time(&self, time: f64) -> Self {
+        self.mapped(|material| material.at_time(time), |condition| condition.at_time(time))
+    }
+
+    fn mapped(&self, material: impl Fn(&Material) -> Material, condition: impl Fn(&Condition) -> Condition) -> Self {
+        Self {
+            material: material(&self.material),
+            regions: self.regions.iter().map(|(trees, own)| (trees.clone(), material(own))).collect(),
+            boundaries: self.boundaries.iter().map(|(faces, own)| (faces.clone(), condition(own))).collect(),
+            place: self.place.clone(),
+            ..*self
+        }
+    }
+
+    /// The fields that the matrix is made of.
+    pub(crate) fn matrix_fields(&self) -> impl Iterator<Item = &Field> {
+        let robin = self.boundaries.iter().filter_map(|(_, condition)| condition.robin.as_ref());
+        self.materials().flat_map(Material::fields).chain(robin)
+    }
+
+    /// The sources and the boundary values.
+    pub(crate) fn load_fields(&self) -> impl Iterator<Item = &Field> {
+        let conditions = self.boundaries.iter().flat_map(|(_, condition)| {
+            let loads = condition.loads().filter(|(key, _)| *key != "robin").flat_map(|(_, fields)| fields);
+            loads.chain(condition.dirichlet.iter().flatten().flatten())
+        });
+        self.materials().flat_map(|material| material.source.iter().flatten()).chain(conditions)
+    }
 }
 
 /// What holds on a part of the boundary, or on inner faces, edges or points.
@@ -136,6 +167,19 @@ impl Condition {
     /// A total force by direction, which is spread evenly over what the entry ends up with.
     pub fn force(components: impl IntoIterator<Item = f64>) -> Self {
         Self { force: Some(components.into_iter().map(Into::into).collect()), ..Self::default() }
+    }
+
+    fn at_time(&self, time: f64) -> Self {
+        let one = |field: &Option<Field>| field.as_ref().map(|field| field.at_time(time));
+        let each = |fields: &Option<Vec<Field>>| fields.as_ref().map(|fields| at_time(fields, time));
+        Self {
+            dirichlet: self.dirichlet.as_ref().map(|values| values.iter().map(one).collect()),
+            flux: one(&self.flux),
+            robin: one(&self.robin),
+            traction: each(&self.traction),
+            pressure: one(&self.pressure),
+            force: each(&self.force),
+        }
     }
 
     pub(crate) fn has_load(&self) -> bool {

@@ -25,6 +25,27 @@ impl Setting {
             Self::Rows(rows) => rows.first()?.first()?.place(),
         }
     }
+
+    fn each(&self) -> Vec<&Field> {
+        match self {
+            Self::Single(field) => vec![field],
+            Self::List(fields) => fields.iter().collect(),
+            Self::Rows(rows) => rows.iter().flatten().collect(),
+        }
+    }
+
+    fn at_time(&self, time: f64) -> Self {
+        match self {
+            Self::Single(field) => Self::Single(field.at_time(time)),
+            Self::List(fields) => Self::List(at_time(fields, time)),
+            Self::Rows(rows) => Self::Rows(rows.iter().map(|row| at_time(row, time)).collect()),
+        }
+    }
+}
+
+/// Each of the fields at one time.
+pub fn at_time(fields: &[Field], time: f64) -> Vec<Field> {
+    fields.iter().map(|field| field.at_time(time)).collect()
 }
 
 impl Material {
@@ -124,6 +145,18 @@ impl Material {
         self.settings.retain(|(known, _)| *known != key);
         self.settings.push((key, setting));
         self
+    }
+
+    /// All its fields but the source.
+    pub(crate) fn fields(&self) -> impl Iterator<Item = &Field> {
+        self.settings().flat_map(|(_, setting)| setting.each())
+    }
+
+    pub(crate) fn at_time(&self, time: f64) -> Self {
+        Self {
+            settings: self.settings().map(|(key, setting)| (key, setting.at_time(time))).collect(),
+            source: self.source.as_ref().map(|fields| at_time(fields, time)),
+        }
     }
 
     pub(crate) fn get(&self, key: &str) -> Option<&Setting> {

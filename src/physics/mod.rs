@@ -22,7 +22,7 @@ use constitution::AnyLaw;
 pub use constitution::{Constitution, check_keys, idle_keys};
 pub use equation::{Equation, Traits};
 pub use kinematics::Kinematics;
-pub use material::{Material, Setting};
+pub use material::{Material, Setting, at_time};
 pub use response::Response;
 pub use rigid_body_modes::RigidBodyModes;
 
