@@ -145,8 +145,8 @@ impl Model {
                 outcome?;
                 add_at(&mut load, indices, values);
             }
-            if data.has_thermal_strain {
-                integrator.add_thermal_load(self, (patch, indices), &map, &mut load)?;
+            if data.has_free_strain {
+                integrator.add_prestress_load(self, (patch, indices), &map, &mut load)?;
             }
             for loaded in self.conditions.loads_on(patch).filter(|loaded| data.conditions[loaded.entry].has_load()) {
                 let indices = slice_of(indices, self.element.lattice(patch.side()), loaded.member.entity);
@@ -236,7 +236,7 @@ impl Integrator {
     }
 
     /// ∫ (C ε₀) : ε(v).
-    fn add_thermal_load(
+    fn add_prestress_load(
         &mut self,
         model: &Model,
         (patch, indices): (Block, &[u32]),
@@ -245,7 +245,7 @@ impl Integrator {
     ) -> Result<()> {
         let rule = Rule::of(model.element.degree, patch.depth, self.extra_points);
         let grid = rule.volume(model.element.dimension);
-        let Some(stresses) = model.materials.thermal_stresses(patch, map, grid.lines)? else { return Ok(()) };
+        let Some(stresses) = model.materials.prestresses(patch, map, grid.lines)? else { return Ok(()) };
         self.integrand.resize(model.element, grid.len());
         grid.for_each(map, |q, weight, jacobian| {
             self.integrand.set(model.element, (q, -weight, jacobian), &stresses[q].0, stresses[q].1);

@@ -78,11 +78,11 @@ impl Materials {
         constitution.at(points)
     }
 
-    pub fn have_thermal_strain(&self) -> bool {
+    pub fn have_free_strain(&self) -> bool {
         self.constitutions.iter().flatten().any(|constitution| constitution.thermal_strain().is_some())
     }
 
-    /// The tensor with the thermal strain.
+    /// The tensor with the free strain.
     pub fn response(&self, patch: Block, map: &Map, lines: [&[f64]; 3], points: &mut Points) -> Result<Response> {
         let tensor = self.tensor(patch, map, lines, points)?;
         let mut free_strains = Vec::new();
@@ -93,8 +93,8 @@ impl Materials {
         Ok(Response { physics: self.physics, tensor, free_strains, least_radius: self.least_radius })
     }
 
-    /// The weak form's fluxes for a displacement of zero, if the patch has a thermal strain.
-    pub fn thermal_stresses(&self, patch: Block, map: &Map, lines: [&[f64]; 3]) -> Result<Option<Vec<(Tensor, f64)>>> {
+    /// The weak form's fluxes for a displacement of zero, if the patch has a free strain.
+    pub fn prestresses(&self, patch: Block, map: &Map, lines: [&[f64]; 3]) -> Result<Option<Vec<(Tensor, f64)>>> {
         if self.of(patch.root.tree()).thermal_strain().is_none() {
             return Ok(None);
         }

@@ -103,8 +103,8 @@ impl Discretization {
                 Ok(load)
             });
         let mut load = self.sharing().sum(Partial::new(self.comm().agree(first_error(parts))?));
-        if let Some(faces) = self.faces.as_ref().filter(|_| data.has_thermal_strain) {
-            faces.add_thermal_load(&self.model, &mut load)?;
+        if let Some(faces) = self.faces.as_ref().filter(|_| data.has_free_strain) {
+            faces.add_prestress_load(&self.model, &mut load)?;
         }
         Ok(load)
     }

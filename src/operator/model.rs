@@ -35,8 +35,8 @@ pub struct Data {
     pub sources: Vec<Vec<Field>>,
     /// Further sources: a field times a function of the space, with values at its hanging nodes.
     pub discrete_sources: Vec<(Field, Arc<Vector>)>,
-    /// Whether the materials' thermal strain acts.
-    pub has_thermal_strain: bool,
+    /// Whether the materials' free strain acts: the one that they take without any stress.
+    pub has_free_strain: bool,
     /// The boundary entries, and then that of the axis, if it has one.
     pub conditions: Vec<Condition>,
 }
@@ -44,7 +44,7 @@ pub struct Data {
 impl Data {
     /// Whether all sources are constants.
     pub fn is_constant(&self) -> bool {
-        !self.has_thermal_strain
+        !self.has_free_strain
             && self.discrete_sources.is_empty()
             && self.sources.iter().flatten().all(|field| field.as_constant().is_some())
     }
@@ -79,16 +79,7 @@ impl Model {
             conditions: Conditions::new(mesh, physics, &problem.boundaries, problem.is_discontinuous(), &mut notes)?,
             notes,
         };
-        model.bind_sources(problem)?;
-        model.data.has_thermal_strain = model.materials.have_thermal_strain();
-        for (selection, condition) in &problem.boundaries {
-            model.check_condition(condition).map_err(|error| error.at(selection.place()))?;
-            model.data.conditions.push(condition.clone());
-        }
-        if physics.has_hoop_strain(0) {
-            // The entry that `Conditions` gives to the axis.
-            model.data.conditions.push(Condition::displacement([Some(0.0), None]));
-        }
+        model.data = model.data_of(problem)?;
         match problem.penalty {
             Some(penalty) if !(penalty > 0.0 && penalty.is_finite()) => {
                 return Err(Error::input(format!("`penalty` is {penalty}, and must be positive")));
@@ -101,14 +92,24 @@ impl Model {
         Ok(model)
     }
 
-    fn bind_sources(&mut self, problem: &Problem) -> Result<()> {
+    /// The loads of a problem that has the same regions and boundary entries.
+    pub fn data_of(&self, problem: &Problem) -> Result<Data> {
+        let mut data = Data { has_free_strain: self.materials.have_free_strain(), ..Data::default() };
         for own in problem.materials() {
             let source = own.source.clone().or_else(|| problem.material.source.clone());
             let source = source.unwrap_or_else(|| vec![0.0.into(); self.element.components]);
             self.check_length("source", source.len(), source.first())?;
-            self.data.sources.push(source);
+            data.sources.push(source);
         }
-        Ok(())
+        for (selection, condition) in &problem.boundaries {
+            self.check_condition(condition).map_err(|error| error.at(selection.place()))?;
+            data.conditions.push(condition.clone());
+        }
+        if self.physics.has_hoop_strain(0) {
+            // The entry that `Conditions` gives to the axis.
+            data.conditions.push(Condition::displacement([Some(0.0), None]));
+        }
+        Ok(data)
     }
 
     /// Refuses a list that does not have one field for each component.

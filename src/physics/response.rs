@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 pub struct Response {
     pub physics: Physics,
     pub tensor: Coefficients,
-    /// The thermal strain: for each point, one for all, or none.
+    /// The strain that causes no stress: for each point, one for all, or none.
     pub free_strains: Vec<Tensor>,
     /// A smaller radius is on the axis.
     pub least_radius: f64,

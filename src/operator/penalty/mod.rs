@@ -4,8 +4,8 @@
 //! values and Φ, the outward fluxes over their δ. With H = 1 / Σ 1/δ its term is H ∫ γ J J' - Φ J' - J Φ'. That weighs
 //! the mean flux towards the softer side, and is positive definite on any mesh and material when γ is above 1.
 
+mod prestress;
 mod setup;
-mod thermal;
 
 use super::{Data, Evaluator, Model, Rule};
 use crate::Result;
@@ -225,8 +225,8 @@ impl InteriorPenalty {
         y: &mut Vector,
     ) -> Result<Vec<f64>> {
         let mut fluxes = self.test_with(model, self.jumps(model, data, x)?, Some(y));
-        if data.is_some_and(|(data, _)| data.has_thermal_strain) {
-            let thermal = self.test_with(model, self.thermal_records(model)?, None);
+        if data.is_some_and(|(data, _)| data.has_free_strain) {
+            let thermal = self.test_with(model, self.prestress_records(model)?, None);
             fluxes.iter_mut().zip(thermal).for_each(|(flux, thermal)| *flux += thermal);
         }
         Ok(fluxes)
@@ -234,8 +234,8 @@ impl InteriorPenalty {
 
     /// Adds the face terms of the thermal strain to a load. They nearly cancel the cells' terms, so the two are added
     /// once, and not in each residual. Collective.
-    pub fn add_thermal_load(&self, model: &Model, load: &mut Vector) -> Result<()> {
-        let mut records = self.thermal_records(model)?;
+    pub fn add_prestress_load(&self, model: &Model, load: &mut Vector) -> Result<()> {
+        let mut records = self.prestress_records(model)?;
         records.iter_mut().flatten().for_each(|x| *x = -*x);
         self.test_with(model, records, Some(load));
         Ok(())

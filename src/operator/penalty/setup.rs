@@ -135,7 +135,7 @@ impl SubdomainFaces {
                 }
                 let sign = if frame.is_first_side { 1.0 } else { -1.0 };
                 scales[face] = [sign, sign * [-1.0, 1.0][face % 2] / bounds[face / 2]];
-                flux_places.extend(model.data.has_thermal_strain.then_some((whole, scales[face][1])));
+                flux_places.extend(model.data.has_free_strain.then_some((whole, scales[face][1])));
 
                 let parts =
                     quarters(cell, face).filter(|_| !is_cut).map(|child| FaceFrame::of(connectivity, child, face));

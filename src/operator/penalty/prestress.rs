@@ -1,4 +1,4 @@
-//! The part of Φ that comes from a thermal strain, and not from the solution.
+//! The part of Φ that comes from a free strain, and not from the solution.
 
 use super::{InteriorPenalty, SubdomainFaces, condition_on};
 use crate::Result;
@@ -13,9 +13,9 @@ use rayon::prelude::*;
 
 impl InteriorPenalty {
     /// The records of the stress that the body would have without any displacement. Collective.
-    pub(super) fn thermal_records(&self, model: &Model) -> Result<Vector> {
+    pub(super) fn prestress_records(&self, model: &Model) -> Result<Vector> {
         let parts = (self.sharing.zeros(), &self.subdomains).into_par_iter().map(|(mut records, faces)| {
-            faces.add_thermal_fluxes(model, &mut records)?;
+            faces.add_prestresses(model, &mut records)?;
             faces.double.hanging.add_prolonged_within(&mut records);
             Ok(records)
         });
@@ -25,14 +25,14 @@ impl InteriorPenalty {
 
 impl SubdomainFaces {
     /// As the kernels do it: the flux through the reference planes is extrapolated from the Gauss points.
-    fn add_thermal_fluxes(&self, model: &Model, records: &mut [f64]) -> Result<()> {
+    fn add_prestresses(&self, model: &Model, records: &mut [f64]) -> Result<()> {
         let Element { dimension, degree, components } = model.element;
         let (rule, n, length) = (Rule::of(degree, 0, 0), degree + 1, model.element.trace_length());
         let to_ends = Lagrange { nodes: rule.points.clone() }.values_at(&[0.0, 1.0]);
         let cells = self.sides.chunk_by(|a, b| a.cell == b.cell).map(|sides| sides[0].cell);
         for (cell, faces) in cells.zip(self.flux_places.chunks(2 * dimension)) {
             let (map, grid) = (cell.map(&model.mesh), rule.volume(dimension));
-            let Some(stresses) = model.materials.thermal_stresses(cell.into(), &map, grid.lines)? else { continue };
+            let Some(stresses) = model.materials.prestresses(cell.into(), &map, grid.lines)? else { continue };
             let mut jacobians = Vec::new();
             grid.for_each(&map, |_, _, jacobian| jacobians.push(*jacobian));
             for (face, &(record, scale)) in faces.iter().enumerate() {
