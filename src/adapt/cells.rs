@@ -118,6 +118,9 @@ impl CellResiduals {
         let mut residuals = Vec::new();
         let lattice = (patch.block, patch.indices);
         self.evaluator.source(model, (&solution.data, subdomain), lattice, &patch.map, rule, &mut residuals)?;
+        if let Some(past) = &solution.data.past {
+            self.evaluator.add_past(model, &past[subdomain], lattice, (&patch.map, rule), &mut residuals)?;
+        }
         let response = model.materials.response(patch.block, &patch.map, grid.lines, &mut self.evaluator.points)?;
         let tensor = kinematics.weak_form(&response.tensor, &patch.map, grid.lines);
         patch.measure_stiffnesses(element, &tensor);

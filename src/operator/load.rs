@@ -8,7 +8,6 @@ use super::patch_cache::PatchCache;
 use super::rule::{Rule, Samples};
 use super::{Condition, Model};
 use crate::Result;
-use crate::base::pool::written_zeros;
 use crate::base::vec3;
 use crate::field::{Allowed, Field, Points};
 use crate::forest::Block;
@@ -64,6 +63,24 @@ impl Evaluator {
             self.samples.interpolate(&function[subdomain], indices, [dimension, components], &rule.values);
             weigh(&mut self.samples.values, &self.single);
             values.iter_mut().zip(&self.samples.values).for_each(|(value, term)| *value += term);
+        }
+        Ok(())
+    }
+
+    /// Adds the source of a step in time to those `values`. The load vector gets it faster from the mass matrix.
+    pub fn add_past(
+        &mut self,
+        model: &Model,
+        past: &[f64],
+        (patch, indices): (Block, &[u32]),
+        (map, rule): (&Map, &Rule),
+        values: &mut [f64],
+    ) -> Result<()> {
+        let dimension = model.element.dimension;
+        let capacity = model.materials.inertia(patch, map, rule.volume(dimension).lines, &mut self.points)?;
+        self.samples.interpolate(past, indices, [dimension, 1], &rule.values);
+        for (q, (value, past)) in values.iter_mut().zip(&self.samples.values).enumerate() {
+            *value += model.rate * capacity.at(q) * past;
         }
         Ok(())
     }
@@ -126,10 +143,15 @@ struct Integrator {
 }
 
 impl Model {
-    /// This subdomain's part of the load vector, with what falls on hanging nodes still there.
+    /// Adds a subdomain's part of the load vector, with what falls on hanging nodes still there.
     /// `extra_points` are added to each axis of the standard quadrature.
-    pub fn load(&self, data: &Data, subdomain: usize, numbering: &Numbering, extra_points: usize) -> Result<Vec<f64>> {
-        let mut load = written_zeros(numbering.layout.length);
+    pub fn add_load(
+        &self,
+        (data, subdomain): (&Data, usize),
+        numbering: &Numbering,
+        extra_points: usize,
+        load: &mut [f64],
+    ) -> Result<()> {
         let mut integrator = Integrator { extra_points, subdomain, ..Integrator::default() };
         let mut last = PatchCache::default();
         for (patch, indices) in numbering.lattices() {
@@ -143,17 +165,17 @@ impl Model {
                     outcome = integrator.volume_load(self, data, (patch, indices), &map, values);
                 });
                 outcome?;
-                add_at(&mut load, indices, values);
+                add_at(load, indices, values);
             }
             if data.has_free_strain {
-                integrator.add_prestress_load(self, (patch, indices), &map, &mut load)?;
+                integrator.add_prestress_load(self, (patch, indices), &map, load)?;
             }
             for loaded in self.conditions.loads_on(patch).filter(|loaded| data.conditions[loaded.entry].has_load()) {
                 let indices = slice_of(indices, self.element.lattice(patch.side()), loaded.member.entity);
-                add_at(&mut load, &indices, integrator.boundary_load(self, data, (patch, &map), loaded)?);
+                add_at(load, &indices, integrator.boundary_load(self, data, (patch, &map), loaded)?);
             }
         }
-        Ok(load)
+        Ok(())
     }
 
     /// The source on a patch, if it is the same finite vector everywhere.

@@ -7,7 +7,7 @@ use crate::forest::Block;
 use crate::mesh::{Map, Selector};
 use crate::physics::{Constitution, Physics, Response, Tensor, check_keys, idle_keys};
 use crate::{Material, Mesh, Result, Selection};
-use octoform_kernels::Coefficients;
+use octoform_kernels::{Coefficient, Coefficients};
 use std::sync::Arc;
 
 pub struct Materials {
@@ -27,7 +27,8 @@ impl Materials {
             check_keys(physics.equation, own)?;
             // Regions may complete what the base material leaves open.
             let is_needed = index > 0 || of_tree.contains(&0);
-            constitutions.push(is_needed.then(|| Constitution::new(physics, own, &problem.material)).transpose()?);
+            let constitution = is_needed.then(|| Constitution::new(physics, own, &problem.material, problem.rate));
+            constitutions.push(constitution.transpose()?);
         }
         for (index, own) in problem.materials().enumerate() {
             let heirs = if index == 0 { &constitutions[..] } else { &constitutions[index..=index] };
@@ -76,6 +77,17 @@ impl Materials {
         }
         map.points(lines, points);
         constitution.at(points)
+    }
+
+    /// Whether every material has a capacity or a density.
+    pub fn have_inertia(&self) -> bool {
+        self.constitutions.iter().flatten().all(Constitution::has_inertia)
+    }
+
+    /// That on a patch, as for [`tensor`](Self::tensor).
+    pub fn inertia(&self, patch: Block, map: &Map, lines: [&[f64]; 3], points: &mut Points) -> Result<Coefficient> {
+        map.points(lines, points);
+        self.of(patch.root.tree()).inertia_at(points)
     }
 
     pub fn have_free_strain(&self) -> bool {

@@ -9,6 +9,7 @@ mod form;
 mod integrand;
 mod load;
 mod local;
+mod mass;
 mod materials;
 mod model;
 mod overrides;
@@ -22,6 +23,7 @@ pub mod tensor;
 mod totals;
 
 use crate::base::error::first_error;
+use crate::base::pool::written_zeros;
 use crate::comm::GlobalSum;
 use crate::forest::{Forest, Grouping, Subdomain};
 use crate::linalg::{LinearOperator, dot};
@@ -31,13 +33,14 @@ pub use assembly::{Assembler, galerkin_at_degree, galerkin_in_parent};
 pub use form::{Fidelity, Form, Term};
 pub use load::Evaluator;
 pub use local::LocalOperator;
+use mass::Mass;
 pub use model::{Data, Model};
 use octoform_kernels::Simd;
 pub use penalty::{InteriorPenalty, SAFE_PENALTY, Side};
 pub use problem::{Condition, Problem};
 use rayon::prelude::*;
 pub use rule::{Grid, Rule, Samples};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 pub use stretch::{StrongCouplings, stretch_left};
 pub use totals::{BoundaryTotal, RegionTotal};
 
@@ -50,7 +53,8 @@ pub struct Discretization {
     pub simd: Simd,
     pub operators: Vec<Arc<LocalOperator<f64>>>,
     /// For a discontinuous space.
-    pub faces: Option<InteriorPenalty>,
+    pub faces: Option<Arc<InteriorPenalty>>,
+    mass: Arc<OnceLock<Mass>>,
 }
 
 impl Discretization {
@@ -71,7 +75,7 @@ impl Discretization {
         let Self { model, forest, subdomains, simd, .. } = self;
         let space = Space::broken(forest.communicator(), model.element, &subdomains);
         let (cells, forms) = Self::on_space(model, forest, subdomains, space, simd)?;
-        Ok((Self { faces: Some(InteriorPenalty::new(&cells, &forms, penalty, has_single)), ..cells }, forms))
+        Ok((Self { faces: Some(Arc::new(InteriorPenalty::new(&cells, &forms, penalty, has_single))), ..cells }, forms))
     }
 
     fn on_space(
@@ -86,7 +90,7 @@ impl Discretization {
             .agree(first_error(space.numberings.par_iter().map(|numbering| Form::new(&model, numbering))))?;
         let operators =
             forms.par_iter().map(|form| Arc::new(LocalOperator::new(simd, form, 1.0, Fidelity::Exact))).collect();
-        Ok((Self { model, forest, subdomains, space, simd, operators, faces: None }, forms))
+        Ok((Self { model, forest, subdomains, space, simd, operators, faces: None, mass: Arc::default() }, forms))
     }
 
     pub fn comm(&self) -> &Communicator {
@@ -96,9 +100,15 @@ impl Discretization {
     /// The load vector, without what Dirichlet values give: summed at the free entries, and each subdomain's own part
     /// at the Dirichlet ones. Collective.
     pub fn load(&self, data: &Data, extra_points: usize) -> Result<Vector> {
+        let past = data.past.as_ref().map(|past| Ok((past, self.mass()?))).transpose()?;
         let parts =
             (&self.space.numberings, &self.operators).into_par_iter().enumerate().map(|(i, (numbering, operator))| {
-                let mut load = self.model.load(data, i, numbering, extra_points)?;
+                let mut load = written_zeros(numbering.layout.length);
+                if let Some((past, mass)) = past {
+                    mass.apply_on(i, &past[i], &mut load);
+                    load.iter_mut().for_each(|value| *value *= self.model.rate);
+                }
+                self.model.add_load((data, i), numbering, extra_points, &mut load)?;
                 operator.constraints.condense(&mut load);
                 Ok(load)
             });

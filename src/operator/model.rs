@@ -18,6 +18,8 @@ pub struct Model {
     pub element: Element,
     /// For discontinuous elements.
     pub penalty: Option<f64>,
+    /// As in a [`Problem`].
+    pub rate: f64,
     pub materials: Materials,
     pub data: Data,
     /// The names of the boundary entries.
@@ -35,6 +37,8 @@ pub struct Data {
     pub sources: Vec<Vec<Field>>,
     /// Further sources: a field times a function of the space, with values at its hanging nodes.
     pub discrete_sources: Vec<(Field, Arc<Vector>)>,
+    /// In a step in time, the function ũ of the source σ m ũ, with values at its hanging nodes.
+    pub past: Option<Arc<Vector>>,
     /// Whether the materials' free strain acts: the one that they take without any stress.
     pub has_free_strain: bool,
     /// The boundary entries, and then that of the axis, if it has one.
@@ -46,6 +50,7 @@ impl Data {
     pub fn is_constant(&self) -> bool {
         !self.has_free_strain
             && self.discrete_sources.is_empty()
+            && self.past.is_none()
             && self.sources.iter().flatten().all(|field| field.as_constant().is_some())
     }
 }
@@ -72,6 +77,7 @@ impl Model {
             physics,
             element: Element { dimension, degree: problem.degree, components },
             penalty: problem.penalty,
+            rate: problem.rate,
             data: Data::default(),
             boundary_names: problem.boundaries.iter().map(|(selection, _)| selection.name()).collect(),
             region_names: problem.regions.iter().map(|(selection, _)| selection.name()).collect(),

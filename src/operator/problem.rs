@@ -20,6 +20,8 @@ pub struct Problem {
     pub(crate) material: Material,
     pub(crate) regions: Vec<(Selection, Material)>,
     pub(crate) boundaries: Vec<(Selection, Condition)>,
+    /// In a step in time, the σ of the matrix K + σ M. Else zero.
+    pub(crate) rate: f64,
 }
 
 impl Problem {
@@ -35,6 +37,7 @@ impl Problem {
             material,
             regions: Vec::new(),
             boundaries: Vec::new(),
+            rate: 0.0,
         }
     }
 

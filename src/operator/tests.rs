@@ -179,3 +179,28 @@ fn the_strong_couplings_are_the_cell_matrices_entries_along_the_short_sides() {
         }
     }
 }
+
+#[test]
+fn the_mass_matrix_matches_the_quadrature_of_a_source() {
+    let mut random = fastrand::Rng::with_seed(6);
+    let boxes = Mesh::grid(&[0.0; 2], &[1.0, 0.7], &[2, 1]).unwrap();
+    let meshes = [boxes.clone(), boxes, samples::scrambled(3, 2, &mut random), samples::bent(2, 2)];
+    for ((kind, mesh), inertia) in
+        meshes.iter().enumerate().flat_map(|mesh| ["2", "1 + (x > 0.5)", "2 + x * y"].map(|m| (mesh, formula(m))))
+    {
+        let forest = random_forest(mesh, &Communicator::serial(), 1, 1, 1);
+        let solid = Material::new().young(1.0).poisson(0.3).density(inertia.clone());
+        let heat = Material::new().capacity(inertia.clone());
+        for problem in [Problem::new(Equation::Diffusion, 3, heat), Problem::new(Equation::Elasticity, 2, solid)] {
+            let (discretization, _) = discretize(&forest, &problem.axisymmetric(kind == 1), 2);
+            let [mut x, mut y] = [(); 2].map(|()| discretization.sharing().zeros());
+            x.iter_mut().flatten().for_each(|x| *x = random.f64());
+            discretization.mass().unwrap().apply(&discretization, &mut x, &mut y);
+            let data =
+                Data { discrete_sources: vec![(inertia.clone(), Arc::new(x))], ..discretization.model.data.clone() };
+            let expected = discretization.load(&data, 0).unwrap();
+            crate::linalg::add_scaled_vector(Simd::best(), discretization.sharing(), &mut y, -1.0, &expected);
+            assert!(discretization.largest(&y) < 1e-13 * discretization.largest(&expected), "mesh {kind}");
+        }
+    }
+}

@@ -3,11 +3,11 @@
 use super::axes::{self, Axes};
 use super::inputs::{Input, for_each_point};
 use super::kinematics::Kinematics;
-use super::law::{Law, Property};
+use super::law::{Law, Property, Rank};
 use super::material::{Material, Setting};
 use super::thermal::{EXPANSION, TEMPERATURE, ThermalStrain};
 use super::{Equation, LAWS, Physics, Tensor};
-use crate::field::Points;
+use crate::field::{Allowed, Points};
 use crate::{Error, Result};
 use octoform_kernels::{Coefficient, Coefficients, Symmetry, VOIGT};
 use std::sync::Arc;
@@ -29,6 +29,10 @@ pub struct Constitution {
     /// The tensor, if it is the same everywhere.
     uniform: Option<Arc<Coefficients>>,
     thermal: Option<ThermalStrain>,
+    /// The capacity or the density.
+    inertia: Option<Input>,
+    /// So many times that is added to the reaction coefficient.
+    rate: f64,
 }
 
 impl AnyLaw {
@@ -65,9 +69,8 @@ pub fn check_keys(equation: Equation, material: &Material) -> Result<()> {
     for (key, setting) in material.settings() {
         let is_thermal =
             |law: &AnyLaw| [EXPANSION, TEMPERATURE].contains(&key) && law.equation.traits().is_displacement;
-        let owners = || {
-            LAWS.iter().filter(|law| is_thermal(law) || law.keys().any(|known| known == key)).map(|law| law.equation)
-        };
+        let reads = |law: &AnyLaw| law.keys().chain([law.equation.traits().inertia.0]).any(|known| known == key);
+        let owners = || LAWS.iter().filter(|law| is_thermal(law) || reads(law)).map(|law| law.equation);
         if let Some(owner) = owners().next().filter(|_| owners().all(|owner| owner != equation)) {
             let message = format!("`{key}` belongs to `equation = \"{}\"`", owner.traits().name);
             return Err(Error::input(message).at(setting.place()));
@@ -92,8 +95,8 @@ pub fn idle_keys<'a>(material: &Material, heirs: impl Iterator<Item = &'a Consti
 }
 
 impl Constitution {
-    /// What `own` sets, and the rest from `base`.
-    pub fn new(physics: Physics, own: &Material, base: &Material) -> Result<Self> {
+    /// What `own` sets, and the rest from `base`. The `rate` is that of a step in time, or zero.
+    pub fn new(physics: Physics, own: &Material, base: &Material, rate: f64) -> Result<Self> {
         let Some(law) = LAWS.iter().find(|law| law.equation == physics.equation && law.suits(own, base)) else {
             let place = own.settings().find_map(|(_, setting)| setting.place());
             let traits = physics.traits();
@@ -110,9 +113,14 @@ impl Constitution {
         if !law.symmetry.is_isotropic() {
             inputs.extend(Axes::inputs(own, base, physics.dimension)?);
         }
-        let mut constitution =
-            Self { physics, law, inputs, uniform: None, thermal: ThermalStrain::new(physics, own, base)? };
-        if constitution.inputs.iter().all(|input| input.field.as_constant().is_some()) {
+        let (key, default) = physics.traits().inertia;
+        let inertia = own.get(key).or(base.get(key)).cloned().or(default.map(|value| Setting::Single(value.into())));
+        let inertia = inertia.map(|setting| setting.inputs(key, Rank::Scalar, Allowed::Positive, physics.dimension));
+        let inertia = inertia.transpose()?.and_then(|mut inputs| inputs.pop());
+        let thermal = ThermalStrain::new(physics, own, base)?;
+        let mut constitution = Self { physics, law, inputs, uniform: None, thermal, inertia, rate };
+        let mut in_tensor = constitution.inputs.iter().chain(constitution.inertia.iter().filter(|_| rate > 0.0));
+        if in_tensor.all(|input| input.field.as_constant().is_some()) {
             // A fault is reported later, with a point of the body.
             constitution.uniform = constitution.at(&Points::from_iter([[0.0; 3]])).ok().map(Arc::new);
         }
@@ -137,7 +145,28 @@ impl Constitution {
 
     /// The tensor at `points`. An entry that is the same at all of them comes back as uniform.
     pub fn at(&self, points: &Points) -> Result<Coefficients> {
-        (self.law.tabulate)(self, points)
+        let mut tensor = (self.law.tabulate)(self, points)?;
+        if let Some(reaction) = tensor.entries.last_mut().filter(|_| self.rate > 0.0) {
+            let inertia = self.inertia_at(points)?;
+            let count = reaction.points().max(inertia.points());
+            *reaction =
+                Coefficient::compressed((0..count).map(|q| reaction.at(q) + self.rate * inertia.at(q)).collect());
+        }
+        Ok(tensor)
+    }
+
+    pub fn has_inertia(&self) -> bool {
+        self.inertia.is_some()
+    }
+
+    /// The capacity or the density at `points`.
+    pub fn inertia_at(&self, points: &Points) -> Result<Coefficient> {
+        let mut values = Vec::new();
+        for_each_point(self.inertia.as_slice(), points, |mut at_point| {
+            values.extend(at_point.take::<1>());
+            Ok(())
+        })?;
+        Ok(Coefficient::compressed(values))
     }
 }
 

@@ -27,6 +27,8 @@ pub struct Traits {
     /// What makes cycles converge slowly, in words.
     pub hardships: &'static str,
     pub solution_name: &'static str,
+    /// The key of the m in the mass matrix ∫ m v·u, and its default.
+    pub inertia: (&'static str, Option<f64>),
     reaction_name: &'static str,
     pub flux: FluxOutput,
     /// A material for measuring the machine, given the components.
@@ -56,6 +58,7 @@ const DIFFUSION: Traits = Traits {
     material_keys: "a `coefficient` that is one field, a diagonal or a list of rows, and a `reaction` that is one field",
     hardships: "stretched cells",
     solution_name: "solution",
+    inertia: ("capacity", Some(1.0)),
     reaction_name: "flux",
     // Heat flows down the gradient.
     flux: FluxOutput {
@@ -76,6 +79,7 @@ const ELASTICITY: Traits = Traits {
     material_keys: "either `young` and `poisson`, or `lambda` and `mu`, or lists of three for `young`, `poisson` and `shear`",
     hardships: "stretched cells or a Poisson's ratio near 0.5",
     solution_name: "displacement",
+    inertia: ("density", None),
     reaction_name: "reaction",
     flux: FluxOutput {
         name: "stress",

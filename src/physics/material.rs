@@ -77,6 +77,16 @@ impl Material {
         self.with("reaction", Setting::Single(field.into()))
     }
 
+    /// The m of m du/dt - div(K grad u) + c u = f: for heat, the density times the specific heat. It is 1 by default.
+    pub fn capacity(self, field: impl Into<Field>) -> Self {
+        self.with("capacity", Setting::Single(field.into()))
+    }
+
+    /// The mass of each unit of volume of an elastic body, which its [`Modes`](crate::Modes) need.
+    pub fn density(self, field: impl Into<Field>) -> Self {
+        self.with("density", Setting::Single(field.into()))
+    }
+
     /// Young's modulus. It goes with [`poisson`](Self::poisson).
     pub fn young(self, field: impl Into<Field>) -> Self {
         self.with("young", Setting::Single(field.into()))

@@ -41,7 +41,9 @@ const LAWS: &[AnyLaw] = &[
 /// All keys of a material but its source.
 pub fn material_keys() -> Vec<&'static str> {
     let mut keys = Vec::new();
-    for key in LAWS.iter().flat_map(AnyLaw::keys).chain([axes::KEY, thermal::EXPANSION, thermal::TEMPERATURE]) {
+    let others = [axes::KEY, thermal::EXPANSION, thermal::TEMPERATURE];
+    let inertias = Equation::ALL.map(|equation| equation.traits().inertia.0);
+    for key in LAWS.iter().flat_map(AnyLaw::keys).chain(others).chain(inertias) {
         if !keys.contains(&key) {
             keys.push(key);
         }

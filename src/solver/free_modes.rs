@@ -131,7 +131,7 @@ fn mass_times(like: &Data, function: Vector) -> Data {
     Data {
         sources: like.sources.iter().map(|source| vec![Field::from(0.0); source.len()]).collect(),
         discrete_sources: vec![(1.0.into(), Arc::new(function))],
-        has_free_strain: false,
         conditions: vec![Condition::default(); like.conditions.len()],
+        ..Data::default()
     }
 }
