@@ -7,6 +7,7 @@ use crate::mesh::Entity;
 use rayon::prelude::*;
 
 /// A set of leaves that numbers its own nodes, and that one thread works on.
+#[derive(Clone)]
 pub struct Subdomain {
     /// The piece of the curve that it belongs to.
     pub piece: usize,

@@ -78,6 +78,19 @@ impl Discretization {
         Ok((Self { faces: Some(Arc::new(InteriorPenalty::new(&cells, &forms, penalty, has_single))), ..cells }, forms))
     }
 
+    /// Another `model` of the same entries, on the same space, with its forms. It shares the mass matrix if it
+    /// `keeps_mass`. Collective.
+    pub fn revised(&self, model: Model, keeps_mass: bool) -> Result<(Self, Vec<Form>)> {
+        let (mut new, forms) =
+            Self::on_space(model, self.forest.clone(), self.subdomains.clone(), self.space.clone(), self.simd)?;
+        let penalty = new.model.penalty.filter(|_| self.faces.is_some());
+        new.faces = penalty.map(|penalty| Arc::new(InteriorPenalty::new(&new, &forms, penalty, false)));
+        if keeps_mass {
+            new.mass = self.mass.clone();
+        }
+        Ok((new, forms))
+    }
+
     fn on_space(
         model: Model,
         forest: Forest,
@@ -122,6 +135,11 @@ impl Discretization {
     /// The inner product of two vectors' free entries. Collective.
     pub fn dot(&self, a: &Vector, b: &Vector) -> f64 {
         crate::linalg::inner_product(self.simd, self.sharing(), a, b)
+    }
+
+    /// Whether the two have the same vectors.
+    pub fn has_space_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.space.sharing, &other.space.sharing)
     }
 
     /// Gives the hanging nodes their values.

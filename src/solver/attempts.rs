@@ -1,10 +1,11 @@
 //! A solve as a row of attempts, each with a stronger strategy than the one before.
 
+use super::revise::Upkeep;
 use super::setup::{Setup, Task};
 use super::strategy::Shortfall;
 use super::{Attempt, Choice, Guess, Load, Solution, Solver, footprint, solve, summary};
 use crate::base::pool::lock;
-use crate::operator::Model;
+use crate::operator::{Discretization, Model};
 use crate::runtime::memory;
 use crate::runtime::timeline::Timeline;
 use crate::{ErrorKind, Result, Status};
@@ -20,6 +21,7 @@ pub struct State {
     pub setup: Option<Arc<Setup>>,
     /// The strategies that could not be set up.
     pub failed: Vec<usize>,
+    pub upkeep: Upkeep,
 }
 
 /// The most promising strategy that fits beside `other_bytes`, its set-up, and those that did not fit. Collective.
@@ -30,11 +32,11 @@ pub fn first_setup(
     other_bytes: f64,
 ) -> Result<(usize, Setup, Vec<usize>)> {
     let starts = task.ladder.starts();
-    let mut outcome = task.set_up(model, starts[0], timeline, other_bytes);
+    let mut outcome = task.set_up((model, None), starts[0], timeline, other_bytes);
     let mut tried = 0;
     while outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Memory) && tried + 1 < starts.len() {
         tried += 1;
-        outcome = task.set_up(task.model()?, starts[tried], timeline, other_bytes);
+        outcome = task.set_up((task.model()?, None), starts[tried], timeline, other_bytes);
     }
     Ok((starts[tried], outcome?, starts[..tried].to_vec()))
 }
@@ -42,11 +44,14 @@ pub fn first_setup(
 impl Solver {
     /// Collective.
     pub(super) fn attempt_and_climb(&self, load: &Load<'_>, observe: &mut dyn FnMut(usize, f64)) -> Result<Solution> {
+        self.renew_if_spent()?;
         let mut earlier: Option<Solution> = None;
         loop {
             let (mut solution, shortfall) = self.attempt(load, earlier.take(), observe)?;
             let wants_more = matches!(solution.summary.status, Status::TooSlow | Status::Breakdown | Status::Stagnated);
-            if !(wants_more && self.climb(&mut solution, shortfall)?) {
+            if wants_more && self.setup()?.is_stale {
+                self.renew()?;
+            } else if !(wants_more && self.climb(&mut solution, shortfall)?) {
                 self.advise(&mut solution, shortfall);
                 return Ok(solution);
             }
@@ -61,30 +66,44 @@ impl Solver {
         earlier: Option<Solution>,
         observe: &mut dyn FnMut(usize, f64),
     ) -> Result<(Solution, Shortfall)> {
-        let State { strategy, reason, setup, failed } = lock(&self.state).clone();
-        let setup = match setup {
-            Some(setup) => setup,
-            None => self.replace_setup(strategy, 0.0)?,
-        };
+        let setup = self.setup()?;
+        let State { strategy, reason, failed, upkeep, .. } = lock(&self.state).clone();
         let mut summary =
             earlier.as_ref().map_or_else(|| setup.summary.clone(), |earlier| setup.summary.after(&earlier.summary));
         let settings = self.task.ladder.settings(strategy);
         summary.choice = (!settings.is_empty()).then_some(Choice { settings, reason });
         let mut watch = self.task.ladder.watch(strategy, &failed);
-        let data = setup.discretization.comm().agree(load.check(&setup.discretization.model, &self.identity))?;
+        watch.allowance = setup.is_stale.then(|| upkeep.allowance(setup.options.rtol));
+        let (is_first, data) = (earlier.is_none(), load.check(&setup.discretization.model, &self.identity));
+        let data = setup.discretization.comm().agree(data)?;
         let start =
             solve::Start { data: load.complete(data, &setup.discretization), guess: load.guess, earlier, summary };
         let (values, data, summary) = setup.solve(start, &mut watch, observe)?;
+        if is_first {
+            lock(&self.state).upkeep.record(&summary, setup.is_stale);
+        }
         let (discretization, solver) = (setup.discretization.clone(), self.identity.clone());
         Ok((Solution { discretization, values: Arc::new(values), data, summary, solver }, watch.shortfall()))
     }
 
-    /// Drops the present set-up before it makes the new one. Collective.
-    fn replace_setup(&self, strategy: usize, other_bytes: f64) -> Result<Arc<Setup>> {
+    /// The present set-up, which is made again if it has been dropped. Collective.
+    pub(super) fn setup(&self) -> Result<Arc<Setup>> {
+        let State { strategy, setup, .. } = lock(&self.state).clone();
+        setup.map_or_else(|| self.replace_setup(strategy, None, 0.0), Ok)
+    }
+
+    /// Drops the present set-up before it makes the new one, which keeps the space of an `earlier` one. Collective.
+    pub(super) fn replace_setup(
+        &self,
+        strategy: usize,
+        earlier: Option<&Discretization>,
+        other_bytes: f64,
+    ) -> Result<Arc<Setup>> {
         lock(&self.state).setup = None;
         memory::release();
-        let setup = Arc::new(self.task.set_up(self.task.model()?, strategy, &self.timeline, other_bytes)?);
+        let setup = Arc::new(self.task.set_up((self.task.model()?, earlier), strategy, &self.timeline, other_bytes)?);
         let state = &mut *lock(&self.state);
+        state.upkeep = Upkeep::after_setup(&self.task, strategy, state.upkeep, setup.summary.setup_seconds);
         (state.strategy, state.setup) = (strategy, Some(setup.clone()));
         Ok(setup)
     }
@@ -110,7 +129,7 @@ impl Solver {
         let shortfall = if solution.summary.status == Status::Stagnated { shortfall.endless() } else { shortfall };
         let mut attempts = vec![attempt(strategy, solution.summary.iterations - earlier, reason)];
         while let Some(next) = ladder.next(strategy, &failed, shortfall) {
-            match self.replace_setup(next, footprint::of_guess(Guess::Solved(solution))) {
+            match self.replace_setup(next, None, footprint::of_guess(Guess::Solved(solution))) {
                 Ok(_) => {
                     lock(&self.state).reason =
                         "expected to be the fastest of the methods that are stronger than the one tried before".into();
@@ -129,7 +148,7 @@ impl Solver {
             return Ok(false);
         }
         // Nothing stronger could be set up, so the one that was dropped for it gets another chance.
-        self.replace_setup(strategy, 0.0)?;
+        self.replace_setup(strategy, None, 0.0)?;
         solution.summary.attempts.extend(attempts);
         Ok(true)
     }

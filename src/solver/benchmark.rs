@@ -1,6 +1,6 @@
 //! The time of one product.
 
-use super::{SolverOptions, Task};
+use super::{SolverOptions, Study, Task};
 use crate::linalg::LinearOperator;
 use crate::{Forest, Problem, Result};
 use serde::Serialize;
@@ -29,7 +29,7 @@ pub struct Benchmark {
 /// Times the double-precision product that a solver with these options would use. Collective.
 pub fn benchmark(forest: &Forest, problem: &Problem, options: &SolverOptions) -> Result<Benchmark> {
     const PRODUCTS: usize = 20;
-    let (task, model) = Task::new(forest, problem, options)?;
+    let (task, model) = Task::new(forest, problem, options, Study::default())?;
     let (mut discretization, ..) = task.discretize(model, task.ladder.starts()[0])?;
     if let Some(penalty) = problem.penalty {
         discretization = discretization.broken(penalty, false)?.0;

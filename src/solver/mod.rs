@@ -18,6 +18,7 @@ mod probe;
 mod progress;
 mod refine;
 mod residual;
+mod revise;
 mod sampling;
 mod scale;
 mod setup;
@@ -31,6 +32,7 @@ mod transfer;
 mod verify;
 mod weak_modes;
 
+use crate::operator::Model;
 use crate::runtime::timeline::Timeline;
 use crate::{Forest, Problem, Result};
 use attempts::State;
@@ -42,9 +44,10 @@ pub use options::{Method, SolverOptions};
 pub use plan::{Plan, PlannedLevel};
 pub(crate) use probe::Sample;
 pub use probe::{Flux, Probe};
+use revise::Upkeep;
 pub(crate) use sampling::{Line, Nodes, Sampler};
 pub(crate) use scale::Scale;
-use setup::Task;
+use setup::{Study, Task};
 pub use solution::{ErrorNorms, Solution};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -79,12 +82,22 @@ impl Solver {
         earlier: Option<Guess<'_>>,
     ) -> Result<Self> {
         let start = Instant::now();
-        let (task, model) = Task::new(forest, problem, options)?;
-        let (strategy, mut setup, failed) =
-            attempts::first_setup(&task, model, &timeline, earlier.map_or(0.0, footprint::of_guess))?;
+        let task = Task::new(forest, problem, options, Study::default())?;
+        Self::for_task(task, timeline, earlier.map_or(0.0, footprint::of_guess), start)
+    }
+
+    /// So many `other_bytes` stay in memory meanwhile. The set-up's time counts from `start`. Collective.
+    fn for_task(
+        (task, model): (Task, Model),
+        timeline: Arc<Timeline>,
+        other_bytes: f64,
+        start: Instant,
+    ) -> Result<Self> {
+        let (strategy, mut setup, failed) = attempts::first_setup(&task, model, &timeline, other_bytes)?;
         setup.summary.setup_seconds = start.elapsed().as_secs_f64();
         let (unknowns, reason) = (setup.summary.unknowns, task.ladder.reason_to_start(strategy));
-        let state = Mutex::new(State { strategy, reason, setup: Some(Arc::new(setup)), failed });
+        let upkeep = Upkeep::after_setup(&task, strategy, Upkeep::default(), setup.summary.setup_seconds);
+        let state = Mutex::new(State { strategy, reason, setup: Some(Arc::new(setup)), failed, upkeep });
         Ok(Self { task, timeline, state, unknowns, identity: Arc::new(()) })
     }
 

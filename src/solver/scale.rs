@@ -38,6 +38,12 @@ impl Scale {
         self.cells() * (self.element.degree.pow(self.element.dimension as u32) * self.element.components) as f64
     }
 
+    /// A rank's share of one vector, with a tenth more for the values that subdomains repeat.
+    pub fn bytes_of_a_vector(self) -> f64 {
+        let broken = self.cells() * self.element.lattice(1).values() as f64;
+        8.0 * if self.is_discontinuous { broken } else { 1.1 * self.unknowns() } / self.ranks as f64
+    }
+
     /// Whether the leaves differ in their level.
     pub fn is_graded(self) -> bool {
         self.cells() < 0.999 * self.trees() * ((self.finest * self.element.dimension) as f64).exp2()

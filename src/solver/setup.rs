@@ -23,7 +23,8 @@ use std::time::Instant;
 /// A problem on a forest, with all that any strategy for it starts from.
 pub struct Task {
     forest: Forest,
-    problem: Problem,
+    pub problem: Problem,
+    study: Study,
     scale: Scale,
     survey: Survey,
     fill: Fill,
@@ -32,17 +33,31 @@ pub struct Task {
     pub ladder: Ladder,
 }
 
+/// What a study asks of its solver beyond single solves.
+#[derive(Clone, Copy, Default)]
+pub struct Study {
+    /// The vectors that it keeps meanwhile.
+    pub vectors: f64,
+    /// Whether supports may leave a body some of its rigid motions.
+    pub allows_motion: bool,
+    /// Whether the mass matrix differs from one revision of the problem to the next.
+    pub changes_mass: bool,
+}
+
+#[derive(Clone)]
 pub struct Setup {
     pub discretization: Arc<Discretization>,
-    pub engine: Engine,
-    pub free_modes: FreeModes,
+    pub engine: Arc<Engine>,
+    /// Whether the engine was made for an earlier matrix.
+    pub is_stale: bool,
+    pub free_modes: Arc<FreeModes>,
     pub options: SolverOptions,
     /// Whether the material differs by orders of magnitude within some subdomain.
     pub has_jumps: bool,
     /// As [`Survey::is_plain`].
     pub is_plain: bool,
     pub conductances: Conductances,
-    pub weak_modes: WeakModes,
+    pub weak_modes: Arc<WeakModes>,
     pub timeline: Arc<Timeline>,
     /// What all solves have in common.
     pub summary: Summary,
@@ -50,7 +65,7 @@ pub struct Setup {
 
 impl Task {
     /// Checks the input, and finds the strategies for it. Collective.
-    pub fn new(forest: &Forest, problem: &Problem, options: &SolverOptions) -> Result<(Self, Model)> {
+    pub fn new(forest: &Forest, problem: &Problem, options: &SolverOptions, study: Study) -> Result<(Self, Model)> {
         let comm = forest.communicator();
         let model = comm.agree(options.check().and_then(|()| Model::new(forest.mesh(), problem)))?;
         if options.method == Method::Feti && problem.is_discontinuous() {
@@ -66,11 +81,15 @@ impl Task {
         let survey = Survey::new(&model, forest);
         let fill = Fill::new(forest.mesh());
         let memory_limit = memory::Limit::of_ranks(comm, options.memory_limit);
-        let ladder = Ladder::new(Prospects::new(options, scale, &survey, &fill), largest, memory_limit.bytes());
-        Ok((
-            Self { forest: forest.clone(), problem: problem.clone(), scale, survey, fill, memory_limit, ladder },
-            model,
-        ))
+        let room = memory_limit.bytes() - study.vectors * scale.bytes_of_a_vector();
+        let ladder = Ladder::new(Prospects::new(options, scale, &survey, &fill), largest, room);
+        let (forest, problem) = (forest.clone(), problem.clone());
+        Ok((Self { forest, problem, study, scale, survey, fill, memory_limit, ladder }, model))
+    }
+
+    /// The most vectors that a study could keep beside the smallest strategy, and the limit that says so.
+    pub fn room_for_vectors(&self) -> (f64, memory::Limit) {
+        ((self.memory_limit.bytes() - self.ladder.least_bytes()) / self.scale.bytes_of_a_vector(), self.memory_limit)
     }
 
     /// The problem on its mesh, for one more set-up.
@@ -105,19 +124,33 @@ impl Task {
         Ok((discretization, forms, decomposition))
     }
 
-    /// So many `other_bytes` stay in memory meanwhile. Collective.
-    pub fn set_up(&self, model: Model, strategy: usize, timeline: &Arc<Timeline>, other_bytes: f64) -> Result<Setup> {
+    /// So many `other_bytes` stay in memory meanwhile. It keeps the pieces and the nodes of the same strategy's
+    /// `earlier` discretisation. Collective.
+    pub fn set_up(
+        &self,
+        (model, earlier): (Model, Option<&Discretization>),
+        strategy: usize,
+        timeline: &Arc<Timeline>,
+        other_bytes: f64,
+    ) -> Result<Setup> {
         let start = Instant::now();
         let (comm, options) = (self.forest.communicator(), self.ladder.options(strategy));
-        let (discretization, forms, decomposition) =
-            timeline.span(Phase::Discretization, 1, || self.discretize(model, strategy))?;
+        let discretize = || match earlier.filter(|earlier| earlier.faces.is_none()) {
+            Some(earlier) => {
+                let (discretization, forms) = earlier.revised(model, !self.study.changes_mass)?;
+                Ok((discretization, forms, self.scale.decomposition(options)?))
+            }
+            None => self.discretize(model, strategy),
+        };
+        let (discretization, forms, decomposition) = timeline.span(Phase::Discretization, 1, discretize)?;
         let footprint = self
             .prospects(options)
             .footprint(options, defaults::precision(options, self.scale, &self.survey, comm, &forms));
-        let predicted_bytes =
-            footprint.bytes(&decomposition, &Sizes::of(&discretization, &forms), comm.rank()) + other_bytes;
+        let predicted_bytes = footprint.bytes(&decomposition, &Sizes::of(&discretization, &forms), comm.rank())
+            + other_bytes
+            + self.study.vectors * self.scale.bytes_of_a_vector();
         footprint.require(comm, predicted_bytes, self.ladder.memory_margin(strategy), self.memory_limit)?;
-        let free_bodies = supports::free_bodies(&discretization.model, comm, &forms)?;
+        let free_bodies = supports::free_bodies(&discretization.model, comm, &forms, self.study.allows_motion)?;
         let ingredients = Ingredients {
             discretization: &discretization,
             forms: &forms,
@@ -128,10 +161,7 @@ impl Task {
         };
         let (engine, sizes) = Engine::new(ingredients, options, &decomposition)?;
         let has_jumps = comm.any(forms.par_iter().any(|form| form.contrast() > 1e3));
-        let groundings = Groundings::new(&discretization.model, comm, &forms);
-        let [lower, upper] = self.forest.mesh().bounds();
-        let ring = discretization.model.physics.kinematics.ring([0.5 * (lower[0] + upper[0]), 0.0, 0.0]);
-        let conductances = Conductances::new(&discretization, &forms, ring * self.survey.volume, groundings.least());
+        let (groundings, conductances) = self.conductances(&discretization, &forms);
         drop(forms);
         let (discretization, engine) = match (self.problem.penalty, engine) {
             (Some(penalty), Engine::Preconditioned(inner)) => timeline.span(Phase::FaceSetup, 1, || {
@@ -140,8 +170,7 @@ impl Task {
             (_, engine) => (Arc::new(discretization), engine),
         };
         let free_modes = FreeModes::new(&discretization, &free_bodies)?;
-        let strongest = conductances.weakest * self.survey.contrast;
-        let weak_modes = WeakModes::new(&discretization, &groundings, strongest)?;
+        let weak_modes = self.weak_modes(&discretization, &groundings, conductances)?;
         let mut summary = Summary::of_setup(&discretization, options, sizes);
         summary.predicted_bytes = comm.max(predicted_bytes) as u64;
         summary.notes.extend(free_modes.notes());
@@ -151,8 +180,9 @@ impl Task {
         summary.setup_seconds = start.elapsed().as_secs_f64();
         Ok(Setup {
             discretization,
-            engine,
-            free_modes,
+            engine: Arc::new(engine),
+            is_stale: false,
+            free_modes: Arc::new(free_modes),
             options: options.clone(),
             has_jumps,
             is_plain: self.survey.is_plain,
@@ -161,5 +191,39 @@ impl Task {
             timeline: timeline.clone(),
             summary,
         })
+    }
+
+    /// The problem as it is now, with the engine of an `earlier` set-up. Collective.
+    pub fn revised(&self, earlier: &Setup) -> Result<Setup> {
+        let model = self.forest.communicator().agree(self.model())?;
+        let (discretization, forms) = earlier.discretization.revised(model, !self.study.changes_mass)?;
+        let (groundings, conductances) = self.conductances(&discretization, &forms);
+        let weak_modes = self.weak_modes(&discretization, &groundings, conductances)?;
+        Ok(Setup {
+            discretization: Arc::new(discretization),
+            is_stale: true,
+            conductances,
+            weak_modes,
+            ..earlier.clone()
+        })
+    }
+
+    /// Collective.
+    fn conductances(&self, discretization: &Discretization, forms: &[Form]) -> (Groundings, Conductances) {
+        let groundings = Groundings::new(&discretization.model, discretization.comm(), forms);
+        let [lower, upper] = self.forest.mesh().bounds();
+        let ring = discretization.model.physics.kinematics.ring([0.5 * (lower[0] + upper[0]), 0.0, 0.0]);
+        let conductances = Conductances::new(discretization, forms, ring * self.survey.volume, groundings.least());
+        (groundings, conductances)
+    }
+
+    /// Collective.
+    fn weak_modes(
+        &self,
+        discretization: &Discretization,
+        groundings: &Groundings,
+        conductances: Conductances,
+    ) -> Result<Arc<WeakModes>> {
+        WeakModes::new(discretization, groundings, conductances.weakest * self.survey.contrast).map(Arc::new)
     }
 }

@@ -28,8 +28,9 @@ pub struct FreeBody {
     pub modes: Vec<Vec<f64>>,
 }
 
-/// The bodies that are free. One that is held, but too weakly, is an error. Collective.
-pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result<Vec<FreeBody>> {
+/// The bodies that are free. One that is held, but too weakly, is an error, unless the caller
+/// `allows_motion`. Collective.
+pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form], allows_motion: bool) -> Result<Vec<FreeBody>> {
     let (body_of, count) = connected(model, 0);
     let dimension = model.element.dimension;
     let parts = || connected(model, dimension - 1);
@@ -55,7 +56,7 @@ pub fn free_bodies(model: &Model, comm: &Communicator, forms: &[Form]) -> Result
 
     let mut free = Vec::new();
     for (trees, _) in bodies.into_iter().zip(is_held).filter(|&(_, is_held)| is_held == 0) {
-        free.extend(Body::new(model, trees, &part_of, count == 1).freedom()?);
+        free.extend(Body::new(model, trees, &part_of, count == 1).freedom(allows_motion)?);
     }
     if free.len() > MOST_FREE_BODIES {
         let message = format!(
@@ -160,7 +161,7 @@ impl<'a> Body<'a> {
         (sum, has_support)
     }
 
-    fn freedom(self) -> Result<Option<FreeBody>> {
+    fn freedom(self, allows_motion: bool) -> Result<Option<FreeBody>> {
         if self.parts.len() > MOST_PARTS {
             return Ok(None);
         }
@@ -184,7 +185,7 @@ impl<'a> Body<'a> {
             }
         }
         let modes = readable_basis(modes.iter().map(|mode| mode[..count].to_vec()).collect());
-        if has_support && !modes.is_empty() {
+        if has_support && !modes.is_empty() && !allows_motion {
             let rigid_modes: Vec<String> = modes.iter().map(|mode| describe_motion(self.rigid_modes, mode)).collect();
             return refusal(format!(
                 "{} is held too weakly: it is free for {}; add `dirichlet` values that stop this",

@@ -65,7 +65,7 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
     };
     let sharing = new.sharing();
     match old {
-        Guess::Solved(old) if std::ptr::eq(&*old.discretization, new) => {
+        Guess::Solved(old) if old.discretization.has_space_of(new) => {
             let arrays = (target, &*old.values, sharing.layouts()).into_par_iter();
             arrays.for_each(|(target, old, layout)| target[..layout.free].copy_from_slice(&old[..layout.free]));
             return Ok(());
@@ -87,7 +87,7 @@ pub fn carry_over(old: Guess<'_>, new: &Discretization, target: &mut Vector) -> 
 
 /// A solution's values at all nodes of the cells of `new`, which has the same forest and element. Collective.
 pub fn values_on(solution: &Solution, new: &Discretization) -> Arc<Vector> {
-    if std::ptr::eq(&*solution.discretization, new) {
+    if solution.discretization.has_space_of(new) {
         return solution.values.clone();
     }
     let mut values = new.sharing().zeros();

@@ -29,6 +29,9 @@ const UNNOTICED: f64 = 0.05;
 /// The bound on the eigenvalues that adaptive constraints leave. Lower ones add many constraints for few iterations.
 const ADAPTIVE_THRESHOLD: f64 = 5.0;
 
+/// The iterations that the set-up of a method which is named in full is taken to cost: of multigrid, and of the others.
+const NAMED_SETUP: [f64; 2] = [10.0, 30.0];
+
 /// One way to solve.
 pub struct Strategy {
     /// The caller's, with what was open filled in.
@@ -122,6 +125,18 @@ impl Ladder {
     /// The factor on a strategy's predicted peak that must fit. The last resort, like a named method, needs none.
     pub fn memory_margin(&self, strategy: usize) -> f64 {
         if strategy == self.smallest() { 1.0 } else { MEMORY_MARGIN }
+    }
+
+    /// The predicted peak of the strategy that needs least.
+    pub fn least_bytes(&self) -> f64 {
+        self.strategies[self.smallest()].bytes
+    }
+
+    /// A strategy's set-up, in its own iterations.
+    pub fn setup_in_iterations(&self, strategy: usize) -> f64 {
+        let Strategy { cost, options, .. } = &self.strategies[strategy];
+        let is_cycle = options.method == Method::Multigrid;
+        if cost.iteration > 0.0 { cost.setup / cost.iteration } else { NAMED_SETUP[usize::from(!is_cycle)] }
     }
 
     fn smallest(&self) -> usize {

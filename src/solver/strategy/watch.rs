@@ -33,6 +33,8 @@ pub struct Watch<'a> {
     /// The first and the least relative residual.
     residuals: [f64; 2],
     shortfall: Shortfall,
+    /// For a stale preconditioner: the iterations after which it is given up, whatever they show.
+    pub allowance: Option<usize>,
 }
 
 /// What an attempt's iterations have shown.
@@ -67,6 +69,7 @@ impl Ladder {
             goal: 1.0,
             residuals: [1.0; 2],
             shortfall: Shortfall { remaining: 0.0, excess: 1.0, left: 0.0 },
+            allowance: None,
         }
     }
 
@@ -127,6 +130,9 @@ impl Watch<'_> {
     pub fn judge(&mut self, iterations: usize, residual: f64, lanczos: &Tridiagonal) -> ControlFlow<()> {
         self.residuals =
             if iterations == 0 { [residual; 2] } else { [self.residuals[0], residual.min(self.residuals[1])] };
+        if let Some(allowance) = self.allowance {
+            return if iterations < allowance { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
+        }
         if iterations < LEAST_ITERATIONS || self.current.kind.is_none() {
             return ControlFlow::Continue(());
         }
