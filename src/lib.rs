@@ -34,7 +34,7 @@ pub use precond::{
 pub use runtime::atomic_file::abandon_unfinished_files;
 pub use solver::{
     Attempt, Benchmark, Choice, EntrySummary, ErrorNorms, Extremes, Flux, Load, LocalKind, Method, Plan, PlannedLevel,
-    Probe, Rates, Reaction, Solution, Solver, SolverOptions, Summary, benchmark,
+    Probe, Rates, Reaction, Solution, Solver, SolverOptions, Stepping, Summary, Transient, benchmark,
 };
 
 /// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.

@@ -75,6 +75,11 @@ impl Error {
         Self::new(ErrorKind::Mesh, message)
     }
 
+    /// Adds that it came in a step from this `time`.
+    pub(crate) fn during(self, time: f64) -> Self {
+        Self { message: format!("in the step from t = {}: {}", super::text::number(time), self.message), ..self }
+    }
+
     pub(crate) fn cannot_write(path: &Path, cause: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Io, format!("cannot write {}: {cause}", path.display()))
     }

@@ -10,7 +10,11 @@ use octoform_kernels::{CellOperator, Coefficient, Coefficients, Element, Patch, 
 use rayon::prelude::*;
 
 /// For each subdomain, the kernels of a reaction term without any diffusion. Each component is a patch of its own.
-pub struct Mass(Vec<CellOperator<f64>>);
+pub struct Mass {
+    cells: Vec<CellOperator<f64>>,
+    /// ∫ m.
+    pub total: f64,
+}
 
 fn kernels(model: &Model, numbering: &Numbering, simd: Simd) -> Result<CellOperator<f64>> {
     let (scalar, components) = (Element { components: 1, ..model.element }, model.element.components);
@@ -39,7 +43,7 @@ impl Mass {
     /// Sets `y` to a subdomain's part of the product, with what falls on hanging nodes still there. `x` has values at
     /// those.
     pub fn apply_on(&self, subdomain: usize, x: &[f64], y: &mut [f64]) {
-        self.0[subdomain].apply(x, y);
+        self.cells[subdomain].apply(x, y);
     }
 
     /// Sets `y` to M `x`. Fills the hanging nodes of `x`. Collective.
@@ -66,7 +70,10 @@ impl Discretization {
     pub fn mass(&self) -> Result<&Mass> {
         let make = || {
             let each = self.space.numberings.par_iter().map(|numbering| kernels(&self.model, numbering, self.simd));
-            self.comm().agree(first_error(each)).map(Mass)
+            let mass = Mass { cells: self.comm().agree(first_error(each))?, total: 0.0 };
+            let ones = self.sharing().layouts().iter().map(|layout| vec![1.0; layout.length]).collect();
+            let [total, _] = mass.moments(self, &ones, &mut self.sharing().zeros());
+            Ok(Mass { total: total / self.model.element.components as f64, ..mass })
         };
         // Waiting inside the cell's own lock could stall a thread of the pool that the making needs.
         let made = self.mass.get().is_none().then(make).transpose()?;

@@ -46,6 +46,15 @@ pub struct Data {
 }
 
 impl Data {
+    /// The same entries without any load.
+    pub fn unloaded(&self) -> Self {
+        Self {
+            sources: self.sources.iter().map(|source| vec![0.0.into(); source.len()]).collect(),
+            conditions: vec![Condition::default(); self.conditions.len()],
+            ..Self::default()
+        }
+    }
+
     /// Whether all sources are constants.
     pub fn is_constant(&self) -> bool {
         !self.has_free_strain

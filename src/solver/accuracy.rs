@@ -128,6 +128,8 @@ pub struct Conductances {
     reaction: f64,
     /// Into the Robin and reaction terms of the body that they hold least, among those with no Dirichlet value.
     hold: f64,
+    /// Into the capacity during a step in time. Heat that stays in the body counts like heat that passes through.
+    storage: f64,
 }
 
 impl Conductances {
@@ -141,6 +143,7 @@ impl Conductances {
             weakest: stiffness * volume / discretization.model.mesh.diameter().powi(2),
             reaction: reaction * volume,
             hold,
+            storage: f64::from(discretization.model.rate > 0.0) * reaction * volume,
         }
     }
 }
@@ -159,7 +162,7 @@ pub struct Allowance {
 
 impl Allowance {
     pub fn new(rtol: f64, conductances: Conductances, magnitudes: Magnitudes, energy: f64) -> Self {
-        let Conductances { weakest, reaction, hold } = conductances;
+        let Conductances { weakest, reaction, hold, storage } = conductances;
         let Magnitudes { variation, resolution, energy_rounding, .. } = magnitudes;
         let rtol = rtol.max(f64::EPSILON);
         let error = ((ERROR_SLACK * rtol).min(rtol.sqrt()) * variation).max(resolution);
@@ -171,7 +174,7 @@ impl Allowance {
         Self {
             error,
             trusts_fast_product: energy_rounding <= ENERGY_SLACK * rtol * energy && false_load <= hold * error,
-            fluxes: [weakest * signal, (MOST_FLUX * weakest + reaction) * signal],
+            fluxes: [(weakest + storage) * signal, (MOST_FLUX * weakest + reaction) * signal],
             rtol,
         }
     }

@@ -5,7 +5,7 @@ use crate::base::text;
 use crate::linalg::{LinearOperator, add_scaled_vector};
 use crate::operator::{Data, Discretization};
 use crate::space::Vector;
-use crate::{Condition, Error, ErrorKind, Field, Result};
+use crate::{Error, ErrorKind, Result};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -46,7 +46,9 @@ impl FreeModes {
             });
             space.remove_from_solution(discretization, &mut function);
             discretization.expand(&mut function);
-            let mut mean = discretization.load(&mass_times(&model.data, function.clone()), 0)?;
+            let source =
+                Data { discrete_sources: vec![(1.0.into(), Arc::new(function.clone()))], ..model.data.unloaded() };
+            let mut mean = discretization.load(&source, 0)?;
             let mass = discretization.dot(&mean, &function);
             mean.iter_mut().flatten().for_each(|value| *value /= mass);
             let motion = body.rigid_modes.has_rotations().then(|| describe_motion(body.rigid_modes, weights));
@@ -123,15 +125,5 @@ impl FreeModes {
             let amount = discretization.dot(mean, solution);
             add_scaled_vector(discretization.simd, discretization.sharing(), solution, -amount, function);
         }
-    }
-}
-
-/// The data whose load is the mass matrix times a function.
-fn mass_times(like: &Data, function: Vector) -> Data {
-    Data {
-        sources: like.sources.iter().map(|source| vec![Field::from(0.0); source.len()]).collect(),
-        discrete_sources: vec![(1.0.into(), Arc::new(function))],
-        conditions: vec![Condition::default(); like.conditions.len()],
-        ..Data::default()
     }
 }

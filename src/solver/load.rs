@@ -2,7 +2,7 @@
 
 use super::{Guess, Solution, transfer};
 use crate::operator::{Data, Discretization, Model};
-use crate::{Condition, Error, Field, Result};
+use crate::{Condition, Error, Field, Problem, Result};
 use std::sync::Arc;
 
 /// Changes to a problem's right-hand side, and a first guess. They cost no new set-up.
@@ -12,6 +12,8 @@ pub struct Load<'a> {
     conditions: Vec<(usize, Condition)>,
     added: Vec<(Field, &'a Solution)>,
     pub(super) guess: Option<Guess<'a>>,
+    /// For a step in time: the problem whose loads take the place of the solver's, and the ũ of the source σ m ũ.
+    pub(super) step: Option<(&'a Problem, &'a Solution)>,
 }
 
 impl<'a> Load<'a> {
@@ -55,9 +57,10 @@ impl<'a> Load<'a> {
 
     /// The data without the added solutions, which must be those of the solver with this `identity`.
     pub(super) fn check(&self, model: &Model, identity: &Arc<()>) -> Result<Data> {
-        let mut data = model.data.clone();
+        let mut data = self.step.map_or_else(|| Ok(model.data.clone()), |(problem, _)| model.data_of(problem))?;
         if let Some(source) = &self.source {
             model.check_length("source", source.len(), source.first())?;
+            source.iter().try_for_each(Field::require_steady)?;
             data.sources.fill(source.clone());
         }
         for (entry, condition) in &self.conditions {
@@ -85,6 +88,7 @@ impl<'a> Load<'a> {
         let source =
             |(factor, solution): &(Field, &Solution)| (factor.clone(), transfer::values_on(solution, discretization));
         data.discrete_sources.extend(self.added.iter().map(source));
+        data.past = self.step.map(|(_, past)| transfer::values_on(past, discretization));
         data
     }
 }

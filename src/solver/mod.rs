@@ -25,6 +25,7 @@ mod setup;
 mod solution;
 mod solve;
 mod strategy;
+mod studies;
 mod summary;
 mod supports;
 mod survey;
@@ -51,6 +52,8 @@ use setup::{Study, Task};
 pub use solution::{ErrorNorms, Solution};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
+pub(crate) use studies::{Resumption, next_multiple};
+pub use studies::{Stepping, Transient};
 pub use summary::{Attempt, Choice, EntrySummary, LocalKind, Reaction, Summary};
 pub(crate) use transfer::{CellValues, Guess};
 

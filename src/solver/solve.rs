@@ -75,7 +75,7 @@ impl Setup {
     }
 
     /// A vector that is zero at the free entries.
-    fn dirichlet_values(&self, data: &Data) -> Result<Vector> {
+    pub(super) fn dirichlet_values(&self, data: &Data) -> Result<Vector> {
         let Discretization { model, space, .. } = &*self.discretization;
         self.discretization.comm().agree(first_error(space.numberings.par_iter().map(|numbering| {
             let layout = numbering.layout;

@@ -1,0 +1,12 @@
+//! Jobs that solve with one operator many times.
+
+mod functions;
+mod stages;
+mod step_size;
+mod stepping;
+mod transient;
+
+pub use stepping::Stepping;
+pub(crate) use stepping::next_multiple;
+pub(crate) use transient::Resumption;
+pub use transient::Transient;
