@@ -1,7 +1,6 @@
 //! A solution as the bytes of its file's arrays, a bounded chunk at a time.
 
 use super::contents::{Array, Content, Contents};
-use super::file::Layout;
 use super::vtk_order;
 use crate::Result;
 use crate::base::error::first_error;
@@ -53,16 +52,16 @@ pub struct Chunks<'a> {
 }
 
 impl<'a> Chunks<'a> {
-    pub fn new(contents: &'a Contents<'a>, layout: &Layout) -> Self {
+    /// For some of the contents' `arrays`, which have their first rows at `starts`.
+    pub fn new(contents: &'a Contents<'a>, arrays: Vec<Array>, starts: &[u64]) -> Self {
         let Element { dimension, degree, .. } = contents.element;
         let discretization = &*contents.solution.discretization;
         let deepest =
             discretization.space.numberings.iter().map(|numbering| numbering.patches[0].depth).max().unwrap_or(0);
-        let arrays = contents.arrays();
         let first_position = |(array, start): (&Array, &u64)| start + array.rows.before * array.row_bytes();
         Self {
             contents,
-            positions: arrays.iter().zip(&layout.starts).map(first_position).collect(),
+            positions: arrays.iter().zip(starts).map(first_position).collect(),
             arrays,
             find_leaf: Box::new(discretization.forest.leaf_finder()),
             vtk_nodes: vtk_order::nodes(dimension, degree),

@@ -118,6 +118,18 @@ impl<'a> Contents<'a> {
         self.samples.iter().map(|(_, width)| width).sum()
     }
 
+    /// The small arrays that have a number for each partition, with their paths.
+    pub fn partition_sizes(&self) -> [(&'static str, Vec<i64>); 3] {
+        let (points, cells): (Vec<i64>, Vec<i64>) =
+            self.partitions.sizes().map(|size| (size.points as i64, size.cells as i64)).unzip();
+        let references = cells.iter().map(|cells| cells * self.element.lattice(1).nodes() as i64).collect();
+        [
+            ("VTKHDF/NumberOfPoints", points),
+            ("VTKHDF/NumberOfCells", cells),
+            ("VTKHDF/NumberOfConnectivityIds", references),
+        ]
+    }
+
     pub fn arrays(&self) -> Vec<Array> {
         let Self { points, cells, .. } = *self;
         let (mut arrays, mut first) = (Vec::new(), 0);

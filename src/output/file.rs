@@ -4,7 +4,7 @@ use super::contents::{Array, Contents};
 use crate::Communicator;
 use hdf5::dataset::{AllocTime, FillTime};
 use hdf5::plist::FileAccessBuilder;
-use hdf5::types::FixedAscii;
+use hdf5::types::{FixedAscii, TypeDescriptor};
 use hdf5::{File, Group, OpenMode, Result};
 use std::ops::Range;
 use std::path::Path;
@@ -41,59 +41,93 @@ fn text_attribute<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> 
     group.new_attr::<FixedAscii<N>>().create(name)?.write_scalar(&text)
 }
 
-/// Writes all that is small.
-fn describe(file: &File, contents: &Contents<'_>) -> Result<()> {
-    let Contents { solution, origin, element, partitions, .. } = contents;
-    let root = file.create_group("VTKHDF")?;
-    root.create_group("PointData")?;
-    root.create_group("CellData")?;
-    root.new_attr_builder().with_data(&[1i64, 0]).create("Version")?;
-    text_attribute(&root, "Type", b"UnstructuredGrid")?;
-    let (points, cells): (Vec<i64>, Vec<i64>) =
-        partitions.sizes().map(|size| (size.points as i64, size.cells as i64)).unzip();
-    let references = cells.iter().map(|cells| cells * element.lattice(1).nodes() as i64).collect();
-    for (name, counts) in
-        [("NumberOfPoints", points), ("NumberOfCells", cells), ("NumberOfConnectivityIds", references)]
-    {
-        root.new_dataset_builder().with_data(&counts).create(name)?;
-    }
-
-    let own = file.create_group("Octoform")?;
-    own.new_dataset_builder().with_data(origin.case.as_bytes()).create("Case")?;
-    for (name, value) in [
-        ("Version", FORMAT_VERSION),
-        ("Degree", element.degree as u32),
-        ("Converged", solution.is_converged().into()),
-        ("Mesh", solution.forest().mesh().fingerprint()),
-        ("Cycle", origin.cycle as u32),
-    ] {
-        own.new_attr::<u32>().create(name)?.write_scalar(&value)?;
-    }
-    Ok(())
+/// What a file says of itself.
+#[derive(Clone)]
+pub struct Heading {
+    /// Of the format, and of VTKHDF.
+    pub versions: (u32, [i64; 2]),
+    case: String,
+    /// The attributes of the group `Octoform`, but for the version.
+    numbers: [(&'static str, u32); 4],
+    /// A second name for the solution.
+    pub solution_name: &'static str,
 }
 
-/// Makes room for an array without writing to it, and returns where that starts.
-fn reserve(file: &File, array: &Array) -> Result<u64> {
-    let shape = [array.rows.total as usize, array.width];
+impl Heading {
+    pub fn of(Contents { solution, origin, element, .. }: &Contents<'_>) -> Self {
+        Self {
+            versions: (FORMAT_VERSION, [1, 0]),
+            case: origin.case.into(),
+            numbers: [
+                ("Degree", element.degree as u32),
+                ("Converged", solution.is_converged().into()),
+                ("Mesh", solution.forest().mesh().fingerprint()),
+                ("Cycle", origin.cycle as u32),
+            ],
+            solution_name: solution.discretization.model.physics.traits().solution_name,
+        }
+    }
+
+    /// Makes the groups with their attributes.
+    pub fn write(&self, file: &File) -> Result<()> {
+        let root = file.create_group("VTKHDF")?;
+        root.create_group("PointData")?;
+        root.create_group("CellData")?;
+        root.new_attr_builder().with_data(&self.versions.1).create("Version")?;
+        text_attribute(&root, "Type", b"UnstructuredGrid")?;
+        let own = file.create_group("Octoform")?;
+        own.new_dataset_builder().with_data(self.case.as_bytes()).create("Case")?;
+        for (name, value) in [("Version", self.versions.0)].iter().chain(&self.numbers) {
+            own.new_attr::<u32>().create(*name)?.write_scalar(value)?;
+        }
+        Ok(())
+    }
+
+    /// Gives the solution in a `group` its second name.
+    pub fn link_solution(&self, file: &File, group: &str) -> Result<()> {
+        if self.solution_name == "solution" {
+            Ok(())
+        } else {
+            file.group(group)?.link_hard("solution", self.solution_name)
+        }
+    }
+}
+
+/// Makes room for an array of this `shape` without writing to it, and returns where that starts.
+pub fn reserve(file: &File, path: &str, kind: &TypeDescriptor, shape: [usize; 2]) -> Result<u64> {
     let builder = file.new_dataset_builder().no_chunk().alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
-    let dataset =
-        builder.empty_as(&array.kind).shape(&shape[..if array.width == 1 { 1 } else { 2 }]).create(&*array.path)?;
-    dataset.offset().ok_or_else(|| format!("HDF5 made no room for {}", array.path).into())
+    let dataset = builder.empty_as(kind).shape(&shape[..if shape[1] == 1 { 1 } else { 2 }]).create(path)?;
+    dataset.offset().ok_or_else(|| format!("HDF5 made no room for {path}").into())
+}
+
+/// Returns the length of the closed file.
+pub fn close(file: File, path: &Path) -> Result<u64> {
+    // HDF5 holds data back until it is flushed, so a full disk may show only here.
+    file.flush()?;
+    file.close()?;
+    Ok(path.metadata().map_err(|cause| cause.to_string())?.len())
+}
+
+/// The stretches of a file's first `length` bytes that lie between some `extents`.
+pub fn gaps(mut extents: Vec<Range<u64>>, length: u64) -> Vec<Range<u64>> {
+    extents.sort_by_key(|extent| extent.start);
+    let starts = [0].into_iter().chain(extents.iter().map(|extent| extent.end));
+    let ends = extents.iter().map(|extent| extent.start).chain([length]);
+    starts.zip(ends).map(|(start, end)| start..end).collect()
 }
 
 impl Layout {
     /// Lays out the empty file at `path`, and closes it.
     pub fn new(file: File, path: &Path, contents: &Contents<'_>) -> Result<Self> {
-        describe(&file, contents)?;
-        let starts = contents.arrays().iter().map(|array| reserve(&file, array)).collect::<Result<_>>()?;
-        let name = contents.solution.discretization.model.physics.traits().solution_name;
-        if name != "solution" {
-            file.group("VTKHDF/PointData")?.link_hard("solution", name)?;
+        let heading = Heading::of(contents);
+        heading.write(&file)?;
+        for (path, counts) in contents.partition_sizes() {
+            file.new_dataset_builder().with_data(&counts).create(path)?;
         }
-        // HDF5 holds data back until it is flushed, so a full disk may show only here.
-        file.flush()?;
-        file.close()?;
-        Ok(Self { starts, length: path.metadata().map_err(|cause| cause.to_string())?.len() })
+        let room = |array: &Array| reserve(&file, &array.path, &array.kind, [array.rows.total as usize, array.width]);
+        let starts = contents.arrays().iter().map(room).collect::<Result<_>>()?;
+        heading.link_solution(&file, "VTKHDF/PointData")?;
+        Ok(Self { starts, length: close(file, path)? })
     }
 
     /// The first rank's layout. Collective.
@@ -104,11 +138,7 @@ impl Layout {
     /// The stretches between the arrays, which HDF5 has written.
     pub fn descriptions(&self, contents: &Contents<'_>) -> Vec<Range<u64>> {
         let extent = |(array, &start): (&Array, &u64)| start..start + array.rows.total * array.row_bytes();
-        let mut extents: Vec<Range<u64>> = contents.arrays().iter().zip(&self.starts).map(extent).collect();
-        extents.sort_by_key(|extent| extent.start);
-        let starts = [0].into_iter().chain(extents.iter().map(|extent| extent.end));
-        let ends = extents.iter().map(|extent| extent.start).chain([self.length]);
-        starts.zip(ends).map(|(start, end)| start..end).collect()
+        gaps(contents.arrays().iter().zip(&self.starts).map(extent).collect(), self.length)
     }
 }
 

@@ -68,13 +68,13 @@ impl Checksum {
         }
     }
 
-    /// Adds bytes that are in the file already.
-    pub fn add_stored(&mut self, file: &File, range: Range<u64>) -> io::Result<()> {
+    /// Adds bytes that are in the file already, as if they stood from `start` on.
+    pub fn add_stored(&mut self, file: &File, start: u64, range: Range<u64>) -> io::Result<()> {
         let mut buffer = Vec::new();
         for position in range.clone().step_by(BLOCK as usize) {
             buffer.resize((range.end - position).min(BLOCK) as usize, 0);
             file.read_exact_at(&mut buffer, position)?;
-            self.add(position, &buffer);
+            self.add(start + position - range.start, &buffer);
         }
         Ok(())
     }
@@ -91,15 +91,19 @@ impl Checksum {
     }
 
     /// Collective.
-    pub fn into_seal(mut self, comm: &Communicator) -> Seal {
+    pub fn into_seal(self, comm: &Communicator) -> Seal {
+        bytemuck::cast([self.total(comm).to_le_bytes(), MARK])
+    }
+
+    /// A block of which only some bytes were added counts with the terms of those. Collective.
+    pub fn total(mut self, comm: &Communicator) -> u64 {
         // The shares of a block meet on one rank.
         let home = |share: Share| ((share.block % comm.size() as u64) as usize, share);
         let shares = comm.route(std::mem::take(&mut self.open).into_values().map(home));
         shares.into_iter().for_each(|share| self.merge(share));
-        debug_assert!(self.open.is_empty(), "every byte is added once");
-        let mut sum = [self.sum];
+        let mut sum = [self.sum + self.open.values().map(|share| u64::from(share.crc)).sum::<u64>()];
         comm.add_counts(&mut sum);
-        bytemuck::cast([sum[0].to_le_bytes(), MARK])
+        sum[0]
     }
 }
 
@@ -107,7 +111,7 @@ impl Checksum {
 fn sum_share(comm: &Communicator, file: &File, length: u64) -> io::Result<Checksum> {
     let start = |rank: usize| length.min(BLOCK * (length.div_ceil(BLOCK) * rank as u64 / comm.size() as u64));
     let mut checksum = Checksum::new(length);
-    checksum.add_stored(file, start(comm.rank())..start(comm.rank() + 1))?;
+    checksum.add_stored(file, start(comm.rank()), start(comm.rank())..start(comm.rank() + 1))?;
     Ok(checksum)
 }
 
