@@ -18,6 +18,8 @@ pub(crate) use exact_sum::{GlobalSum, Sums};
 pub(crate) use funnel::{Parcel, funnel};
 pub(crate) use letter::{Letter, Reader};
 pub(crate) use notice::Notice;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -189,6 +191,13 @@ impl Communicator {
             transport.broadcast(root, cast_slice_mut(&mut data));
         }
         data
+    }
+
+    /// The `record` that the first rank gives.
+    pub(crate) fn broadcast_record<T: Serialize + DeserializeOwned>(&self, record: Option<&T>) -> T {
+        let mut letter = Letter::default();
+        record.inspect(|record| letter.put_record(record));
+        Reader::of(&self.broadcast(0, letter.into_words())).record()
     }
 
     /// Sends each item to its rank, and returns what came, in the order of senders and then of sending.

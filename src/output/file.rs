@@ -21,8 +21,7 @@ pub struct Layout {
     pub length: u64,
 }
 
-/// Opens a file without HDF5's lock, which Lustre and NFS may refuse. None is needed, since a file is whole before it
-/// gets its name, and is never changed after that.
+/// Opens a file without HDF5's lock, which Lustre and NFS may refuse. None is needed, since HDF5's own part of a file is whole before it gets its name, and is never changed after that.
 pub fn open(path: &Path, mode: OpenMode) -> Result<File> {
     /// Stands in where HDF5 is older than 1.10.7 or is 1.12.0. Those always lock, and their builder lacks the method.
     #[allow(dead_code)]
@@ -33,7 +32,8 @@ pub fn open(path: &Path, mode: OpenMode) -> Result<File> {
     }
     impl AlwaysLocking for FileAccessBuilder {}
 
-    File::with_options().with_fapl(|access| access.file_locking(false)).open_as(path, mode)
+    // The earliest format has no checksums of its own, so a series can count its states in place.
+    File::with_options().with_fapl(|access| access.file_locking(false).libver_earliest()).open_as(path, mode)
 }
 
 fn text_attribute<const N: usize>(group: &Group, name: &str, text: &[u8; N]) -> Result<()> {

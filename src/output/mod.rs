@@ -1,4 +1,4 @@
-//! Files: VTKHDF files of Lagrange cells, which are also checkpoints, and linear systems.
+//! Files: VTKHDF files of Lagrange cells, which are also checkpoints, series of those, and linear systems.
 //!
 //! The first rank lays a file out. Then every rank knows where its points and cells go, and makes them in chunks of
 //! bounded size.
@@ -13,6 +13,7 @@ mod matrix_market;
 mod partitions;
 mod restart;
 mod seal;
+mod series;
 mod stored;
 mod vtk_order;
 
@@ -24,6 +25,8 @@ use file::Layout;
 use fill::Writers;
 pub(crate) use matrix_market::no_matrix;
 pub(crate) use restart::Checkpoint;
+pub(crate) use series::Kind;
+pub use series::Series;
 use std::path::Path;
 
 /// What made a solution.
