@@ -105,7 +105,7 @@ impl Case {
         };
         self.open_results(comm)?;
         let components = self.problem.equation().components(self.mesh.dimension());
-        let Checkpoint { forest, values, cycle } = Checkpoint::read(comm, path, &self.mesh, components)?;
+        let Checkpoint { forest, values, cycle, .. } = Checkpoint::read(comm, path, &self.mesh, components)?;
         Ok((self.cycle(&forest, Some(Guess::Stored(&values)), start, timeline, observe)?, cycle))
     }
 

@@ -2,8 +2,7 @@
 
 use super::file::plain_cause;
 use super::index::{Grain, Index};
-use super::seal;
-use super::stored::Stored;
+use super::stored::{self, LastState, Stored};
 use crate::base::vec3::Vec3;
 use crate::field::{Points, Source};
 use crate::forest::Cell;
@@ -68,9 +67,9 @@ impl EarlierResult {
     }
 
     fn read(&self, comm: &Communicator) -> Result<Contents> {
-        seal::check(comm, &self.path, |cause| self.refusal(cause.to_string()))?;
+        let state = stored::check(comm, &self.path, |cause| self.refusal(cause.to_string()))?;
         let failure = |cause: hdf5::Error| self.refusal(plain_cause(&cause));
-        let stored = comm.agree(self.open_fitting().map_err(failure))?;
+        let stored = comm.agree(self.open_fitting(state.as_ref()).map_err(failure))?;
         Ok(Contents {
             basis: Lagrange::equispaced(stored.element.degree),
             index: Index::new(comm, &stored, self.grain, failure)?,
@@ -80,8 +79,8 @@ impl EarlierResult {
     }
 
     /// Opens the file, if it fits the mesh and the component.
-    fn open_fitting(&self) -> hdf5::Result<Stored> {
-        let stored = Stored::open(&self.path, &self.mesh)?;
+    fn open_fitting(&self, state: Option<&LastState>) -> hdf5::Result<Stored> {
+        let stored = Stored::open(&self.path, &self.mesh, state)?;
         if stored.shift()? > self.mesh.rounding().max(1e-9 * self.mesh.diameter()) {
             return Err("it belongs to a mesh of the same shape in another place".into());
         }

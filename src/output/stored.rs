@@ -1,13 +1,16 @@
 //! Reading rows of cells from an output file.
 
-use super::file::{self, FORMAT_VERSION};
+use super::file;
 use super::partitions::{Counts, Partitions};
+use super::seal;
+use super::series::{Ledger, Record, SERIES_VERSION};
 use super::vtk_order;
 use crate::forest::Cell;
-use crate::{Communicator, Mesh};
+use crate::{Communicator, Error, Mesh};
 use hdf5::{Dataset, OpenMode, Result};
 use ndarray::s;
 use octoform_kernels::{Element, MAX_DEGREE};
+use std::io;
 use std::ops::Range;
 use std::path::Path;
 
@@ -24,6 +27,34 @@ pub struct Stored {
     solution: Dataset,
     /// For each of a cell's points in the file, its place in the cell's lattice.
     places: Vec<usize>,
+    /// Where the state starts in those four arrays.
+    first: FirstRows,
+}
+
+struct FirstRows {
+    cell: usize,
+    reference: usize,
+    point: usize,
+    value: usize,
+}
+
+/// The last whole state of a series.
+pub struct LastState {
+    pub ledger: Ledger,
+    pub record: Record,
+}
+
+/// Looks for damage, before HDF5 does. For a series it returns the state to read. Collective.
+pub fn check(
+    comm: &Communicator,
+    path: &Path,
+    failure: impl Fn(io::Error) -> Error,
+) -> crate::Result<Option<LastState>> {
+    let opened = std::fs::File::open(path).and_then(|file| Ok((Ledger::read(&file)?, file)));
+    match comm.agree(opened.map_err(&failure))? {
+        (Some(ledger), file) => Ok(Some(LastState { record: ledger.last_whole(comm, &file, failure)?.1, ledger })),
+        (None, _) => seal::check(comm, path, failure).map(|()| None),
+    }
 }
 
 /// Cuts rows into ranges of `step`, and a shorter last one.
@@ -38,13 +69,17 @@ pub fn share<T>(items: impl ExactSizeIterator<Item = T>, comm: &Communicator) ->
     items.take(end).skip(first)
 }
 
+fn after(first: usize, rows: Range<usize>) -> Range<usize> {
+    first + rows.start..first + rows.end
+}
+
 impl Stored {
-    /// The file's seal must have been checked.
-    pub fn open(path: &Path, mesh: &Mesh) -> Result<Self> {
+    /// `state` is what the [`check`] of the file has given.
+    pub fn open(path: &Path, mesh: &Mesh, state: Option<&LastState>) -> Result<Self> {
         let file = file::open(path, OpenMode::Read)?;
         let number = |name: &str| file.group("Octoform")?.attr(name)?.read_scalar::<u32>();
         let (version, degree) = (number("Version")?, number("Degree")? as usize);
-        if version > FORMAT_VERSION || !(1..=MAX_DEGREE).contains(&degree) {
+        if version > SERIES_VERSION || !(1..=MAX_DEGREE).contains(&degree) {
             return Err(
                 format!("it has format version {version} and degree {degree}, which need a newer Octoform").into()
             );
@@ -54,11 +89,24 @@ impl Stored {
         let (solution, dimension) = (file.dataset("VTKHDF/PointData/solution")?, mesh.dimension());
         let element = Element { dimension, degree, components: if solution.ndim() == 1 { 1 } else { dimension } };
         let place = |[x, y, z]: [usize; 3]| (z * (degree + 1) + y) * (degree + 1) + x;
-        let counts = |name: &str| file.dataset(name)?.read_raw::<u64>();
+        let rows = |name: &str| -> Result<Range<usize>> {
+            let Some(LastState { ledger, record }) = state else {
+                return Ok(0..file.dataset(name)?.shape().first().copied().unwrap_or(0));
+            };
+            let (_, rows) = ledger
+                .shelves
+                .iter()
+                .zip(&record.rows)
+                .find(|(shelf, _)| shelf.path == name)
+                .ok_or("it lacks an array")?;
+            Ok(rows.start as usize..rows.end as usize)
+        };
+        let counts = |name: &str| file.dataset(name)?.read_slice_1d::<u64, _>(rows(name)?);
         let sizes = counts("VTKHDF/NumberOfPoints")?.into_iter().zip(counts("VTKHDF/NumberOfCells")?);
         let partitions = Partitions::with_sizes(sizes.map(|(points, cells)| Counts { points, cells }));
         let (cells, points) = (file.dataset("Octoform/Cells")?, file.dataset("VTKHDF/Points")?);
-        if partitions.total() != (Counts { points: points.size() as u64 / 3, cells: cells.size() as u64 / 4 }) {
+        let (cell_rows, point_rows) = (rows("Octoform/Cells")?, rows("VTKHDF/Points")?);
+        if partitions.total() != (Counts { points: point_rows.len() as u64, cells: cell_rows.len() as u64 }) {
             return Err("its partitions do not add up to its points and cells".into());
         }
         Ok(Self {
@@ -71,6 +119,12 @@ impl Stored {
             points,
             solution,
             places: vtk_order::nodes(dimension, degree).into_iter().map(place).collect(),
+            first: FirstRows {
+                cell: cell_rows.start,
+                reference: rows("VTKHDF/Connectivity")?.start,
+                point: point_rows.start,
+                value: rows("VTKHDF/PointData/solution")?.start,
+            },
         })
     }
 
@@ -85,7 +139,8 @@ impl Stored {
     }
 
     pub fn cells(&self, rows: Range<usize>) -> Result<Vec<Cell>> {
-        let words = self.cells.read_slice_2d::<u32, _>(s![rows, ..])?.into_raw_vec_and_offset().0;
+        let words =
+            self.cells.read_slice_2d::<u32, _>(s![after(self.first.cell, rows), ..])?.into_raw_vec_and_offset().0;
         let named = bytemuck::try_cast_slice::<u32, Cell>(&words).map_err(|_| "its cells are malformed")?;
         let in_mesh = |cell: &Cell| match self.mesh.tree_named(cell.tree()) {
             Some(_) if !cell.is_valid(self.element.dimension) => Err("its cells are malformed".into()),
@@ -98,7 +153,10 @@ impl Stored {
     /// For each of the cells' nodes, its row among the points of all partitions.
     fn point_rows(&self, rows: Range<usize>) -> Result<Vec<usize>> {
         let nodes = self.places.len();
-        let mut points = self.connectivity.read_slice_1d::<usize, _>(rows.start * nodes..rows.end * nodes)?.to_vec();
+        let mut points = self
+            .connectivity
+            .read_slice_1d::<usize, _>(after(self.first.reference, rows.start * nodes..rows.end * nodes))?
+            .to_vec();
         for (row, points) in rows.zip(points.chunks_mut(nodes)) {
             let first = self.partitions.start_around(row as u64).points as usize;
             points.iter_mut().for_each(|point| *point = point.saturating_add(first));
@@ -112,7 +170,7 @@ impl Stored {
     /// How far the file's mesh lies from this one. The fingerprint allows a translation.
     pub fn shift(&self) -> Result<f64> {
         let first = self.point_rows(0..1)?[0];
-        let stored = self.points.read_slice_1d::<f64, _>(s![first, ..])?;
+        let stored = self.points.read_slice_1d::<f64, _>(s![self.first.point + first, ..])?;
         let corner = self.cells(0..1)?[0].map(&self.mesh).at([0.0; 3]).0;
         Ok(stored.iter().zip(corner).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max))
     }
@@ -124,8 +182,13 @@ impl Stored {
         let range =
             points.iter().fold(points[0]..points[0], |range, &point| range.start.min(point)..range.end.max(point + 1));
         let stored = match self.solution.ndim() {
-            1 => self.solution.read_slice_1d::<f64, _>(range.clone())?.to_vec(),
-            _ => self.solution.read_slice_2d::<f64, _>(s![range.clone(), ..components])?.into_raw_vec_and_offset().0,
+            1 => self.solution.read_slice_1d::<f64, _>(after(self.first.value, range.clone()))?.to_vec(),
+            _ => {
+                self.solution
+                    .read_slice_2d::<f64, _>(s![after(self.first.value, range.clone()), ..components])?
+                    .into_raw_vec_and_offset()
+                    .0
+            }
         };
         let mut values = vec![0.0; points.len() * components];
         for (lattice, points) in values.chunks_mut(nodes * components).zip(points.chunks(nodes)) {
