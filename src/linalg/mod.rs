@@ -1,15 +1,18 @@
-//! Krylov methods, sparse Cholesky factorisation and small dense algebra.
+//! Krylov methods, eigenpairs, sparse Cholesky factorisation and small dense algebra.
 
 mod blocks;
 mod cg;
 mod cholesky;
+mod columns;
 mod condensed;
 mod dense;
 mod dissection;
 mod eigen;
 mod gmres;
+mod gram;
 mod graph;
 mod krylov;
+mod lobpcg;
 mod null_space;
 mod rows;
 mod sparse;
@@ -30,6 +33,7 @@ pub use eigen::Pencil;
 use faer::Mat;
 pub use graph::Coupling;
 pub use krylov::{Iteration, Krylov, KrylovMethod, KrylovWork, Observer, Outcome, Status, Target};
+pub use lobpcg::{Eigenpairs, Eigenproblem, vectors_for};
 pub use null_space::{Cutoff, NullSpace};
 use octoform_kernels::{Real, Simd};
 use rayon::prelude::*;
