@@ -7,7 +7,8 @@
 use super::columns::Columns;
 use super::gram::{DEPENDENT, less_overlaps, new_directions, orthonormalizer};
 use super::{
-    LinearOperator, Status, add_scaled_vector, inner_product, noise, orthonormal_basis, product, symmetric_eigen,
+    LinearOperator, Status, add_scaled_vector, fill_with_noise, inner_product, orthonormal_basis, product,
+    symmetric_eigen,
 };
 use crate::comm::Sums;
 use crate::space::Vector;
@@ -147,13 +148,7 @@ impl Search<'_> {
 
     /// Sets the first of the vectors to noise.
     fn draw(&mut self) {
-        let (sharing, drawn) = (self.problem.stiffness.sharing(), self.drawn.wrapping_mul(0x9e37_79b9));
-        let fill = |i: usize, array: &mut Vec<f64>| {
-            let (owned, rest) = array.split_at_mut(sharing.layouts()[i].owned);
-            owned.iter_mut().enumerate().for_each(|(j, x)| *x = noise(sharing.index(i) ^ drawn, j));
-            rest.fill(0.0);
-        };
-        sharing.sum_between(&mut self.vectors[0], fill, |array, shared| &mut array[shared], |_, _| {});
+        fill_with_noise(self.problem.stiffness.sharing(), self.drawn, &mut self.vectors[0]);
         self.drawn += 1;
     }
 

@@ -183,6 +183,17 @@ fn scale_and_add(simd: Simd, sharing: &Sharing, y: &mut Vector, factor: f64, x: 
     });
 }
 
+/// Sets the free entries to the `draw`-th fixed [`noise`], and the others to zero. Collective.
+pub fn fill_with_noise(sharing: &Sharing, draw: u32, vector: &mut Vector) {
+    let fill = |i: usize, array: &mut Vec<f64>| {
+        let (owned, rest) = array.split_at_mut(sharing.layouts()[i].owned);
+        let series = sharing.index(i) ^ draw.wrapping_mul(0x9e37_79b9);
+        owned.iter_mut().enumerate().for_each(|(j, x)| *x = noise(series, j));
+        rest.fill(0.0);
+    };
+    sharing.sum_between(vector, fill, |array, shared| &mut array[shared], |_, _| {});
+}
+
 /// A fixed number between -1 and 1 that looks random.
 #[inline(always)]
 pub fn noise(series: u32, index: usize) -> f64 {

@@ -1,6 +1,6 @@
 //! An equation with its materials and boundary conditions, as a caller states it.
 
-use crate::physics::at_time;
+use crate::physics::{THERMAL_KEYS, at_time};
 use crate::{Equation, Field, Material, Place, Selection};
 
 /// A boundary value problem and the degree of its elements.
@@ -95,6 +95,24 @@ impl Problem {
     /// The steady problem that has this one's materials, sources and boundary values at one time.
     pub fn at_time(&self, time: f64) -> Self {
         self.mapped(|material| material.at_time(time), |condition| condition.at_time(time))
+    }
+
+    /// The same matrix, without any load and with Dirichlet values of zero.
+    pub(crate) fn unloaded(&self) -> Self {
+        let supports = |Condition { dirichlet, robin, .. }: &Condition| Condition {
+            dirichlet: dirichlet
+                .as_ref()
+                .map(|values| values.iter().map(|value| value.as_ref().map(|_| 0.0.into())).collect()),
+            robin: robin.clone(),
+            ..Condition::default()
+        };
+        self.mapped(|material| material.without(&THERMAL_KEYS), supports)
+    }
+
+    /// Whether it has a source, a boundary value or a thermal strain that is not zero.
+    pub(crate) fn is_loaded(&self) -> bool {
+        self.load_fields().any(|field| field.as_constant() != Some(0.0))
+            || self.materials().any(|material| THERMAL_KEYS.iter().any(|key| material.get(key).is_some()))
     }
 
     fn mapped(&self, material: impl Fn(&Material) -> Material, condition: impl Fn(&Condition) -> Condition) -> Self {

@@ -18,14 +18,14 @@ mod stored;
 mod vtk_order;
 
 use crate::runtime::atomic_file::{AtomicFile, Listing};
-use crate::{Error, Estimate, Result, Solution};
+use crate::{Error, Estimate, Modes, Result, Solution};
 use contents::Contents;
 pub(crate) use earlier::EarlierResult;
 use file::Layout;
 use fill::Writers;
 pub(crate) use matrix_market::no_matrix;
 pub(crate) use restart::Checkpoint;
-pub(crate) use series::Kind;
+use series::Kind;
 pub use series::Series;
 use std::path::Path;
 
@@ -52,6 +52,18 @@ impl Solution {
             return Err(Error::input("the estimate belongs to another solution"));
         }
         write(path, &Contents::new(self, estimate, origin), Writers::OF_BUILD)
+    }
+}
+
+impl Modes {
+    /// Writes one VTKHDF series for ParaView, whose time steps are the shapes from 1 on. Collective.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.write_with_case(path.as_ref(), "")
+    }
+
+    pub(crate) fn write_with_case(&self, path: &Path, case: &str) -> Result<()> {
+        let states: Vec<_> = self.shapes().iter().zip(self.eigenvalues().iter().copied()).collect();
+        Series::write_all(path, Kind::Modes, case, &states)
     }
 }
 

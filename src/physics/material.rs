@@ -169,6 +169,12 @@ impl Material {
         }
     }
 
+    /// The same without a source, and without some keys.
+    pub(crate) fn without(&self, keys: &[&str]) -> Self {
+        let kept = self.settings.iter().filter(|(key, _)| !keys.contains(key));
+        Self { settings: kept.cloned().collect(), source: None }
+    }
+
     pub(crate) fn get(&self, key: &str) -> Option<&Setting> {
         self.settings().find(|(known, _)| *known == key).map(|(_, setting)| setting)
     }

@@ -38,6 +38,9 @@ const LAWS: &[AnyLaw] = &[
     AnyLaw::of::<orthotropy::Orthotropy>(),
 ];
 
+/// The keys of a material that load a body.
+pub const THERMAL_KEYS: [&str; 2] = [thermal::EXPANSION, thermal::TEMPERATURE];
+
 /// All keys of a material but its source.
 pub fn material_keys() -> Vec<&'static str> {
     let mut keys = Vec::new();

@@ -61,6 +61,10 @@ impl FreeModes {
         self.0.is_empty()
     }
 
+    pub fn functions(&self) -> Vec<&Vector> {
+        self.0.iter().map(|mode| &mode.function).collect()
+    }
+
     pub fn notes(&self) -> Vec<String> {
         let mut bodies: Vec<&str> = self.0.iter().map(|mode| mode.body.as_str()).collect();
         bodies.dedup();

@@ -52,8 +52,8 @@ use setup::{Study, Task};
 pub use solution::{ErrorNorms, Solution};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
+pub use studies::{Modes, Stepping, Transient};
 pub(crate) use studies::{Resumption, next_multiple};
-pub use studies::{Stepping, Transient};
 pub use summary::{Attempt, Choice, EntrySummary, LocalKind, Reaction, Summary};
 pub(crate) use transfer::{CellValues, Guess};
 

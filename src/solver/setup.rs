@@ -29,7 +29,7 @@ pub struct Task {
     survey: Survey,
     fill: Fill,
     /// The least of any rank.
-    memory_limit: memory::Limit,
+    pub memory_limit: memory::Limit,
     pub ladder: Ladder,
 }
 
@@ -38,10 +38,18 @@ pub struct Task {
 pub struct Study {
     /// The vectors that it keeps meanwhile.
     pub vectors: f64,
+    /// What each rank keeps beside those.
+    pub bytes: f64,
     /// Whether supports may leave a body some of its rigid motions.
     pub allows_motion: bool,
     /// Whether the mass matrix differs from one revision of the problem to the next.
     pub changes_mass: bool,
+}
+
+impl Study {
+    fn all_bytes(self, scale: Scale) -> f64 {
+        self.bytes + self.vectors * scale.bytes_of_a_vector()
+    }
 }
 
 #[derive(Clone)]
@@ -81,15 +89,19 @@ impl Task {
         let survey = Survey::new(&model, forest);
         let fill = Fill::new(forest.mesh());
         let memory_limit = memory::Limit::of_ranks(comm, options.memory_limit);
-        let room = memory_limit.bytes() - study.vectors * scale.bytes_of_a_vector();
+        let room = memory_limit.bytes() - study.all_bytes(scale);
         let ladder = Ladder::new(Prospects::new(options, scale, &survey, &fill), largest, room);
         let (forest, problem) = (forest.clone(), problem.clone());
         Ok((Self { forest, problem, study, scale, survey, fill, memory_limit, ladder }, model))
     }
 
-    /// The most vectors that a study could keep beside the smallest strategy, and the limit that says so.
-    pub fn room_for_vectors(&self) -> (f64, memory::Limit) {
-        ((self.memory_limit.bytes() - self.ladder.least_bytes()) / self.scale.bytes_of_a_vector(), self.memory_limit)
+    /// The predicted peak of a `study` with the strategy that needs least.
+    pub fn least_bytes(&self, study: Study) -> f64 {
+        self.ladder.least_bytes() + study.all_bytes(self.scale)
+    }
+
+    pub fn has_room_for(&self, study: Study) -> bool {
+        self.least_bytes(study) <= self.memory_limit.bytes()
     }
 
     /// The problem on its mesh, for one more set-up.
@@ -148,7 +160,7 @@ impl Task {
             .footprint(options, defaults::precision(options, self.scale, &self.survey, comm, &forms));
         let predicted_bytes = footprint.bytes(&decomposition, &Sizes::of(&discretization, &forms), comm.rank())
             + other_bytes
-            + self.study.vectors * self.scale.bytes_of_a_vector();
+            + self.study.all_bytes(self.scale);
         footprint.require(comm, predicted_bytes, self.ladder.memory_margin(strategy), self.memory_limit)?;
         let free_bodies = supports::free_bodies(&discretization.model, comm, &forms, self.study.allows_motion)?;
         let ingredients = Ingredients {

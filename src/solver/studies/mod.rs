@@ -1,11 +1,13 @@
 //! Jobs that solve with one operator many times.
 
 mod functions;
+mod modes;
 mod stages;
 mod step_size;
 mod stepping;
 mod transient;
 
+pub use modes::Modes;
 pub use stepping::Stepping;
 pub(crate) use stepping::next_multiple;
 pub(crate) use transient::Resumption;
