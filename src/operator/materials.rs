@@ -17,6 +17,8 @@ pub struct Materials {
     /// The base material's, and then each region's. The first is left out if regions cover the body.
     constitutions: Vec<Option<Constitution>>,
     of_tree: Vec<u32>,
+    /// As in a [`Problem`]. It acts like the opposite free strain.
+    mean_gradient: Option<Tensor>,
 }
 
 impl Materials {
@@ -34,7 +36,13 @@ impl Materials {
             let heirs = if index == 0 { &constitutions[..] } else { &constitutions[index..=index] };
             notes.extend(idle_keys(own, heirs.iter().flatten()));
         }
-        Ok(Self { physics, least_radius: mesh.rounding().max(1e-12 * mesh.diameter()), constitutions, of_tree })
+        Ok(Self {
+            physics,
+            least_radius: mesh.rounding().max(1e-12 * mesh.diameter()),
+            constitutions,
+            of_tree,
+            mean_gradient: problem.mean_gradient,
+        })
     }
 
     /// Zero for the base material, or one more than the index of the tree's region.
@@ -91,13 +99,14 @@ impl Materials {
     }
 
     pub fn have_free_strain(&self) -> bool {
-        self.constitutions.iter().flatten().any(|constitution| constitution.thermal_strain().is_some())
+        self.mean_gradient.is_some()
+            || self.constitutions.iter().flatten().any(|constitution| constitution.thermal_strain().is_some())
     }
 
     /// The tensor with the free strain.
     pub fn response(&self, patch: Block, map: &Map, lines: [&[f64]; 3], points: &mut Points) -> Result<Response> {
         let tensor = self.tensor(patch, map, lines, points)?;
-        let mut free_strains = Vec::new();
+        let mut free_strains = Vec::from_iter(self.mean_gradient.map(|rows| rows.map(|row| row.map(|x| -x))));
         if let Some(thermal) = self.of(patch.root.tree()).thermal_strain() {
             map.points(lines, points);
             free_strains = thermal.at(points)?;
@@ -107,7 +116,7 @@ impl Materials {
 
     /// The weak form's fluxes for a displacement of zero, if the patch has a free strain.
     pub fn prestresses(&self, patch: Block, map: &Map, lines: [&[f64]; 3]) -> Result<Option<Vec<(Tensor, f64)>>> {
-        if self.of(patch.root.tree()).thermal_strain().is_none() {
+        if self.of(patch.root.tree()).thermal_strain().is_none() && self.mean_gradient.is_none() {
             return Ok(None);
         }
         let mut points = Points::default();

@@ -11,6 +11,7 @@ mod load;
 mod local;
 mod mass;
 mod materials;
+mod mixtures;
 mod model;
 mod overrides;
 mod patch_cache;
@@ -89,6 +90,20 @@ impl Discretization {
             new.mass = self.mass.clone();
         }
         Ok((new, forms))
+    }
+
+    /// Another `model` of the same matrix.
+    pub fn restated(&self, model: Model) -> Self {
+        Self {
+            model,
+            forest: self.forest.clone(),
+            subdomains: self.subdomains.clone(),
+            space: self.space.clone(),
+            simd: self.simd,
+            operators: self.operators.clone(),
+            faces: self.faces.clone(),
+            mass: self.mass.clone(),
+        }
     }
 
     fn on_space(

@@ -55,6 +55,14 @@ impl Data {
         }
     }
 
+    /// Whether anything but a free strain loads the body. That alone is always in balance.
+    pub fn has_forces(&self) -> bool {
+        !self.discrete_sources.is_empty()
+            || self.past.is_some()
+            || self.sources.iter().flatten().any(|field| field.as_constant() != Some(0.0))
+            || self.conditions.iter().any(Condition::has_load)
+    }
+
     /// Whether all sources are constants.
     pub fn is_constant(&self) -> bool {
         !self.has_free_strain

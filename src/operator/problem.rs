@@ -1,6 +1,6 @@
 //! An equation with its materials and boundary conditions, as a caller states it.
 
-use crate::physics::{THERMAL_KEYS, at_time};
+use crate::physics::{THERMAL_KEYS, Tensor, at_time};
 use crate::{Equation, Field, Material, Place, Selection};
 
 /// A boundary value problem and the degree of its elements.
@@ -22,6 +22,8 @@ pub struct Problem {
     pub(crate) boundaries: Vec<(Selection, Condition)>,
     /// In a step in time, the σ of the matrix K + σ M. Else zero.
     pub(crate) rate: f64,
+    /// In a load case of a cell, the gradient that the solution's own is added to.
+    pub(crate) mean_gradient: Option<Tensor>,
 }
 
 impl Problem {
@@ -38,6 +40,7 @@ impl Problem {
             regions: Vec::new(),
             boundaries: Vec::new(),
             rate: 0.0,
+            mean_gradient: None,
         }
     }
 
@@ -115,7 +118,11 @@ impl Problem {
             || self.materials().any(|material| THERMAL_KEYS.iter().any(|key| material.get(key).is_some()))
     }
 
-    fn mapped(&self, material: impl Fn(&Material) -> Material, condition: impl Fn(&Condition) -> Condition) -> Self {
+    pub(crate) fn mapped(
+        &self,
+        material: impl Fn(&Material) -> Material,
+        condition: impl Fn(&Condition) -> Condition,
+    ) -> Self {
         Self {
             material: material(&self.material),
             regions: self.regions.iter().map(|(trees, own)| (trees.clone(), material(own))).collect(),

@@ -18,7 +18,7 @@ mod stored;
 mod vtk_order;
 
 use crate::runtime::atomic_file::{AtomicFile, Listing};
-use crate::{Error, Estimate, Modes, Result, Solution};
+use crate::{Effective, Error, Estimate, Modes, Result, Solution};
 use contents::Contents;
 pub(crate) use earlier::EarlierResult;
 use file::Layout;
@@ -64,6 +64,18 @@ impl Modes {
     pub(crate) fn write_with_case(&self, path: &Path, case: &str) -> Result<()> {
         let states: Vec<_> = self.shapes().iter().zip(self.eigenvalues().iter().copied()).collect();
         Series::write_all(path, Kind::Modes, case, &states)
+    }
+}
+
+impl Effective {
+    /// Writes one VTKHDF series for ParaView, whose time steps are the load cases from 1 on. Collective.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.write_with_case(path.as_ref(), "")
+    }
+
+    pub(crate) fn write_with_case(&self, path: &Path, case: &str) -> Result<()> {
+        let states: Vec<_> = self.fluctuations().iter().enumerate().map(|(i, w)| (w, self.tensor()[i][i])).collect();
+        Series::write_all(path, Kind::LoadCases, case, &states)
     }
 }
 

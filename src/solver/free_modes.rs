@@ -81,9 +81,11 @@ impl FreeModes {
         load: &mut Vector,
         notes: &mut Vec<String>,
     ) -> Result<()> {
-        let Some(accurate) = (!self.0.is_empty()).then(|| discretization.load(data, 2)).transpose()? else {
+        if self.0.is_empty() || !data.has_forces() {
+            self.remove_from_load(discretization, load);
             return Ok(());
-        };
+        }
+        let accurate = discretization.load(data, 2)?;
         let sharing = discretization.sharing();
         for Mode { function, mean, body, motion } in &self.0 {
             let terms = (function, &accurate, sharing.layouts()).into_par_iter();

@@ -52,7 +52,7 @@ use setup::{Study, Task};
 pub use solution::{ErrorNorms, Solution};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
-pub use studies::{Modes, Stepping, Transient};
+pub use studies::{Effective, Modes, Stepping, Transient};
 pub(crate) use studies::{Resumption, next_multiple};
 pub use summary::{Attempt, Choice, EntrySummary, LocalKind, Reaction, Summary};
 pub(crate) use transfer::{CellValues, Guess};
@@ -122,7 +122,7 @@ impl Solver {
 
     /// [`solve_for`](Self::solve_for), which tells `observe` each iteration's number and relative residual. Collective.
     pub fn solve_observed(&self, load: &Load<'_>, mut observe: impl FnMut(usize, f64)) -> Result<Solution> {
-        self.attempt_and_climb(load, &mut observe)
+        Ok(self.attempt_and_climb(load, &mut observe)?.0)
     }
 }
 

@@ -5,7 +5,7 @@
 //! decide, so ranks and threads change no bit.
 
 use super::engine::Engine;
-use super::setup::Task;
+use super::setup::{Setup, Task};
 use super::{Solver, Summary};
 use crate::base::pool::lock;
 use crate::{Problem, Result};
@@ -66,6 +66,15 @@ impl Solver {
         }
         let revised = self.task.revised(&earlier)?;
         lock(&self.state).setup = Some(Arc::new(revised));
+        Ok(())
+    }
+
+    /// Goes over to a `problem` that has the same matrix too. Collective.
+    pub(super) fn restate(&mut self, problem: Problem) -> Result<()> {
+        let earlier = self.setup()?;
+        self.task.problem = problem;
+        let discretization = Arc::new(earlier.discretization.restated(self.task.model()?));
+        lock(&self.state).setup = Some(Arc::new(Setup { discretization, ..Setup::clone(&earlier) }));
         Ok(())
     }
 

@@ -18,6 +18,10 @@ use std::time::Instant;
 
 /// Below this relative residual, the iteration's own says nothing more about the true one.
 const LEAST_TOLERANCE: f64 = 1e-17;
+
+/// A solution's residual, and the unit that it is in.
+pub type Leftover = (Vector, f64);
+
 /// What an attempt starts from.
 pub struct Start<'a> {
     pub data: Data,
@@ -29,13 +33,13 @@ pub struct Start<'a> {
 }
 
 impl Setup {
-    /// Returns the solution's values, with its data and its facts. Collective.
+    /// Returns the solution's values and its residual, with its data and its facts. Collective.
     pub fn solve(
         &self,
         Start { mut data, guess, earlier, mut summary }: Start<'_>,
         watch: &mut Watch<'_>,
         observe: &mut dyn FnMut(usize, f64),
-    ) -> Result<(Vector, Data, Summary)> {
+    ) -> Result<(Vector, Leftover, Data, Summary)> {
         let start = Instant::now();
         let discretization = &*self.discretization;
         discretization.spread_forces(&mut data)?;
@@ -71,7 +75,7 @@ impl Setup {
         let energy = residual.set(Product::Fast, (&b, &data), &mut u)?;
         let mut iterate = Iterate { u, residual, energy, reactions: Vec::new(), magnitudes };
         self.verify(&mut iterate, (&b, &data), (last_step, scratch), &mut progress)?;
-        Ok((iterate.u, data, progress.summary))
+        Ok((iterate.u, (iterate.residual.vector, iterate.residual.unit), data, progress.summary))
     }
 
     /// A vector that is zero at the free entries.

@@ -5,7 +5,7 @@ use crate::field::{Allowed, Points};
 use crate::linalg::{Iteration, KrylovWork, LinearOperator, add_scaled};
 use crate::operator::Discretization;
 use crate::solver::setup::Setup;
-use crate::solver::{Guess, Solution, Solver, transfer};
+use crate::solver::{Guess, Load, Solution, Solver, transfer};
 use crate::space::Vector;
 use crate::{Field, Problem, Result, Status, Summary};
 use rayon::prelude::*;
@@ -62,16 +62,37 @@ impl Solver {
         self.function(values)
     }
 
-    /// A sum of multiples of this solver's functions, which may be from before it changed its pieces. Collective.
+    /// Of one of this solver's functions, which may be from before it changed its pieces. Collective.
+    pub(super) fn values_of(&self, function: &Solution) -> Result<Arc<Vector>> {
+        let discretization = &*self.setup()?.discretization.clone();
+        let mut values = transfer::values_on(function, discretization);
+        if !function.discretization.has_space_of(discretization) {
+            // A subdomain may share a node at which it has no cell.
+            transfer::carry_over(Guess::Solved(function), discretization, Arc::make_mut(&mut values))?;
+        }
+        Ok(values)
+    }
+
+    /// Solves, and also returns the residual at the free nodes as if it were a function. Collective.
+    pub(super) fn solve_with_residual(
+        &self,
+        load: &Load<'_>,
+        observe: &mut dyn FnMut(usize, f64),
+    ) -> Result<(Solution, Solution)> {
+        let (solution, (mut residual, unit)) = self.attempt_and_climb(load, observe)?;
+        for (array, layout) in residual.iter_mut().zip(solution.discretization.sharing().layouts()) {
+            array.iter_mut().for_each(|x| *x *= unit);
+            array[layout.free..].fill(0.0);
+        }
+        Ok((solution, self.function(residual)?))
+    }
+
+    /// A sum of multiples of such functions. Collective.
     pub(super) fn combination(&self, terms: &[(f64, &Solution)]) -> Result<Solution> {
         let Setup { discretization, summary, .. } = &*self.setup()?;
         let mut sum = discretization.sharing().zeros();
         for &(factor, term) in terms {
-            let mut values = transfer::values_on(term, discretization);
-            if !term.discretization.has_space_of(discretization) {
-                // A subdomain may share a node at which it has no cell.
-                transfer::carry_over(Guess::Solved(term), discretization, Arc::make_mut(&mut values))?;
-            }
+            let values = self.values_of(term)?;
             (&mut sum, &*values).into_par_iter().for_each(|(sum, x)| add_scaled(discretization.simd, sum, factor, x));
         }
         Ok(self.wrapped(discretization, summary, sum))

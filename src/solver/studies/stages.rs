@@ -42,21 +42,20 @@ impl Solver {
         problem: &Problem,
         (u, last): (&Solution, Option<&Slopes>),
         [from, to]: [f64; 2],
-        observe: &mut dyn FnMut(usize, f64),
     ) -> Result<Stages> {
         // A length that differs from the last only by rounding keeps its matrix.
         let present = 1.0 / (GAMMA * self.task.problem.rate);
         let is_same = (to - from - present).abs() <= SAME_TIME * present;
         let length = if is_same { present } else { to - from };
         let (reach, varies) = (GAMMA * length, problem.matrix_fields().any(Field::uses_time));
-        let mut stage = |solver: &mut Self, time: f64, is_new: bool, [past, guess]: [&Solution; 2]| {
+        let stage = |solver: &mut Self, time: f64, is_new: bool, [past, guess]: [&Solution; 2]| {
             let problem = stage_problem(problem, time, length);
             if is_new {
                 solver.revise(problem.clone())?;
             }
             let mut load = Load::new().starting_from(guess);
             load.step = Some((&problem, past));
-            solver.attempt_and_climb(&load, observe)
+            solver.solve_for(&load)
         };
 
         let since_first = last.map_or(0.0, |last| (1.0 - GAMMA) * last.length + reach);

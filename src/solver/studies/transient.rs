@@ -198,7 +198,7 @@ impl Transient {
     /// Collective.
     fn stages_until(&mut self, time: f64) -> Result<Stages> {
         let start = (&self.now.solution, self.slopes.as_ref());
-        let stages = self.solver.step(&self.problem, start, [self.now.time, time], &mut |_, _| {});
+        let stages = self.solver.step(&self.problem, start, [self.now.time, time]);
         stages.map_err(|error| error.during(self.now.time))
     }
 
