@@ -83,6 +83,11 @@ impl Case {
         methods: &[impl AsRef<str>],
         mut observe: impl FnMut(Event<'_>),
     ) -> Result<Comparison> {
+        if let Some(table) = self.document.find("time") {
+            let message =
+                "a comparison is of single solves, and takes no `[time]`; solve the case with each `solver.method`";
+            return Err(Error::input(message).at(table.place.clone()));
+        }
         let variants =
             comm.agree(methods.iter().map(|method| self.variant(method.as_ref())).collect::<Result<Vec<_>>>())?;
         let only_report =
@@ -188,7 +193,7 @@ impl Case {
         observe(Event::SettingUp(forest.cells()));
         let mut solution = Solver::with_timeline(forest, &self.problem, options, timeline.clone(), None)?
             .solve_observed(&Load::new(), |step, residual| observe(Event::Iteration(step, residual)))?;
-        self.measure(&mut solution)?;
+        self.measure(&mut solution, 0.0)?;
         Ok(solution)
     }
 }

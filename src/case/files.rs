@@ -50,6 +50,12 @@ impl Case {
         self.files.output.as_deref()
     }
 
+    /// Whether the output is the file that the run goes on from. Collective.
+    pub(super) fn restarts_in_place(&self, comm: &Communicator) -> bool {
+        let Files { restart, output, .. } = &self.files;
+        comm.any(restart.is_some() && restart.as_deref().map(identity) == output.as_deref().map(identity))
+    }
+
     /// Lets the ranks share the checking of earlier results. Collective.
     pub(super) fn open_results(&self, comm: &Communicator) -> Result<()> {
         self.results.iter().try_for_each(|result| result.open(comm))

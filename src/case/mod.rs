@@ -5,25 +5,29 @@ mod compare;
 mod definitions;
 mod document;
 mod files;
+mod history;
 mod notes;
 mod read;
 mod read_solver;
 mod run;
 mod section;
+mod timing;
 
 use crate::base::text;
 use crate::forest::TestPoints;
 use crate::operator::Model;
 use crate::output::EarlierResult;
 use crate::solver::Scale;
-use crate::{Communicator, ErrorKind, Field, Forest, Mesh, Plan, Problem, Result, SolverOptions};
+use crate::{Communicator, ErrorKind, Field, Forest, Mesh, Plan, Problem, Result, SolverOptions, Stepping};
 use adaptation::Adaptation;
 pub use compare::{Comparison, Run, RunOutcome};
 use document::Item;
 use files::Files;
+pub use history::Step;
 pub use run::{CaseSummary, Event};
 use std::path::Path;
 use std::sync::Arc;
+use timing::Timing;
 
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -38,6 +42,7 @@ pub struct Case {
     exact: Option<Vec<Field>>,
     options: SolverOptions,
     adaptation: Option<Adaptation>,
+    timing: Option<Timing>,
     probes: Vec<[f64; 3]>,
     files: Files,
     results: Vec<Arc<EarlierResult>>,
@@ -73,16 +78,26 @@ impl Case {
         &self.problem
     }
 
+    /// The table `[time]`, if it has one.
+    pub fn stepping(&self) -> Option<&Stepping> {
+        self.timing.as_ref().map(|timing| &timing.stepping)
+    }
+
     /// The solver's options.
     pub fn options(&self) -> &SolverOptions {
         &self.options
+    }
+
+    /// The problem, or in a case with `[time]` the steady one that has its data at the end.
+    pub fn steady_problem(&self) -> Problem {
+        self.stepping().map_or_else(|| self.problem.clone(), |stepping| self.problem.at_time(stepping.end()))
     }
 
     /// Predicts how BDDC would run on so many cores. The effect of local refinement is taken from a coarser copy of the
     /// mesh, and adaptation is left out. Measures this machine first, which takes a second or two.
     pub fn plan(&self, cores: usize) -> Result<Plan> {
         const SMALL_MESH: f64 = 300_000.0;
-        let model = Model::new(&self.mesh, &self.problem)?;
+        let model = Model::new(&self.mesh, &self.steady_problem())?;
         let growth = |levels: usize| 2f64.powi((levels * self.mesh.dimension()) as i32);
         let refine = (1..=self.refine)
             .take_while(|&refine| self.mesh.trees() as f64 * growth(refine) <= SMALL_MESH)

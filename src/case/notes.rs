@@ -16,6 +16,14 @@ impl Case {
         notes
     }
 
+    /// For a steady solve.
+    pub(super) fn notes_on_inertia(&self) -> Vec<String> {
+        let (key, _) = self.problem.equation().traits().inertia;
+        let remedy = if key == "density" { "; a weight is a `source`" } else { ", which has no `[time]`" };
+        let is_given = self.problem.materials().any(|material| material.get(key).is_some());
+        is_given.then(|| format!("`{key}` has no effect on a steady solve{remedy}")).into_iter().collect()
+    }
+
     pub(super) fn note_on_exports(&self) -> Option<String> {
         let exports = self.files.matrix.is_some() || self.files.rhs.is_some();
         exports.then(|| "a comparison writes neither `output.matrix` nor `output.rhs`; a solve does".into())

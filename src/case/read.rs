@@ -4,11 +4,13 @@ use super::definitions::Definitions;
 use super::document::{Item, Value};
 use super::read_solver::options;
 use super::section::{Entry, Section};
-use super::{Adaptation, Case, Files, LocalRefinement};
+use super::{Adaptation, Case, Files, LocalRefinement, Timing};
 use crate::forest::{MAX_LEVEL, TestPoints};
 use crate::output::no_matrix;
 use crate::physics::{Setting, material_keys};
-use crate::{Communicator, Condition, Equation, Error, Material, Mesh, Problem, Result, Selection, SolverOptions};
+use crate::{
+    Communicator, Condition, Equation, Error, Field, Material, Mesh, Problem, Result, Selection, SolverOptions,
+};
 use octoform_kernels::MAX_DEGREE;
 use std::path::{Path, PathBuf};
 
@@ -55,25 +57,40 @@ fn outline<'a>(document: &'a Item, folder: &Path) -> Result<Outline<'a>> {
         // The iteration's error must stay well below that of the mesh.
         options.rtol = options.rtol.min(1e-3 * accuracy);
     }
-    let output = root.section("output", &["file", "probes", "matrix", "rhs"])?;
+    let output = root.section("output", &["file", "probes", "matrix", "rhs", "every"])?;
     let mesh_file = mesh_section.read("file", |entry| Ok(folder.join(entry.text()?)))?;
     Ok(Outline { root, mesh_section, problem_section, output, options, adaptation, mesh_file })
 }
 
 fn on_mesh(outline: Outline<'_>, mesh: Mesh, document: &Item, path: &Path) -> Result<Case> {
-    let Outline { root, mesh_section, problem_section, output, options, adaptation, mesh_file } = outline;
+    let Outline { root, mesh_section, problem_section, output, mut options, adaptation, mesh_file } = outline;
     let Definitions { names, files: data_files, results } = Definitions::read(&root, &mesh, folder_of(path))?;
-    let [root, mesh_section, problem_section] =
-        [root, mesh_section, problem_section].map(|section| section.with_names(&names));
+    let [root, mesh_section, problem_section, output] =
+        [root, mesh_section, problem_section, output].map(|section| section.with_names(&names));
     let problem = problem(&root, &problem_section)?;
     if let Some(entry) = output.get("matrix").filter(|_| problem.is_discontinuous()) {
         return Err(no_matrix().at(entry.item.place.clone()));
+    }
+    let timing = Timing::read(&root, &output, problem.equation(), &names)?;
+    let exact = problem_section.read("exact", |entry| entry.each(Entry::field))?;
+    match &timing {
+        None => exact.iter().flatten().try_for_each(Field::require_steady)?,
+        Some(Timing { stepping, .. }) => {
+            if let Some(entry) = ["matrix", "rhs"].iter().find_map(|key| output.get(key)) {
+                return Err(entry.error("belongs to a steady case, which has one linear system"));
+            }
+            if let Some(tolerance) = stepping.chosen_tolerance().filter(|_| document.find("solver.rtol").is_none()) {
+                // The iteration's error must stay well below that of a step.
+                options.rtol = options.rtol.min(1e-3 * tolerance);
+            }
+        }
     }
     let local = mesh_section.sections("local", &["center", "vertex", "times"])?;
     Ok(Case {
         refine: mesh_section.read("refine", |entry| entry.count_in(0..=MAX_LEVEL))?.unwrap_or(0),
         local: local.iter().map(local_refinement).collect::<Result<_>>()?,
-        exact: problem_section.read("exact", |entry| entry.each(Entry::field))?,
+        exact,
+        timing,
         adaptation,
         probes: output.read("probes", |entry| entry.each(|entry| point(entry, mesh.dimension())))?.unwrap_or_default(),
         files: files(&output, path, mesh_file.into_iter().chain(data_files))?,

@@ -1,8 +1,10 @@
 //! The adaptive loop: solve, estimate, mark, refine and coarsen.
 
-use super::Case;
+use super::{Case, Step};
+use crate::base::text;
 use crate::forest::too_deep;
 use crate::output::{Checkpoint, Origin};
+use crate::physics::at_time;
 use crate::report::Report;
 use crate::runtime::memory;
 use crate::runtime::timeline::Timeline;
@@ -23,6 +25,15 @@ pub struct CaseSummary {
     /// Every solve of a case that has `[adapt]`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cycles: Vec<Summary>,
+    /// The time that a case with `[time]` has reached.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
+    /// Its steps in this run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub steps: Option<Vec<Step>>,
+    /// How often those set up a preconditioner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub setups: Option<usize>,
 }
 
 /// The progress of a case.
@@ -35,25 +46,31 @@ pub enum Event<'a> {
     Iteration(usize, f64),
     /// A cycle of an adaptive case has ended: its number, from one, and its facts.
     Cycle(usize, &'a Summary),
+    /// A step in time has ended: its number in this run, from one, and its facts.
+    Step(usize, &'a Step),
     /// The output is being written.
     Writing(&'a Path),
 }
 
 /// A finished cycle.
-struct Step {
+struct Cycle {
     solution: Solution,
     estimate: Option<Estimate>,
 }
 
 impl Case {
-    /// Solves the case, adapting as it says, and writes its output file after each solve that converged. Collective.
+    /// Solves the case, adapting as it says, and writes its output file after each solve that converged. A case
+    /// with `[time]` steps to its end, and writes a series. Collective.
     pub fn solve(&self, comm: &Communicator, mut observe: impl FnMut(Event<'_>)) -> Result<(Solution, CaseSummary)> {
         let timeline = Arc::new(Timeline::start(comm));
         let case = self.document.to_toml();
         self.check_files(comm)?;
+        if let Some(timing) = &self.timing {
+            return self.solve_in_time(comm, timing, &timeline, &mut observe);
+        }
         let (mut step, first_cycle) = self.first_cycle(comm, &timeline, &mut observe)?;
         let mut cycles = Vec::new();
-        let mut notes = self.notes_on_settings();
+        let mut notes = [self.notes_on_settings(), self.notes_on_inertia()].concat();
         for cycle in first_cycle.. {
             let is_converged = step.solution.is_converged();
             if let Some(path) = self.output().filter(|_| is_converged) {
@@ -86,7 +103,8 @@ impl Case {
         for summary in cycles.last_mut().into_iter().chain([&mut step.solution.summary]) {
             summary.notes.extend_from_slice(&notes);
         }
-        let summary = CaseSummary { last: step.solution.summary.clone(), cycles };
+        let summary =
+            CaseSummary { last: step.solution.summary.clone(), cycles, time: None, steps: None, setups: None };
         self.write_last_files(&step.solution, &summary, first_cycle, &timeline)?;
         Ok((step.solution, summary))
     }
@@ -98,7 +116,7 @@ impl Case {
         comm: &Communicator,
         timeline: &Arc<Timeline>,
         observe: &mut impl FnMut(Event<'_>),
-    ) -> Result<(Step, usize)> {
+    ) -> Result<(Cycle, usize)> {
         let start = Instant::now();
         let Some(path) = &self.files.restart else {
             return Ok((self.cycle(&self.forest(comm)?, None, start, timeline, observe)?, 1));
@@ -116,7 +134,7 @@ impl Case {
         start: Instant,
         timeline: &Arc<Timeline>,
         observe: &mut impl FnMut(Event<'_>),
-    ) -> Result<Step> {
+    ) -> Result<Cycle> {
         observe(Event::SettingUp(forest.cells()));
         let before_solver = start.elapsed().as_secs_f64();
         let solver = Solver::with_timeline(forest, &self.problem, &self.options, timeline.clone(), guess)?;
@@ -125,16 +143,16 @@ impl Case {
         })?;
         drop(solver);
         solution.summary.setup_seconds += before_solver;
-        self.measure(&mut solution)?;
+        self.measure(&mut solution, 0.0)?;
         let estimate = self.adaptation.as_ref().map(|_| solution.estimate()).transpose()?;
         solution.summary.estimate = estimate.as_ref().map(Estimate::total);
         solution.summary.relative_error = estimate.as_ref().map(Estimate::relative_error);
-        Ok(Step { solution, estimate })
+        Ok(Cycle { solution, estimate })
     }
 
-    /// Adds the errors, the probes and the extremes to the summary.
-    pub(super) fn measure(&self, solution: &mut Solution) -> Result<()> {
-        if let Some(errors) = self.exact.as_ref().map(|exact| solution.errors(exact)).transpose()? {
+    /// Adds the errors, the probes and the extremes to the summary of a solution at this `time`.
+    pub(super) fn measure(&self, solution: &mut Solution, time: f64) -> Result<()> {
+        if let Some(errors) = self.exact.as_ref().map(|exact| solution.errors(&at_time(exact, time))).transpose()? {
             (solution.summary.l2_error, solution.summary.h1_error) = (Some(errors.l2), Some(errors.h1));
         }
         let probes = if self.probes.is_empty() { Vec::new() } else { solution.probes(&self.probes)? };
@@ -148,7 +166,7 @@ impl Case {
         Ok(())
     }
 
-    fn write_last_files(
+    pub(super) fn write_last_files(
         &self,
         solution: &Solution,
         summary: &CaseSummary,
@@ -170,7 +188,11 @@ impl Case {
         };
         let solves = if summary.cycles.is_empty() { std::slice::from_ref(&summary.last) } else { &summary.cycles };
         for (solve, cycle) in solves.iter().zip(first_cycle..) {
-            report.add_row(format!("solve {cycle}"), Ok(solve.clone()));
+            let name = summary.time.map_or(format!("solve {cycle}"), |time| format!("t = {}", text::number(time)));
+            report.add_row(name, Ok(solve.clone()));
+        }
+        if let Some(steps) = &summary.steps {
+            report.add_history(&steps.iter().map(Step::moment).collect::<Vec<_>>());
         }
         report.add_pictures(solution)?;
         report.add_timeline("the whole run", timeline, comm.size())?;

@@ -7,7 +7,8 @@ use crate::field::Names;
 use crate::{Error, Field, Result};
 use std::ops::RangeInclusive;
 
-const TABLES: &[&str] = &["parameters", "fields", "mesh", "problem", "region", "boundary", "solver", "adapt", "output"];
+const TABLES: &[&str] =
+    &["parameters", "fields", "mesh", "problem", "region", "boundary", "solver", "adapt", "time", "output"];
 
 /// A value with the key that it stands under.
 pub struct Entry<'a> {

@@ -133,7 +133,7 @@ fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Ans
         }
         Command::Bench { case } => {
             let case = read_case(case, comm)?;
-            let benchmark = octoform::benchmark(&case.forest(comm)?, case.problem(), case.options())?;
+            let benchmark = octoform::benchmark(&case.forest(comm)?, &case.steady_problem(), case.options())?;
             Ok(Answer::new(&benchmark, readable::benchmark(&benchmark)))
         }
         Command::Partition { case, parts } => {
@@ -161,7 +161,7 @@ fn init(example: starter::Example, comm: &Communicator) -> Answer {
 
 fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Answer> {
     let before_case = start.elapsed().as_secs_f64();
-    let progress = Progress::new(comm, case.options().rtol);
+    let progress = Progress::new(comm, case);
     let (_, mut summary) = case.solve(comm, |event| progress.show(event))?;
     drop(progress);
     // The first set-up runs from the start of the process.
@@ -172,7 +172,7 @@ fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Answer> {
         first.setup_seconds += before_case;
     }
     let converged = summary.last.status == Status::Converged;
-    let text = readable::summary(case, &summary.last, case.output().filter(|_| converged));
+    let text = readable::summary(case, &summary, case.output().filter(|_| converged));
     Ok(Answer {
         notes: summary.last.notes.clone(),
         status: if converged { 0 } else { NOT_CONVERGED },
@@ -189,7 +189,7 @@ fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<An
     };
     let methods: Vec<&str> =
         methods.map_or(Case::USUAL_METHODS.to_vec(), |list| list.split(separates).map(str::trim).collect());
-    let progress = Progress::new(comm, case.options().rtol);
+    let progress = Progress::new(comm, case);
     let comparison = case.compare(comm, &methods, |event| progress.show(event))?;
     let (mut notes, mut status) = (Vec::new(), NO_RESOURCES);
     for run in &comparison.runs {

@@ -2,8 +2,8 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use octoform::{
-    Benchmark, Case, Comparison, EntryLevel, Error, LocalKind, LocalSolve, Method, PartitionModel, Plan, RunOutcome,
-    Status, Summary,
+    Benchmark, Case, CaseSummary, Comparison, EntryLevel, Error, LocalKind, LocalSolve, Method, PartitionModel, Plan,
+    RunOutcome, Status, Step, Summary,
 };
 use serde::Serialize;
 use std::path::Path;
@@ -104,7 +104,8 @@ fn machine(ranks: usize, threads: usize, simd: &str) -> String {
     format!("{} × {}, {simd}", counted(ranks, "rank"), counted(threads, "thread"))
 }
 
-pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String {
+/// What was solved, by which method, and how that ended.
+pub fn outcome(case: &Case, summary: &Summary) -> Vec<(&'static str, String)> {
     let problem = case.problem();
     let bddc = &case.options().bddc;
     let local = match summary.entry.as_ref().map(|entry| entry.local) {
@@ -154,7 +155,6 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
                 summary.residual
             ),
         ),
-        ("energy", format!("{:.10e}", summary.energy)),
     ];
     let tried = summary.attempts.iter().map(|attempt| {
         let iterations = counted(attempt.iterations, "iteration");
@@ -163,6 +163,18 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
     let chosen =
         summary.choice.iter().map(|choice| ("chosen", format!("{}: {}", choice.settings.join(" "), choice.reason)));
     rows.splice(1..1, tried.chain(chosen));
+    rows
+}
+
+pub fn summary(case: &Case, whole: &CaseSummary, output: Option<&Path>) -> String {
+    let (problem, summary) = (case.problem(), &whole.last);
+    let mut rows = outcome(case, summary);
+    if let Some(((time, steps), setups)) = whole.time.zip(whole.steps.as_ref()).zip(whole.setups) {
+        let iterations = counted(steps.iter().map(|step| step.iterations).sum(), "iteration");
+        let (steps, setups) = (counted(steps.len(), "step"), counted(setups, "set-up"));
+        rows.push(("steps", format!("t = {} after {steps}, with {iterations} and {setups} in all", time as f32)));
+    }
+    rows.push(("energy", format!("{:.10e}", summary.energy)));
     rows.extend(summary.l2_error.zip(summary.h1_error).map(|(l2, h1)| ("error", format!("L2 {l2:.3e}, H1 {h1:.3e}"))));
     let estimates = summary.relative_error.zip(summary.estimate);
     rows.extend(estimates.map(|(error, residual)| {
@@ -181,6 +193,13 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
             format!("{} from {} to {}", range.name, at(range.min, &range.min_at), at(range.max, &range.max_at)),
         )
     }));
+    rows.extend(costs(summary, output));
+    labelled(rows)
+}
+
+/// The time, the memory and the file.
+pub fn costs(summary: &Summary, output: Option<&Path>) -> Vec<(&'static str, String)> {
+    let mut rows = Vec::new();
     let wait = if summary.method == Method::Bddc {
         format!(" ({:.2} s waiting for the coarse level)", summary.coarse_wait_seconds)
     } else {
@@ -192,7 +211,19 @@ pub fn summary(case: &Case, summary: &Summary, output: Option<&Path>) -> String 
         format!("{}, peak {}", machine(summary.ranks, summary.threads, summary.simd), HumanBytes(summary.peak_bytes)),
     ));
     rows.extend(output.map(|path| ("output", path.display().to_string())));
-    labelled(rows)
+    rows
+}
+
+pub fn step(number: usize, step: &Step) -> String {
+    let probe = step.probes.first().and_then(|probe| probe.value.as_ref());
+    format!(
+        "step {number:>5}: t = {:.4e}, length {:.2e}, {:>10} unknowns, {:>3} iterations{}",
+        step.time,
+        step.step,
+        count(step.unknowns),
+        step.iterations,
+        probe.map_or(String::new(), |value| format!(", probe {}", components(value)))
+    )
 }
 
 pub fn cycle(number: usize, summary: &Summary) -> String {

@@ -8,6 +8,9 @@ const ROW: f64 = 20.0;
 /// More spans than this would be narrower than a pixel.
 const MOST_SPANS: usize = 1500;
 
+/// More dots than this on one curve would merge.
+const MOST_DOTS: usize = 100;
+
 pub struct Series {
     pub name: String,
     pub points: Vec<[f64; 2]>,
@@ -120,10 +123,9 @@ fn share(ticks: &[f64], position: f64) -> f64 {
     (position - ticks[0]) / (ticks[ticks.len() - 1] - ticks[0])
 }
 
-/// The vertical axis is logarithmic. Points that it cannot show are left out.
-pub fn lines(series: &[Series], across: Axis, name: &str) -> String {
+/// Points that the vertical axis cannot show are left out.
+pub fn lines(series: &[Series], [across, up]: [Axis; 2], name: &str) -> String {
     let [left, right, top, bottom] = [50.0, WIDTH - 20.0, 10.0, 260.0];
-    let up = Axis::Logarithmic;
     let positions = |series: &Series| {
         series
             .points
@@ -147,7 +149,8 @@ pub fn lines(series: &[Series], across: Axis, name: &str) -> String {
     }));
     for (index, curve) in curves.iter().enumerate() {
         let places: Vec<String> = curve.iter().map(|&[x, y]| format!("{:.1},{:.1}", x_of(x), y_of(y))).collect();
-        let dots: String = places.iter().map(|place| format!("M{place}h0")).collect();
+        let dots: String =
+            places.iter().filter(|_| places.len() <= MOST_DOTS).map(|place| format!("M{place}h0")).collect();
         content += &format!("<g fill=\"none\" stroke=\"#{:x}\" stroke-linecap=\"round\">", color(index));
         content += &format!(
             "<polyline points=\"{}\" stroke-width=\"1.6\"/><path d=\"{dots}\" stroke-width=\"5\"/></g>",

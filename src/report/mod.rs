@@ -1,6 +1,7 @@
 //! One HTML page about some solves, which needs no other file and runs no script.
 
 mod charts;
+mod history;
 mod pictures;
 mod view;
 
@@ -9,6 +10,7 @@ use crate::runtime::atomic_file::AtomicFile;
 use crate::runtime::timeline::{Event, Timeline};
 use crate::{Communicator, Result, Solution, Status, Summary};
 use charts::{Axis, Lane, Series};
+pub use history::Moment;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -70,6 +72,10 @@ fn lane(mut events: Vec<Event>) -> Lane {
 impl Report {
     pub fn add_row(&mut self, name: String, outcome: std::result::Result<Summary, String>) {
         self.rows.push((name, outcome));
+    }
+
+    pub fn add_history(&mut self, moments: &[Moment<'_>]) {
+        self.pictures += &history::figures(moments);
     }
 
     /// Collective.
@@ -137,7 +143,11 @@ impl Report {
         };
         let mut html = figure(
             "Relative residual",
-            &charts::lines(&self.solves().map(history).collect::<Vec<_>>(), Axis::Linear, "iteration"),
+            &charts::lines(
+                &self.solves().map(history).collect::<Vec<_>>(),
+                [Axis::Linear, Axis::Logarithmic],
+                "iteration",
+            ),
         );
         let errors = |summary: &Summary| [summary.relative_error, summary.estimate, summary.h1_error, summary.l2_error];
         let series = |(which, name): (usize, &str)| {
@@ -150,7 +160,7 @@ impl Report {
         let series: Vec<Series> =
             ["relative error", "estimate", "H1 error", "L2 error"].into_iter().enumerate().filter_map(series).collect();
         html.extend(
-            (!series.is_empty()).then(|| figure("Error", &charts::lines(&series, Axis::Logarithmic, "unknowns"))),
+            (!series.is_empty()).then(|| figure("Error", &charts::lines(&series, [Axis::Logarithmic; 2], "unknowns"))),
         );
         html
     }

@@ -53,7 +53,7 @@ pub use solution::{ErrorNorms, Solution};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 pub use studies::{Effective, Modes, Stepping, Transient};
-pub(crate) use studies::{Resumption, next_multiple};
+pub(crate) use studies::{MOST_STEPS, Resumption, next_multiple};
 pub use summary::{Attempt, Choice, EntrySummary, LocalKind, Reaction, Summary};
 pub(crate) use transfer::{CellValues, Guess};
 

@@ -93,9 +93,14 @@ impl Solution {
     /// The same with the gradient and the flux or stress. Those jump between cells; on a face they are one cell's,
     /// whatever the partition. Collective.
     pub fn probes(&self, points: &[[f64; 3]]) -> Result<Vec<Probe>> {
+        self.probes_at(points, &self.located(points))
+    }
+
+    /// The same for points that are [`located`](Self::located) already, which holds for any forest of the mesh.
+    pub(crate) fn probes_at(&self, points: &[Vec3], locations: &[Option<Location>]) -> Result<Vec<Probe>> {
         let physics = self.discretization.model.physics;
         let (dimension, components, output) = (physics.dimension, physics.components(), &physics.traits().flux);
-        let states = self.at_locations(&self.located(points), |sampler, nodes, lines| {
+        let states = self.at_locations(locations, |sampler, nodes, lines| {
             let mut tensors = [Tensor::default(); 3];
             sampler.for_each(nodes, lines, |_, state| tensors = [[state.value; 3], state.gradient, state.flux])?;
             Ok(tensors)
@@ -126,8 +131,11 @@ impl Solution {
         })
     }
 
-    fn located(&self, points: &[Vec3]) -> Vec<Option<Location>> {
+    pub(crate) fn located(&self, points: &[Vec3]) -> Vec<Option<Location>> {
         let mesh = &self.discretization.model.mesh;
+        if points.is_empty() {
+            return Vec::new();
+        }
         let locator = Locator::new(mesh);
         let locate = |&[x, y, z]: &Vec3| locator.locate_leniently([x, y, if mesh.dimension() == 3 { z } else { 0.0 }]);
         points.par_iter().map(locate).collect()

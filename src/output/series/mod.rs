@@ -82,6 +82,19 @@ impl Series {
         Self { case: case.into(), ..self }
     }
 
+    /// Refuses, before any work is spent, a problem whose states could not follow those that are there.
+    pub(crate) fn check(&self, transient: &Transient) -> Result<()> {
+        let degree = transient.solution().discretization.model.element.degree;
+        match &self.store {
+            Some(store) if store.ledger.degree != degree => Err(self.refusal("its states have another degree")),
+            _ => Ok(()),
+        }
+    }
+
+    fn refusal(&self, cause: &str) -> Error {
+        Error::input(format!("cannot add to the series {}: {cause}; write to another file", self.path.display()))
+    }
+
     /// Adds the present state. Collective.
     pub fn append(&mut self, transient: &Transient) -> Result<()> {
         self.add(transient.solution(), transient.time(), transient.memo())?;
@@ -163,7 +176,7 @@ impl Series {
         } else {
             return Ok(());
         };
-        Err(Error::input(format!("cannot add to the series {}: {cause}; write to another file", self.path.display())))
+        Err(self.refusal(cause))
     }
 
     /// Room for a state with these `rows` after so many others, and for those to come.

@@ -12,6 +12,6 @@ mod unit_cell;
 pub use effective::Effective;
 pub use modes::Modes;
 pub use stepping::Stepping;
-pub(crate) use stepping::next_multiple;
+pub(crate) use stepping::{MOST_STEPS, next_multiple};
 pub(crate) use transient::Resumption;
 pub use transient::Transient;

@@ -52,6 +52,10 @@ impl Stepping {
         if let Steps::Fixed(step) = self.steps { Some(step) } else { None }
     }
 
+    pub(crate) fn chosen_tolerance(&self) -> Option<f64> {
+        if let Steps::ForTolerance(tolerance) = self.steps { Some(tolerance) } else { None }
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         let refusal = |key: &str, value: f64, wanted: &str| {
             Err(Error::input(format!("`time.{key}` is {}, and must be {wanted}", text::number(value))))

@@ -83,6 +83,13 @@ fn moments(function: &Solution) -> Result<Moments> {
     Ok(mass.moments(discretization, &function.values, &mut scratch).map(|moment| moment / mass.total))
 }
 
+/// Turns the energy in K + σ M into that in K. Collective.
+fn drop_stored_energy(solution: &mut Solution, [_, mean_square]: Moments) -> Result<()> {
+    let stored = solution.discretization.model.rate * mean_square * solution.discretization.mass()?.total;
+    solution.summary.energy = (solution.summary.energy - stored).max(0.0);
+    Ok(())
+}
+
 impl Transient {
     /// Sets up the solver, and interpolates the initial values. Collective.
     pub fn new(forest: &Forest, problem: &Problem, options: &SolverOptions, stepping: &Stepping) -> Result<Self> {
@@ -109,11 +116,15 @@ impl Transient {
         // The first state of a series has lost its values on the boundary, which the case still has.
         let guess = stored.filter(|_| moment.is_none() || time > 0.0).map(|stored| Guess::Stored(stored.values));
         let solver = solver_on(forest, (problem, options), [time, length], timeline, guess)?;
-        let solution = match guess {
+        let mut solution = match guess {
             Some(guess) => solver.carried_over(guess, &problem.at_time(time))?,
             None => solver.interpolant("initial", &stepping.initial.at_time(0.0))?,
         };
-        let step_size = resumed.unwrap_or(StepSize::new(stepping.end, moments(&solution)?));
+        let (own, discretization) = (moments(&solution)?, &*solution.discretization);
+        let step_size = resumed.unwrap_or(StepSize::new(stepping.end, own));
+        solution.summary.energy =
+            discretization.apply_cells(&mut Vec::clone(&solution.values), &mut discretization.sharing().zeros());
+        drop_stored_energy(&mut solution, own)?;
         Ok(Self {
             solver,
             problem: problem.clone(),
@@ -185,10 +196,8 @@ impl Transient {
                     continue;
                 }
             }
-            // The energy is that of K alone.
-            let stored = solution.discretization.model.rate * own[1] * solution.discretization.mass()?.total;
-            (solution.summary.energy, solution.summary.iterations) =
-                ((solution.summary.energy - stored).max(0.0), iterations);
+            drop_stored_energy(&mut solution, own)?;
+            solution.summary.iterations = iterations;
             let now = State { time: to, solution: solution.clone(), step_size, is_initial: false };
             (self.before, self.slopes) = (Some(std::mem::replace(&mut self.now, now)), Some(slopes));
             return Ok(solution);
