@@ -57,6 +57,13 @@ impl Estimate {
         self.relative_error
     }
 
+    /// The same with zeros for the leaves that are not `kept`, by their index. The totals stay.
+    pub(crate) fn only(&self, kept: &[bool]) -> Self {
+        let masked =
+            |values: &[f64]| values.iter().zip(kept).map(|(value, &is_kept)| f64::from(is_kept) * value).collect();
+        Self { comm: self.comm.clone(), indicators: masked(&self.indicators), errors: masked(&self.errors), ..*self }
+    }
+
     /// The indicator of a leaf of the solution's forest, or of a clone of it.
     pub fn of(&self, leaf: &Leaf<'_>) -> f64 {
         self.indicators[leaf.index()]

@@ -13,12 +13,12 @@ const LEAST_GAIN: f64 = 0.9;
 
 #[derive(Clone, Debug)]
 pub struct Adaptation {
-    cycles: Option<usize>,
+    pub cycles: Option<usize>,
     marking: Marking,
-    coarsen_fraction: f64,
-    tolerance: f64,
+    pub coarsen_fraction: Option<f64>,
+    pub tolerance: f64,
     pub accuracy: Option<f64>,
-    max_unknowns: Option<u64>,
+    pub max_unknowns: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -55,8 +55,8 @@ impl Adaptation {
             (Some(bulk), None) => Marking::Bulk(bulk),
             (None, fraction) => Marking::Fraction(fraction),
         };
-        let coarsen_fraction = share("coarsen_fraction")?.unwrap_or(0.0);
-        if fraction.unwrap_or(0.0) + coarsen_fraction > 1.0 {
+        let coarsen_fraction = share("coarsen_fraction")?;
+        if fraction.unwrap_or(0.0) + coarsen_fraction.unwrap_or(0.0) > 1.0 {
             return Err(section.error("`refine_fraction` and `coarsen_fraction` add up to more than 1"));
         }
         Ok(Self {
@@ -113,13 +113,18 @@ impl Adaptation {
     }
 
     /// Collective.
+    pub fn marks(&self, estimate: &Estimate, dimension: usize, coarsen_fraction: f64) -> Vec<Mark> {
+        let doubling = 1.0 / f64::from((1 << dimension) - 1);
+        match self.marking {
+            Marking::Fraction(fraction) => estimate.marks(fraction.unwrap_or(doubling), coarsen_fraction),
+            Marking::Bulk(share) => estimate.bulk_marks(share, coarsen_fraction),
+        }
+    }
+
+    /// Collective.
     pub fn next_forest(&self, solution: &Solution, estimate: &Estimate) -> Result<Forest> {
         let mut forest = solution.forest().clone();
-        let doubling = 1.0 / f64::from((1 << forest.mesh().dimension()) - 1);
-        let marks: Vec<Mark> = match self.marking {
-            Marking::Fraction(fraction) => estimate.marks(fraction.unwrap_or(doubling), self.coarsen_fraction),
-            Marking::Bulk(share) => estimate.bulk_marks(share, self.coarsen_fraction),
-        };
+        let marks = self.marks(estimate, forest.mesh().dimension(), self.coarsen_fraction.unwrap_or(0.0));
         forest.adapt(|leaf| marks[leaf.index()])?;
         Ok(forest)
     }

@@ -5,6 +5,7 @@ mod compare;
 mod definitions;
 mod document;
 mod files;
+mod following;
 mod history;
 mod notes;
 mod read;
