@@ -19,7 +19,7 @@ mod space;
 
 pub use adapt::Estimate;
 pub use base::error::{Error, ErrorKind, Place, Result};
-pub use case::{Case, CaseSummary, Comparison, Event, Run, RunOutcome, Step};
+pub use case::{Case, CaseSummary, Comparison, EffectiveSummary, Event, ModesSummary, Run, RunOutcome, Step};
 pub use comm::Communicator;
 pub use field::{Field, Interpolation};
 pub use forest::{Forest, Leaf, LevelLoad, Mark, PartitionModel};

@@ -12,6 +12,7 @@ mod read;
 mod read_solver;
 mod run;
 mod section;
+mod studies;
 mod timing;
 
 use crate::base::text;
@@ -28,6 +29,7 @@ pub use history::Step;
 pub use run::{CaseSummary, Event};
 use std::path::Path;
 use std::sync::Arc;
+pub use studies::{EffectiveSummary, ModesSummary};
 use timing::Timing;
 
 const LARGEST_FILE: u64 = 16 << 20;

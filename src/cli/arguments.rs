@@ -34,7 +34,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Solve a case, alone or under mpirun
+    /// Solve a case, steady or in time, alone or under mpirun
     Solve {
         #[command(flatten)]
         case: CaseArguments,
@@ -44,6 +44,25 @@ pub enum Command {
         /// Go on from an output file, on any number of ranks
         #[arg(long, value_name = "FILE")]
         restart: Option<PathBuf>,
+        /// Write an HTML page with pictures and charts
+        #[arg(long, value_name = "FILE")]
+        report: Option<PathBuf>,
+    },
+    /// Find a case's lowest eigenvalues or natural frequencies, with their shapes
+    Modes {
+        #[command(flatten)]
+        case: CaseArguments,
+        /// How many, with any rigid motions
+        #[arg(long, value_name = "N", default_value = "6")]
+        count: NonZeroUsize,
+        /// Write an HTML page with pictures and charts
+        #[arg(long, value_name = "FILE")]
+        report: Option<PathBuf>,
+    },
+    /// Compute the effective conductivity or stiffness of a cell of material
+    Homogenize {
+        #[command(flatten)]
+        case: CaseArguments,
         /// Write an HTML page with pictures and charts
         #[arg(long, value_name = "FILE")]
         report: Option<PathBuf>,

@@ -9,13 +9,15 @@ mod progress;
 mod readable;
 mod signals;
 mod starter;
+mod studies;
 
 use arguments::{Arguments, CaseArguments, Command};
 use clap::{CommandFactory, Parser};
-use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, RunOutcome, Status};
+use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, RunOutcome, Status, Summary};
 use progress::Progress;
 use serde::Serialize;
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -35,6 +37,11 @@ struct Answer {
 impl Answer {
     fn new(facts: &impl Serialize, text: String) -> Self {
         Self { json: serde_json::to_string(facts).expect("answers are plain data"), text, notes: Vec::new(), status: 0 }
+    }
+
+    fn with_outcome(self, summary: &Summary) -> Self {
+        let status = if summary.status == Status::Converged { 0 } else { NOT_CONVERGED };
+        Self { notes: summary.notes.clone(), status, ..self }
     }
 }
 
@@ -98,27 +105,30 @@ fn read_case(arguments: &CaseArguments, comm: &Communicator) -> Result<Case> {
     Case::read_shared(comm, &arguments.case, &arguments.settings)
 }
 
+fn with_report(case: Case, report: &Option<PathBuf>) -> Case {
+    report.iter().fold(case, Case::with_report)
+}
+
 fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Answer> {
     match command {
         Command::Solve { case, trace, restart, report } => {
-            let mut case = read_case(case, comm)?;
+            let mut case = with_report(read_case(case, comm)?, report);
             if let Some(path) = trace {
                 case = case.with_trace(path);
             }
             if let Some(path) = restart {
                 case = case.with_restart(path);
             }
-            if let Some(path) = report {
-                case = case.with_report(path);
-            }
             solve(&case, comm, start)
         }
+        Command::Modes { case, count, report } => {
+            studies::modes(&with_report(read_case(case, comm)?, report), count.get(), comm, start)
+        }
+        Command::Homogenize { case, report } => {
+            studies::homogenize(&with_report(read_case(case, comm)?, report), comm, start)
+        }
         Command::Compare { case, methods, report } => {
-            let mut case = read_case(case, comm)?;
-            if let Some(path) = report {
-                case = case.with_report(path);
-            }
-            compare(&case, methods.as_deref(), comm)
+            compare(&with_report(read_case(case, comm)?, report), methods.as_deref(), comm)
         }
         Command::Init { example } => Ok(init(*example, comm)),
         Command::Completions { shell } => {
@@ -173,11 +183,7 @@ fn solve(case: &Case, comm: &Communicator, start: Instant) -> Result<Answer> {
     }
     let converged = summary.last.status == Status::Converged;
     let text = readable::summary(case, &summary, case.output().filter(|_| converged));
-    Ok(Answer {
-        notes: summary.last.notes.clone(),
-        status: if converged { 0 } else { NOT_CONVERGED },
-        ..Answer::new(&summary, text)
-    })
+    Ok(Answer::new(&summary, text).with_outcome(&summary.last))
 }
 
 fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<Answer> {

@@ -78,6 +78,25 @@ impl Report {
         self.pictures += &history::figures(moments);
     }
 
+    /// One picture of each solution, under its caption. Collective.
+    pub fn add_gallery<'a>(
+        &mut self,
+        title: &str,
+        solutions: impl Iterator<Item = (String, &'a Solution)>,
+    ) -> Result<()> {
+        self.pictures += &format!("<h2>{title}</h2>\n{}", pictures::gallery(solutions)?);
+        Ok(())
+    }
+
+    /// Each by its caption and its rows.
+    pub fn add_matrices(&mut self, title: &str, matrices: &[(&str, &[Vec<f64>])]) {
+        let row = |row: &Vec<f64>| row.iter().fold("<tr>".to_owned(), |html, entry| html + &format!("<td>{entry:.5e}"));
+        let table = |(caption, rows): &(&str, &[Vec<f64>])| {
+            figure(caption, &format!("<table>{}</table>", rows.iter().map(row).collect::<String>()))
+        };
+        self.pictures += &format!("<h2>{title}</h2>\n{}", matrices.iter().map(table).collect::<String>());
+    }
+
     /// Collective.
     pub fn add_pictures(&mut self, solution: &Solution) -> Result<()> {
         self.pictures += &pictures::figures(solution)?;

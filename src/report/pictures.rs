@@ -10,6 +10,7 @@ use crate::{Condition, Result, Solution};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use colorous::Color;
+use std::rc::Rc;
 
 /// Two opposite views show nearly all of a surface. They are askew, so that a box has three shades.
 const EYES: [(&str, [f64; 3]); 2] = [("+x, -y, +z", [0.9, -1.3, 1.0]), ("-x, +y, -z", [-0.9, 1.3, -1.0])];
@@ -17,8 +18,11 @@ const BARE: Color = Color { r: 228, g: 228, b: 228 };
 /// A longer legend would say nothing, since the colours repeat.
 const MOST_NAMES: usize = 20;
 
+/// More pictures would make a page of many megabytes.
+const MOST_IN_A_GALLERY: usize = 24;
+
 struct Picture {
-    view: View,
+    view: Rc<View>,
     /// The end of a caption.
     place: String,
     samples: Vec<Option<Sample>>,
@@ -28,10 +32,7 @@ struct Picture {
 pub fn figures(solution: &Solution) -> Result<String> {
     let model = &solution.discretization.model;
     let (mesh, traits) = (&model.mesh, model.physics.traits());
-    let picture = |view: View, place: String| {
-        let locations: Vec<_> = view.pixels.iter().map(|pixel| pixel.map(|pixel| pixel.location)).collect();
-        solution.samples_at(&locations).map(|samples| Picture { view, place, samples })
-    };
+    let picture = |view: View, place: String| Picture::of(solution, Rc::new(view), place);
     let (is_solid, (normal, depth)) = (mesh.dimension() == 3, middle_plane(mesh));
     let plane =
         if is_solid { format!(" at {} = {}", ["x", "y", "z"][normal], text::number(depth)) } else { String::new() };
@@ -41,12 +42,27 @@ pub fn figures(solution: &Solution) -> Result<String> {
     }
     let mut html = String::new();
     for (quantity, name) in [traits.solution_name, traits.flux.magnitude_words].into_iter().enumerate() {
-        html += &format!("<h2>The {name}</h2>\n{}", shaded(&pictures, quantity, name));
+        html += &format!("<h2>The {name}</h2>\n{}", shaded(&pictures, quantity, &format!("The {name}")));
     }
     html += "<h2>Where the body is held and loaded</h2>\n";
     html.extend(pictures[usize::from(is_solid)..].iter().map(|picture| picture.conditions(model)));
     let subdomains = pictures[0].colors(|_, sample| charts::color(sample.piece as usize));
     Ok(html + &figure(&format!("Subdomains{}", pictures[0].place), &pictures[0].image("subdomains", &subdomains)))
+}
+
+/// One picture of each of the first solutions, under its caption. A solid that is held on its surface shows nothing there,
+/// so only a displacement is seen from outside. Collective.
+pub fn gallery<'a>(solutions: impl Iterator<Item = (String, &'a Solution)>) -> Result<String> {
+    let (mut view, mut html) = (None, String::new());
+    for (caption, solution) in solutions.take(MOST_IN_A_GALLERY) {
+        let (mesh, traits) = (&solution.discretization.model.mesh, solution.discretization.model.physics.traits());
+        let is_outside = mesh.dimension() == 3 && traits.is_displacement;
+        let view = view.get_or_insert_with(|| {
+            Rc::new(if is_outside { View::surface(mesh, EYES[0].1) } else { View::slice(mesh) })
+        });
+        html += &shaded(&[Picture::of(solution, view.clone(), String::new())?], 0, &caption);
+    }
+    Ok(html)
 }
 
 /// One of the samples' sizes in all pictures, on one scale.
@@ -62,15 +78,18 @@ fn shaded(pictures: &[Picture], quantity: usize, name: &str) -> String {
     let shade = |value: f64| colorous::VIRIDIS.eval_continuous((value - least) / (most - least));
     let show = |picture: &Picture| {
         let image = picture.image(name, &picture.colors(|_, sample| shade(sample.sizes[quantity])));
-        figure(
-            &format!("The {name}{}", picture.place),
-            &format!("{image}<br>{}", charts::color_bar([least, most], shade)),
-        )
+        figure(&format!("{name}{}", picture.place), &format!("{image}<br>{}", charts::color_bar([least, most], shade)))
     };
     pictures.iter().map(show).collect()
 }
 
 impl Picture {
+    /// Collective.
+    fn of(solution: &Solution, view: Rc<View>, place: String) -> Result<Self> {
+        let locations: Vec<_> = view.pixels.iter().map(|pixel| pixel.map(|pixel| pixel.location)).collect();
+        Ok(Self { samples: solution.samples_at(&locations)?, view, place })
+    }
+
     /// Pixels at the edge of a leaf are darker, and so is a surface that turns away. Those outside the mesh are white.
     fn colors(&self, color: impl Fn(usize, &Sample) -> Color) -> Vec<[u8; 3]> {
         let width = self.view.size[0];
