@@ -73,18 +73,42 @@ impl Array {
 
     /// Where a point lies in the box, from zero to one.
     fn shares(&self, point: Vec3) -> Option<Vec3> {
+        Some([self.share(0, point[0])?, self.share(1, point[1])?, self.share(2, point[2])?])
+    }
+
+    fn share(&self, axis: usize, x: f64) -> Option<f64> {
         let [lower, upper] = self.corners;
-        let shares = per_axis(|axis| (point[axis] - lower[axis]) / (upper[axis] - lower[axis]));
-        let is_inside = |axis: usize| (-self.margins[0][axis]..=1.0 + self.margins[1][axis]).contains(&shares[axis]);
-        (0..3).all(is_inside).then(|| shares.map(|share| share.clamp(0.0, 1.0)))
+        let share = (x - lower[axis]) / (upper[axis] - lower[axis]);
+        (-self.margins[0][axis]..=1.0 + self.margins[1][axis]).contains(&share).then(|| share.clamp(0.0, 1.0))
+    }
+
+    fn voxel(&self, axis: usize, share: f64) -> usize {
+        ((share * self.entries.shape[axis] as f64) as usize).min(self.entries.shape[axis] - 1)
+    }
+
+    /// Appends the values at all combinations of the `lines`. Each voxel is read once, however many points it has.
+    fn voxels_on_grid(&self, lines: &[Vec<f64>; 3], values: &mut Vec<f64>) {
+        let voxels = |axis: usize| lines[axis].iter().map(|&x| Some(self.voxel(axis, self.share(axis, x)?))).collect();
+        let [xs, ys, zs]: [Vec<Option<usize>>; 3] = per_axis(voxels);
+        let repeat = |values: &mut Vec<f64>, length: usize, times: usize| {
+            (1..times).for_each(|_| values.extend_from_within(values.len() - length..));
+        };
+        for layer in zs.chunk_by(PartialEq::eq) {
+            for row in ys.chunk_by(PartialEq::eq) {
+                for run in xs.chunk_by(PartialEq::eq) {
+                    let value = || self.entries.get([run[0]?, row[0]?, layer[0]?]).ok();
+                    values.extend(std::iter::repeat_n(value().unwrap_or(f64::NAN), run.len()));
+                }
+                repeat(values, xs.len(), row.len());
+            }
+            repeat(values, xs.len() * ys.len(), layer.len());
+        }
     }
 
     fn value(&self, shares: Vec3) -> std::result::Result<f64, &std::io::Error> {
         let shape = self.entries.shape;
         if self.interpolation == Interpolation::Nearest {
-            return self
-                .entries
-                .get(per_axis(|axis| ((shares[axis] * shape[axis] as f64) as usize).min(shape[axis] - 1)));
+            return self.entries.get(per_axis(|axis| self.voxel(axis, shares[axis])));
         }
         let at = per_axis(|axis| shares[axis] * (shape[axis] - 1) as f64);
         let mut sum = 0.0;
@@ -102,6 +126,9 @@ impl Array {
 
 impl Source for Array {
     fn evaluate(&self, points: &Points, values: &mut Vec<f64>) {
+        if points.is_grid && self.interpolation == Interpolation::Nearest {
+            return self.voxels_on_grid(&points.coordinates, values);
+        }
         let value = |i: usize| self.value(self.shares(points.get(i))?).ok();
         values.extend((0..points.len()).map(|i| value(i).unwrap_or(f64::NAN)));
     }
@@ -157,6 +184,10 @@ mod tests {
                 assert_eq!(voxels.value(point.map(|x| x + 1e-9)), function(point.map(f64::floor)));
                 assert!((linear.value(point) - function(point)).abs() < 1e-6);
             }
+            let lines = ends.map(|end| [-1.0, 0.2, 0.7, 1.5, end * random.f64(), end].to_vec());
+            let (grid, mut values) = (Points { coordinates: lines, is_grid: true, ..Points::default() }, Vec::new());
+            voxels.evaluate(&grid, &mut values);
+            assert!((0..grid.len()).all(|i| values[i].to_bits() == voxels.value(grid.get(i)).to_bits()));
             assert!(voxels.value([-1.0, 1.0, 1.0]).is_nan());
         }
     }
