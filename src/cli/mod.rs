@@ -160,7 +160,7 @@ fn init(example: starter::Example, comm: &Communicator) -> Answer {
         None => silence(0),
         Some(Ok(files)) => Answer::new(
             &serde_json::json!({ "files": files }),
-            format!("wrote {}\nnext: octoform solve {}", files.join(", "), files[0]),
+            format!("wrote {}\nnext: octoform {} {}", files.join(", "), example.command(), files[0]),
         ),
         Some(Err((status, message))) => {
             say(&format!("error: {message}"));

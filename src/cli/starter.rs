@@ -14,6 +14,12 @@ pub enum Example {
     Cantilever,
     /// Diffusion at a contrast of three million
     Channels,
+    /// Heat in time, with a mesh that follows a moving torch
+    Weld,
+    /// The natural frequencies of a clamped bar
+    Bar,
+    /// The effective conductivity of a porous cell
+    Foam,
 }
 
 impl Example {
@@ -28,6 +34,18 @@ impl Example {
             Self::Fichera => vec![("fichera.toml", include_str!("../../examples/fichera.toml").into())],
             Self::Cantilever => vec![("cantilever.toml", include_str!("../../examples/cantilever.toml").into())],
             Self::Channels => vec![("channels.toml", include_str!("../../examples/channels.toml").into())],
+            Self::Weld => vec![("weld.toml", include_str!("../../examples/weld.toml").into())],
+            Self::Bar => vec![("bar.toml", include_str!("../../examples/bar.toml").into())],
+            Self::Foam => vec![("foam.toml", include_str!("../../examples/foam.toml").into())],
+        }
+    }
+
+    /// The command that it is for.
+    pub fn command(self) -> &'static str {
+        match self {
+            Self::Bar => "modes",
+            Self::Foam => "homogenize",
+            _ => "solve",
         }
     }
 
