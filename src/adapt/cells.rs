@@ -119,7 +119,8 @@ impl CellResiduals {
         let lattice = (patch.block, patch.indices);
         self.evaluator.source(model, (&solution.data, subdomain), lattice, &patch.map, rule, &mut residuals)?;
         if let Some(past) = &solution.data.past {
-            self.evaluator.add_past(model, &past[subdomain], lattice, (&patch.map, rule), &mut residuals)?;
+            let functions = [&solution.values[subdomain][..], &past[subdomain]];
+            self.evaluator.take_storage(model, functions, lattice, (&patch.map, rule), &mut residuals)?;
         }
         let response = model.materials.response(patch.block, &patch.map, grid.lines, &mut self.evaluator.points)?;
         let tensor = kinematics.weak_form(&response.tensor, &patch.map, grid.lines);

@@ -67,20 +67,23 @@ impl Evaluator {
         Ok(())
     }
 
-    /// Adds the source of a step in time to those `values`. The load vector gets it faster from the mass matrix.
-    pub fn add_past(
+    /// Takes m du/dt off those `values`, with the slope σ (u - ũ) of a step in time. Then u is the solution of a steady
+    /// problem, whose error is that of the mesh however short the step is.
+    pub fn take_storage(
         &mut self,
         model: &Model,
-        past: &[f64],
+        [u, past]: [&[f64]; 2],
         (patch, indices): (Block, &[u32]),
         (map, rule): (&Map, &Rule),
         values: &mut [f64],
     ) -> Result<()> {
         let dimension = model.element.dimension;
         let capacity = model.materials.inertia(patch, map, rule.volume(dimension).lines, &mut self.points)?;
-        self.samples.interpolate(past, indices, [dimension, 1], &rule.values);
-        for (q, (value, past)) in values.iter_mut().zip(&self.samples.values).enumerate() {
-            *value += model.rate * capacity.at(q) * past;
+        for (function, factor) in [(u, -model.rate), (past, model.rate)] {
+            self.samples.interpolate(function, indices, [dimension, 1], &rule.values);
+            for (q, (value, sample)) in values.iter_mut().zip(&self.samples.values).enumerate() {
+                *value += factor * capacity.at(q) * sample;
+            }
         }
         Ok(())
     }

@@ -16,6 +16,10 @@ pub struct Materials {
     least_radius: f64,
     /// The base material's, and then each region's. The first is left out if regions cover the body.
     constitutions: Vec<Option<Constitution>>,
+    /// For each of those, the matrix's tensor and the material's own, if they are the same everywhere. The two differ in a
+    /// step in time.
+    uniform: Vec<[Option<Arc<Coefficients>>; 2]>,
+    rate: f64,
     of_tree: Vec<u32>,
     /// As in a [`Problem`]. It acts like the opposite free strain.
     mean_gradient: Option<Tensor>,
@@ -29,14 +33,19 @@ impl Materials {
             check_keys(physics.equation, own)?;
             // Regions may complete what the base material leaves open.
             let is_needed = index > 0 || of_tree.contains(&0);
-            let constitution = is_needed.then(|| Constitution::new(physics, own, &problem.material, problem.rate));
+            let constitution = is_needed.then(|| Constitution::new(physics, own, &problem.material));
             constitutions.push(constitution.transpose()?);
         }
         for (index, own) in problem.materials().enumerate() {
             let heirs = if index == 0 { &constitutions[..] } else { &constitutions[index..=index] };
             notes.extend(idle_keys(own, heirs.iter().flatten()));
         }
+        let uniform = |constitution: &Option<Constitution>| {
+            [problem.rate, 0.0].map(|rate| constitution.as_ref()?.uniform(rate).map(Arc::new))
+        };
         Ok(Self {
+            uniform: constitutions.iter().map(uniform).collect(),
+            rate: problem.rate,
             physics,
             least_radius: mesh.rounding().max(1e-12 * mesh.diameter()),
             constitutions,
@@ -56,7 +65,10 @@ impl Materials {
 
     /// Whether no material varies in space.
     pub fn are_uniform(&self) -> bool {
-        self.constitutions.iter().flatten().all(|constitution| constitution.uniform().is_some())
+        self.constitutions
+            .iter()
+            .zip(&self.uniform)
+            .all(|(constitution, [uniform, _])| constitution.is_none() || uniform.is_some())
     }
 
     /// Whether no material has directions of its own.
@@ -68,23 +80,22 @@ impl Materials {
     pub fn trees_of_uniform_ones(&self) -> impl Iterator<Item = usize> {
         let mut is_seen = vec![false; self.constitutions.len()];
         (0..self.of_tree.len()).filter(move |&tree| {
-            !std::mem::replace(&mut is_seen[self.index(tree)], true) && self.of(tree).uniform().is_some()
+            !std::mem::replace(&mut is_seen[self.index(tree)], true) && self.uniform_tensor(tree).is_some()
         })
     }
 
     /// A tree's tensor, if it does not vary. That needs no map, which takes time to make.
     pub fn uniform_tensor(&self, tree: usize) -> Option<&Arc<Coefficients>> {
-        self.of(tree).uniform()
+        self.uniform[self.index(tree)][0].as_ref()
     }
 
-    /// The material's tensor on a patch, at all combinations of the reference coordinates. `points` is scratch.
+    /// The matrix's tensor on a patch, at all combinations of the reference coordinates. `points` is scratch.
     pub fn tensor(&self, patch: Block, map: &Map, lines: [&[f64]; 3], points: &mut Points) -> Result<Coefficients> {
-        let constitution = self.of(patch.root.tree());
-        if let Some(coefficients) = constitution.uniform() {
+        if let Some(coefficients) = self.uniform_tensor(patch.root.tree()) {
             return Ok(Coefficients::clone(coefficients));
         }
         map.points(lines, points);
-        constitution.at(points)
+        self.of(patch.root.tree()).with_rate(self.rate, points)
     }
 
     /// Whether every material has a capacity or a density.
@@ -103,9 +114,15 @@ impl Materials {
             || self.constitutions.iter().flatten().any(|constitution| constitution.thermal_strain().is_some())
     }
 
-    /// The tensor with the free strain.
+    /// The material's own tensor, with the free strain.
     pub fn response(&self, patch: Block, map: &Map, lines: [&[f64]; 3], points: &mut Points) -> Result<Response> {
-        let tensor = self.tensor(patch, map, lines, points)?;
+        let tensor = match &self.uniform[self.index(patch.root.tree())][1] {
+            Some(tensor) => Coefficients::clone(tensor),
+            None => {
+                map.points(lines, points);
+                self.of(patch.root.tree()).at(points)?
+            }
+        };
         let mut free_strains = Vec::from_iter(self.mean_gradient.map(|rows| rows.map(|row| row.map(|x| -x))));
         if let Some(thermal) = self.of(patch.root.tree()).thermal_strain() {
             map.points(lines, points);

@@ -10,7 +10,6 @@ use super::{Equation, LAWS, Physics, Tensor};
 use crate::field::{Allowed, Points};
 use crate::{Error, Result};
 use octoform_kernels::{Coefficient, Coefficients, Symmetry, VOIGT};
-use std::sync::Arc;
 
 /// A law without its type.
 pub struct AnyLaw {
@@ -26,13 +25,9 @@ pub struct Constitution {
     law: &'static AnyLaw,
     /// The law's, and then those of the axes, if any.
     inputs: Vec<Input>,
-    /// The tensor, if it is the same everywhere.
-    uniform: Option<Arc<Coefficients>>,
     thermal: Option<ThermalStrain>,
     /// The capacity or the density.
     inertia: Option<Input>,
-    /// So many times that is added to the reaction coefficient.
-    rate: f64,
 }
 
 impl AnyLaw {
@@ -95,8 +90,8 @@ pub fn idle_keys<'a>(material: &Material, heirs: impl Iterator<Item = &'a Consti
 }
 
 impl Constitution {
-    /// What `own` sets, and the rest from `base`. The `rate` is that of a step in time, or zero.
-    pub fn new(physics: Physics, own: &Material, base: &Material, rate: f64) -> Result<Self> {
+    /// What `own` sets, and the rest from `base`.
+    pub fn new(physics: Physics, own: &Material, base: &Material) -> Result<Self> {
         let Some(law) = LAWS.iter().find(|law| law.equation == physics.equation && law.suits(own, base)) else {
             let place = own.settings().find_map(|(_, setting)| setting.place());
             let traits = physics.traits();
@@ -118,13 +113,7 @@ impl Constitution {
         let inertia = inertia.map(|setting| setting.inputs(key, Rank::Scalar, Allowed::Positive, physics.dimension));
         let inertia = inertia.transpose()?.and_then(|mut inputs| inputs.pop());
         let thermal = ThermalStrain::new(physics, own, base)?;
-        let mut constitution = Self { physics, law, inputs, uniform: None, thermal, inertia, rate };
-        let mut in_tensor = constitution.inputs.iter().chain(constitution.inertia.iter().filter(|_| rate > 0.0));
-        if in_tensor.all(|input| input.field.as_constant().is_some()) {
-            // A fault is reported later, with a point of the body.
-            constitution.uniform = constitution.at(&Points::from_iter([[0.0; 3]])).ok().map(Arc::new);
-        }
-        Ok(constitution)
+        Ok(Self { physics, law, inputs, thermal, inertia })
     }
 
     fn reads(&self, key: &str) -> bool {
@@ -139,20 +128,28 @@ impl Constitution {
         self.law.symmetry.is_isotropic()
     }
 
-    pub fn uniform(&self) -> Option<&Arc<Coefficients>> {
-        self.uniform.as_ref()
-    }
-
     /// The tensor at `points`. An entry that is the same at all of them comes back as uniform.
     pub fn at(&self, points: &Points) -> Result<Coefficients> {
-        let mut tensor = (self.law.tabulate)(self, points)?;
-        if let Some(reaction) = tensor.entries.last_mut().filter(|_| self.rate > 0.0) {
+        (self.law.tabulate)(self, points)
+    }
+
+    /// The tensor of K + `rate` M.
+    pub fn with_rate(&self, rate: f64, points: &Points) -> Result<Coefficients> {
+        let mut tensor = self.at(points)?;
+        if let Some(reaction) = tensor.entries.last_mut().filter(|_| rate > 0.0) {
             let inertia = self.inertia_at(points)?;
             let count = reaction.points().max(inertia.points());
-            *reaction =
-                Coefficient::compressed((0..count).map(|q| reaction.at(q) + self.rate * inertia.at(q)).collect());
+            *reaction = Coefficient::compressed((0..count).map(|q| reaction.at(q) + rate * inertia.at(q)).collect());
         }
         Ok(tensor)
+    }
+
+    /// That, if it is the same everywhere.
+    pub fn uniform(&self, rate: f64) -> Option<Coefficients> {
+        let mut inputs = self.inputs.iter().chain(self.inertia.iter().filter(|_| rate > 0.0));
+        // A fault is reported later, with a point of the body.
+        let at_origin = || self.with_rate(rate, &Points::from_iter([[0.0; 3]])).ok();
+        inputs.all(|input| input.field.as_constant().is_some()).then(at_origin).flatten()
     }
 
     pub fn has_inertia(&self) -> bool {
