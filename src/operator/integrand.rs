@@ -6,7 +6,7 @@ use super::tensor::VALUE;
 use crate::base::vec3::{self, per_axis};
 use crate::mesh::Jacobian;
 use crate::physics::Tensor;
-use octoform_kernels::{Element, TensorProduct};
+use octoform_kernels::{Coefficient, Element, TensorProduct};
 
 #[derive(Default)]
 pub struct Integrand {
@@ -35,6 +35,29 @@ impl Integrand {
             (0..element.components).for_each(|c| self.factors[axis][first + c] = weight * vec3::dot(flux[c], normal));
         }
         self.factors[VALUE][first] = weight * jacobian.determinant() * of_value;
+    }
+
+    /// Sets all points of an affine patch, which stand for these `volumes`, to `scale` times a sum of `terms`. Each is a
+    /// constant flux times a coefficient.
+    pub fn set_affine<'a>(
+        &mut self,
+        element: Element,
+        (jacobian, volumes): (&Jacobian, &[f64]),
+        scale: f64,
+        terms: impl Iterator<Item = (&'a Tensor, &'a Coefficient)>,
+    ) {
+        self.factors.iter_mut().for_each(|factors| factors.fill(0.0));
+        for (flux, coefficient) in terms {
+            for (factors, slope) in self.factors.iter_mut().zip(jacobian.inverse()).take(element.dimension) {
+                for c in 0..element.components {
+                    let factor = scale * vec3::dot(flux[c], slope);
+                    let slots = factors[c..].iter_mut().step_by(element.components).zip(volumes).enumerate();
+                    if factor != 0.0 {
+                        slots.for_each(|(q, (slot, volume))| *slot += factor * volume * coefficient.at(q));
+                    }
+                }
+            }
+        }
     }
 
     /// Adds the integrals to the patch's entries of a subdomain's array.

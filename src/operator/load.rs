@@ -270,11 +270,19 @@ impl Integrator {
     ) -> Result<()> {
         let rule = Rule::of(model.element.degree, patch.depth, self.extra_points);
         let grid = rule.volume(model.element.dimension);
-        let Some(stresses) = model.materials.prestresses(patch, map, grid.lines)? else { return Ok(()) };
+        let points = &mut self.evaluator.points;
+        let Some(response) = model.materials.strained(patch, map, grid.lines, points)? else { return Ok(()) };
         self.integrand.resize(model.element, grid.len());
-        grid.for_each(map, |q, weight, jacobian| {
-            self.integrand.set(model.element, (q, -weight, jacobian), &stresses[q].0, stresses[q].1);
-        });
+        if let Some((jacobian, fluxes)) = map.as_affine().zip(response.prestress_by_entry()) {
+            grid.volumes(map, &mut self.measures);
+            let terms = fluxes.iter().zip(&response.tensor.entries);
+            self.integrand.set_affine(model.element, (&jacobian, &self.measures), -1.0, terms);
+        } else {
+            let stresses = response.prestresses(points);
+            grid.for_each(map, |q, weight, jacobian| {
+                self.integrand.set(model.element, (q, -weight, jacobian), &stresses[q].0, stresses[q].1);
+            });
+        }
         self.integrand.add_to(load, indices, model.element, rule);
         Ok(())
     }

@@ -131,14 +131,19 @@ impl Materials {
         Ok(Response { physics: self.physics, tensor, free_strains, least_radius: self.least_radius })
     }
 
-    /// The weak form's fluxes for a displacement of zero, if the patch has a free strain.
-    pub fn prestresses(&self, patch: Block, map: &Map, lines: [&[f64]; 3]) -> Result<Option<Vec<(Tensor, f64)>>> {
+    /// That, if the patch has a free strain. It leaves the `points` filled.
+    pub fn strained(
+        &self,
+        patch: Block,
+        map: &Map,
+        lines: [&[f64]; 3],
+        points: &mut Points,
+    ) -> Result<Option<Response>> {
         if self.of(patch.root.tree()).thermal_strain().is_none() && self.mean_gradient.is_none() {
             return Ok(None);
         }
-        let mut points = Points::default();
-        let response = self.response(patch, map, lines, &mut points)?;
-        Ok(Some((0..points.len()).map(|q| response.weak_flux(q, [[0.0; 3]; 3], 0.0, points.get(q)[0])).collect()))
+        map.points(lines, points);
+        self.response(patch, map, lines, points).map(Some)
     }
 }
 

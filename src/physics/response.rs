@@ -2,6 +2,7 @@
 
 use super::{Kinematics, Physics, Tensor};
 use crate::base::vec3;
+use crate::field::Points;
 use octoform_kernels::Coefficients;
 use std::f64::consts::TAU;
 
@@ -38,6 +39,29 @@ impl Response {
     #[inline]
     fn free_strain(&self, point: usize) -> Option<&Tensor> {
         self.free_strains.get(point).or(self.free_strains.first())
+    }
+
+    /// For an isotropic material with one free strain on a plain body: the flux that a solution of zero has for a unit of
+    /// each of the tensor's entries.
+    pub fn prestress_by_entry(&self) -> Option<[Tensor; 2]> {
+        let symmetry = self.tensor.symmetry;
+        let of_unit = |entries: [f64; 2]| {
+            let unit = Self {
+                tensor: Coefficients::uniform(symmetry, &entries),
+                free_strains: self.free_strains.clone(),
+                ..*self
+            };
+            unit.flux(0, Tensor::default(), 0.0, 0.0)
+        };
+        let is_simple = symmetry.is_isotropic()
+            && self.free_strains.len() == 1
+            && self.physics.kinematics != Kinematics::Axisymmetric;
+        is_simple.then(|| [[1.0, 0.0], [0.0, 1.0]].map(of_unit))
+    }
+
+    /// The weak form's fluxes at the `points` for a solution of zero.
+    pub fn prestresses(&self, points: &Points) -> Vec<(Tensor, f64)> {
+        (0..points.len()).map(|q| self.weak_flux(q, Tensor::default(), 0.0, points.get(q)[0])).collect()
     }
 
     /// The energy density without the thermal strain, given what [`weak_flux`](Self::weak_flux) makes of a gradient and

@@ -4,6 +4,7 @@ use super::{InteriorPenalty, SubdomainFaces, condition_on};
 use crate::Result;
 use crate::base::error::first_error;
 use crate::base::vec3;
+use crate::field::Points;
 use crate::forest::FaceFrame;
 use crate::operator::{Model, Rule};
 use crate::space::{Partial, Vector};
@@ -29,10 +30,14 @@ impl SubdomainFaces {
         let Element { dimension, degree, components } = model.element;
         let (rule, n, length) = (Rule::of(degree, 0, 0), degree + 1, model.element.trace_length());
         let to_ends = Lagrange { nodes: rule.points.clone() }.values_at(&[0.0, 1.0]);
+        let mut points = Points::default();
         let cells = self.sides.chunk_by(|a, b| a.cell == b.cell).map(|sides| sides[0].cell);
         for (cell, faces) in cells.zip(self.flux_places.chunks(2 * dimension)) {
             let (map, grid) = (cell.map(&model.mesh), rule.volume(dimension));
-            let Some(stresses) = model.materials.prestresses(cell.into(), &map, grid.lines)? else { continue };
+            let Some(response) = model.materials.strained(cell.into(), &map, grid.lines, &mut points)? else {
+                continue;
+            };
+            let stresses = response.prestresses(&points);
             let mut jacobians = Vec::new();
             grid.for_each(&map, |_, _, jacobian| jacobians.push(*jacobian));
             for (face, &(record, scale)) in faces.iter().enumerate() {
