@@ -109,6 +109,10 @@ impl Materials {
         self.of(patch.root.tree()).inertia_at(points)
     }
 
+    pub fn have_mean_gradient(&self) -> bool {
+        self.mean_gradient.is_some()
+    }
+
     pub fn have_free_strain(&self) -> bool {
         self.mean_gradient.is_some()
             || self.constitutions.iter().flatten().any(|constitution| constitution.thermal_strain().is_some())

@@ -2,7 +2,6 @@
 
 use super::revise::Upkeep;
 use super::setup::{Setup, Task};
-use super::solve::Leftover;
 use super::strategy::Shortfall;
 use super::{Attempt, Choice, Guess, Load, Solution, Solver, footprint, solve, summary};
 use crate::base::pool::lock;
@@ -44,21 +43,17 @@ pub fn first_setup(
 
 impl Solver {
     /// Collective.
-    pub(super) fn attempt_and_climb(
-        &self,
-        load: &Load<'_>,
-        observe: &mut dyn FnMut(usize, f64),
-    ) -> Result<(Solution, Leftover)> {
+    pub(super) fn attempt_and_climb(&self, load: &Load<'_>, observe: &mut dyn FnMut(usize, f64)) -> Result<Solution> {
         self.renew_if_spent()?;
         let mut earlier: Option<Solution> = None;
         loop {
-            let (mut solution, residual, shortfall) = self.attempt(load, earlier.take(), observe)?;
+            let (mut solution, shortfall) = self.attempt(load, earlier.take(), observe)?;
             let wants_more = matches!(solution.summary.status, Status::TooSlow | Status::Breakdown | Status::Stagnated);
             if wants_more && self.setup()?.is_stale {
                 self.renew()?;
             } else if !(wants_more && self.climb(&mut solution, shortfall)?) {
                 self.advise(&mut solution, shortfall);
-                return Ok((solution, residual));
+                return Ok(solution);
             }
             earlier = Some(solution);
         }
@@ -70,7 +65,7 @@ impl Solver {
         load: &Load<'_>,
         earlier: Option<Solution>,
         observe: &mut dyn FnMut(usize, f64),
-    ) -> Result<(Solution, Leftover, Shortfall)> {
+    ) -> Result<(Solution, Shortfall)> {
         let setup = self.setup()?;
         let State { strategy, reason, failed, upkeep, .. } = lock(&self.state).clone();
         let mut summary =
@@ -83,12 +78,12 @@ impl Solver {
         let data = setup.discretization.comm().agree(data)?;
         let start =
             solve::Start { data: load.complete(data, &setup.discretization), guess: load.guess, earlier, summary };
-        let (values, residual, data, summary) = setup.solve(start, &mut watch, observe)?;
+        let (values, data, summary) = setup.solve(start, &mut watch, observe)?;
         if is_first {
             lock(&self.state).upkeep.record(&summary, setup.is_stale);
         }
         let (discretization, solver) = (setup.discretization.clone(), self.identity.clone());
-        Ok((Solution { discretization, values: Arc::new(values), data, summary, solver }, residual, watch.shortfall()))
+        Ok((Solution { discretization, values: Arc::new(values), data, summary, solver }, watch.shortfall()))
     }
 
     /// The present set-up, which is made again if it has been dropped. Collective.

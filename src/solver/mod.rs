@@ -122,7 +122,7 @@ impl Solver {
 
     /// [`solve_for`](Self::solve_for), which tells `observe` each iteration's number and relative residual. Collective.
     pub fn solve_observed(&self, load: &Load<'_>, mut observe: impl FnMut(usize, f64)) -> Result<Solution> {
-        Ok(self.attempt_and_climb(load, &mut observe)?.0)
+        self.attempt_and_climb(load, &mut observe)
     }
 }
 

@@ -19,9 +19,6 @@ use std::time::Instant;
 /// Below this relative residual, the iteration's own says nothing more about the true one.
 const LEAST_TOLERANCE: f64 = 1e-17;
 
-/// A solution's residual, and the unit that it is in.
-pub type Leftover = (Vector, f64);
-
 /// What an attempt starts from.
 pub struct Start<'a> {
     pub data: Data,
@@ -33,13 +30,13 @@ pub struct Start<'a> {
 }
 
 impl Setup {
-    /// Returns the solution's values and its residual, with its data and its facts. Collective.
+    /// Returns the solution's values, with its data and its facts. Collective.
     pub fn solve(
         &self,
         Start { mut data, guess, earlier, mut summary }: Start<'_>,
         watch: &mut Watch<'_>,
         observe: &mut dyn FnMut(usize, f64),
-    ) -> Result<(Vector, Leftover, Data, Summary)> {
+    ) -> Result<(Vector, Data, Summary)> {
         let start = Instant::now();
         let discretization = &*self.discretization;
         discretization.spread_forces(&mut data)?;
@@ -58,8 +55,10 @@ impl Setup {
             self.start_from(guess, (&b, &data), &mut u, &mut residual)?;
         }
         drop(earlier);
-        // A load of constants on plain cells is made again in no time, which saves a vector while the memory peaks.
-        let b = Some(b).filter(|_| !(data.is_constant() && self.is_plain && self.free_modes.is_empty()));
+        // A load of constants on plain cells is made again in no time, which saves a vector while the memory peaks. So is
+        // that of a load case on a voxel image, which is often as large as the memory allows.
+        let is_cheap = data.is_constant() && self.is_plain && self.free_modes.is_empty();
+        let b = Some(b).filter(|_| !(is_cheap || discretization.model.materials.have_mean_gradient()));
         summary.setup_seconds += start.elapsed().as_secs_f64();
 
         let mut progress = Progress { summary, watch, observe, reference: [norm, unit] };
@@ -75,7 +74,7 @@ impl Setup {
         let energy = residual.set(Product::Fast, (&b, &data), &mut u)?;
         let mut iterate = Iterate { u, residual, energy, reactions: Vec::new(), magnitudes };
         self.verify(&mut iterate, (&b, &data), (last_step, scratch), &mut progress)?;
-        Ok((iterate.u, (iterate.residual.vector, iterate.residual.unit), data, progress.summary))
+        Ok((iterate.u, data, progress.summary))
     }
 
     /// A vector that is zero at the free entries.

@@ -1,15 +1,16 @@
 //! The effective tensor of a cell.
 //!
 //! For each unit gradient Eᵢ, the fluctuation wᵢ solves A wᵢ = bᵢ, where bᵢ is the load of the flux C Eᵢ. The tensor is the
-//! mean of (Eᵢ + ∇wᵢ)·C (Eⱼ + ∇wⱼ). That is Voigt's mean less (bⱼ·wᵢ + rᵢ·wⱼ) / V, with the residual rᵢ = bᵢ - A wᵢ. The term
-//! of the residual makes the error that of the solves squared.
+//! mean of (Eᵢ + ∇wᵢ)·C (Eⱼ + ∇wⱼ). That is Voigt's mean plus (wᵢ·A wⱼ - bᵢ·wⱼ - bⱼ·wᵢ) / V. In this form its error is that
+//! of the solves squared.
 
 use super::unit_cell::UnitCell;
 use crate::linalg::{LinearOperator, definite_inverse};
-use crate::physics::{Kinematics, THERMAL_KEYS};
+use crate::physics::{Kinematics, THERMAL_KEYS, Tensor};
 use crate::runtime::timeline::Timeline;
 use crate::solver::setup::{Study, Task};
 use crate::solver::{Load, Solution, Solver, Summary};
+use crate::space::Vector;
 use crate::{Condition, Error, Forest, Problem, Result, SolverOptions, Status};
 use faer::Mat;
 use std::sync::Arc;
@@ -73,8 +74,9 @@ impl Effective {
         let components = problem.equation().components(mesh.dimension());
         let cases = if components == 1 { mesh.dimension() } else { 3 * mesh.dimension() - 3 };
         let problem = Problem { mean_gradient: Some(Default::default()), ..cell_problem(problem, &cell, components) };
-        // The earlier cases' fluctuations and residuals, and the present one's load.
-        let study = Study { vectors: (2 * cases - 1) as f64, ..Study::default() };
+        // The earlier cases' fluctuations, the material's two precisions, and two for each motion of a periodic cell.
+        let vectors = cases - 1 + 2 + if cell.held.is_empty() { 2 * components } else { 0 };
+        let study = Study { vectors: vectors as f64, ..Study::default() };
         let (task, model) = Task::new(forest, &problem, options, study)?;
         let physics = model.physics;
         if physics.kinematics == Kinematics::Axisymmetric {
@@ -83,18 +85,15 @@ impl Effective {
         let mut solver = Solver::for_task((task, model), timeline, 0.0, start)?;
         let [direct, inverse] = solver.setup()?.discretization.mixtures()?;
 
-        let mut tensor = direct.clone();
-        let (mut fluctuations, mut residuals) = (Vec::<Solution>::new(), Vec::new());
-        for (j, gradient) in physics.unit_gradients().into_iter().enumerate() {
-            solver.restate(Problem { mean_gradient: Some(gradient), ..problem.clone() })?;
-            let (fluctuation, residual) = solver.solve_with_residual(&Load::new(), observe)?;
-            fluctuations.push(fluctuation);
-            residuals.push(residual);
-            for (i, relief) in solver.reliefs(&fluctuations, &residuals)?.into_iter().enumerate() {
-                tensor[(i, j)] -= relief;
-                tensor[(j, i)] = tensor[(i, j)];
-            }
+        let load_case = |gradient: Tensor| Problem { mean_gradient: Some(gradient), ..problem.clone() };
+        let load_cases: Vec<Problem> = physics.unit_gradients().into_iter().map(load_case).collect();
+        let mut fluctuations = Vec::new();
+        for load_case in &load_cases {
+            solver.restate(load_case.clone())?;
+            fluctuations.push(solver.solve_observed(&Load::new(), &mut *observe)?);
         }
+        let halves = solver.halves(&load_cases, &fluctuations)?;
+        let tensor = &halves + halves.transpose() + &direct;
         let free_notes = solver.setup()?.free_modes.notes();
         let mut summary = all_cases(&fluctuations, start);
         summary.notes.retain(|note| !free_notes.contains(note));
@@ -164,17 +163,20 @@ fn all_cases(cases: &[Solution], start: Instant) -> Summary {
 }
 
 impl Solver {
-    /// bⱼ·wᵢ + rᵢ·wⱼ for each case i, where j is the last. Collective.
-    fn reliefs(&self, fluctuations: &[Solution], residuals: &[Solution]) -> Result<Vec<f64>> {
-        let (last, discretization) = (fluctuations.len() - 1, &*self.setup()?.discretization.clone());
-        let (mut own, mut image) = (Vec::clone(&fluctuations[last].values), discretization.sharing().zeros());
-        discretization.apply(&mut own, &mut image);
-        let relief = |(fluctuation, residual): (&Solution, &Solution)| {
-            let (w, r) = (self.values_of(fluctuation)?, self.values_of(residual)?);
-            Ok(discretization.dot(&image, &w)
-                + discretization.dot(&residuals[last].values, &w)
-                + discretization.dot(&r, &own))
-        };
-        fluctuations.iter().zip(residuals).map(relief).collect()
+    /// (½ A wᵢ - bᵢ)·wⱼ. The loads are made again, since keeping them would raise the peak of the solves. Collective.
+    fn halves(&mut self, load_cases: &[Problem], fluctuations: &[Solution]) -> Result<Mat<f64>> {
+        let values: Vec<Arc<Vector>> = fluctuations.iter().map(|w| self.values_of(w)).collect::<Result<_>>()?;
+        let mut halves = Mat::zeros(values.len(), values.len());
+        for (i, load_case) in load_cases.iter().enumerate() {
+            self.restate(load_case.clone())?;
+            let discretization = &*self.setup()?.discretization.clone();
+            let mut image = discretization.sharing().zeros();
+            discretization.apply(&mut Vec::clone(&values[i]), &mut image);
+            let load = discretization.load(&discretization.model.data, 0)?;
+            for (j, w) in values.iter().enumerate() {
+                halves[(i, j)] = 0.5 * discretization.dot(&image, w) - discretization.dot(&load, w);
+            }
+        }
+        Ok(halves)
     }
 }

@@ -5,7 +5,7 @@ use crate::field::{Allowed, Points};
 use crate::linalg::{Iteration, KrylovWork, LinearOperator, add_scaled};
 use crate::operator::Discretization;
 use crate::solver::setup::Setup;
-use crate::solver::{Guess, Load, Solution, Solver, transfer};
+use crate::solver::{Guess, Solution, Solver, transfer};
 use crate::space::Vector;
 use crate::{Field, Problem, Result, Status, Summary};
 use rayon::prelude::*;
@@ -71,20 +71,6 @@ impl Solver {
             transfer::carry_over(Guess::Solved(function), discretization, Arc::make_mut(&mut values))?;
         }
         Ok(values)
-    }
-
-    /// Solves, and also returns the residual at the free nodes as if it were a function. Collective.
-    pub(super) fn solve_with_residual(
-        &self,
-        load: &Load<'_>,
-        observe: &mut dyn FnMut(usize, f64),
-    ) -> Result<(Solution, Solution)> {
-        let (solution, (mut residual, unit)) = self.attempt_and_climb(load, observe)?;
-        for (array, layout) in residual.iter_mut().zip(solution.discretization.sharing().layouts()) {
-            array.iter_mut().for_each(|x| *x *= unit);
-            array[layout.free..].fill(0.0);
-        }
-        Ok((solution, self.function(residual)?))
     }
 
     /// A sum of multiples of such functions. Collective.
