@@ -97,13 +97,13 @@ impl Sharing {
         Self::new(&Communicator::serial(), 0, vec![layout], vec![Vec::new()])
     }
 
-    /// Arrays of the given lengths that share nothing.
+    /// Arrays of the given lengths that share nothing. Collective.
     pub fn disjoint(comm: &Communicator, lengths: impl Iterator<Item = usize>) -> Self {
         let layouts: Vec<Layout> = lengths
             .map(|n| Layout { inner: n, owned: n, free: n, dirichlet: n, length: n + 1, owned_dirichlet: 0 })
             .collect();
         let links = layouts.iter().map(|_| Vec::new()).collect();
-        Self::new(comm, 0, layouts, links)
+        Self::new(comm, comm.offset_and_total(layouts.len()).0 as u32, layouts, links)
     }
 
     /// Other arrays of the same subdomains, each with its length and its links by ascending neighbour. A sum adds to a
