@@ -10,6 +10,9 @@ use serde::Serialize;
 use std::sync::Arc;
 use std::time::Instant;
 
+/// A tensor's error is the square of the solves'. This leaves five digits even where only pores of 1e-6 carry the flux.
+const CELL_RTOL: f64 = 1e-7;
+
 /// The facts of a case's modes. It serialises to the JSON of `octoform modes`.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -99,8 +102,11 @@ impl Case {
     ) -> Result<(Effective, EffectiveSummary)> {
         let start = self.start(comm, &mut observe)?;
         let iterate = &mut |iteration, residual| observe(Event::Iteration(iteration, residual));
-        let mut cell =
-            Effective::observed(&start.forest, (&self.problem, &self.options), start.timeline.clone(), iterate)?;
+        let mut options = self.options.clone();
+        if self.document.find("solver.rtol").is_none() {
+            options.rtol = CELL_RTOL;
+        }
+        let mut cell = Effective::observed(&start.forest, (&self.problem, &options), start.timeline.clone(), iterate)?;
         if let Some(path) = self.output().filter(|_| cell.is_converged()) {
             observe(Event::Writing(path));
             cell.write_with_case(path, &self.document.to_toml())?;

@@ -23,13 +23,20 @@ struct Mode {
     motion: Option<String>,
 }
 
-pub struct FreeModes(Vec<Mode>);
+pub struct FreeModes {
+    modes: Vec<Mode>,
+    /// Whether the only one is the constant of a periodic cell's fluctuation. Its level means nothing, so the mean of the
+    /// nodes will do, and that takes no vectors.
+    is_nodal_mean: bool,
+}
 
 impl FreeModes {
     /// Collective.
     pub fn new(discretization: &Discretization, bodies: &[FreeBody]) -> Result<Self> {
         let model = &discretization.model;
-        let mut space = Self(Vec::new());
+        let is_whole = matches!(bodies, [body] if body.trees.len() == model.mesh.trees());
+        let is_nodal_mean = is_whole && model.element.components == 1 && model.materials.have_mean_gradient();
+        let (mut space, bodies) = (Self { modes: Vec::new(), is_nodal_mean }, if is_nodal_mean { &[] } else { bodies });
         for (body, weights) in bodies.iter().flat_map(|body| body.modes.iter().map(move |weights| (body, weights))) {
             let mut function = discretization.sharing().zeros();
             (&mut function, &discretization.space.numberings).into_par_iter().for_each(|(array, numbering)| {
@@ -52,24 +59,38 @@ impl FreeModes {
             let mass = discretization.dot(&mean, &function);
             mean.iter_mut().flatten().for_each(|value| *value /= mass);
             let motion = body.rigid_modes.has_rotations().then(|| describe_motion(body.rigid_modes, weights));
-            space.0.push(Mode { function, mean, body: body.name.clone(), motion });
+            space.modes.push(Mode { function, mean, body: body.name.clone(), motion });
         }
         Ok(space)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.modes.is_empty() && !self.is_nodal_mean
+    }
+
+    /// Collective.
+    fn remove_nodal_mean(&self, discretization: &Discretization, vector: &mut Vector) {
+        if self.is_nodal_mean {
+            let sharing = discretization.sharing();
+            let [sum] = sharing.total(
+                (&*vector, sharing.layouts()).into_par_iter().map(|(x, layout)| [x[..layout.owned].iter().sum()]),
+            );
+            let mean = sum / sharing.free_unknowns() as f64;
+            (vector, sharing.layouts())
+                .into_par_iter()
+                .for_each(|(x, layout)| x[..layout.free].iter_mut().for_each(|x| *x -= mean));
+        }
     }
 
     pub fn functions(&self) -> Vec<&Vector> {
-        self.0.iter().map(|mode| &mode.function).collect()
+        self.modes.iter().map(|mode| &mode.function).collect()
     }
 
     pub fn notes(&self) -> Vec<String> {
-        let mut bodies: Vec<&str> = self.0.iter().map(|mode| mode.body.as_str()).collect();
+        let mut bodies: Vec<&str> = self.modes.iter().map(|mode| mode.body.as_str()).collect();
         bodies.dedup();
         let chosen =
-            if self.0.iter().any(|mode| mode.motion.is_some()) { "without rigid motion" } else { "with zero mean" };
+            if self.modes.iter().any(|mode| mode.motion.is_some()) { "without rigid motion" } else { "with zero mean" };
         bodies.into_iter().map(|body| format!("nothing holds {body}, so its solution is the one {chosen}")).collect()
     }
 
@@ -81,13 +102,13 @@ impl FreeModes {
         load: &mut Vector,
         notes: &mut Vec<String>,
     ) -> Result<()> {
-        if self.0.is_empty() || !data.has_forces() {
+        if self.modes.is_empty() || !data.has_forces() {
             self.remove_from_load(discretization, load);
             return Ok(());
         }
         let accurate = discretization.load(data, 2)?;
         let sharing = discretization.sharing();
-        for Mode { function, mean, body, motion } in &self.0 {
+        for Mode { function, mean, body, motion } in &self.modes {
             let terms = (function, &accurate, sharing.layouts()).into_par_iter();
             let [whole] = sharing
                 .total(terms.map(|(z, b, layout)| [z[..layout.owned].iter().zip(b).map(|(z, b)| (z * b).abs()).sum()]));
@@ -119,7 +140,8 @@ impl FreeModes {
     /// Removes the forces that keep the means at zero. They are rounding, unless the elements' degree is below the
     /// geometry's order, where a rotation strains the cells a little. Collective.
     pub fn remove_from_load(&self, discretization: &Discretization, load: &mut Vector) {
-        for Mode { function, mean, .. } in &self.0 {
+        self.remove_nodal_mean(discretization, load);
+        for Mode { function, mean, .. } in &self.modes {
             let imbalance = discretization.dot(function, load);
             add_scaled_vector(discretization.simd, discretization.sharing(), load, -imbalance, mean);
         }
@@ -127,7 +149,8 @@ impl FreeModes {
 
     /// Collective.
     pub fn remove_from_solution(&self, discretization: &Discretization, solution: &mut Vector) {
-        for Mode { function, mean, .. } in &self.0 {
+        self.remove_nodal_mean(discretization, solution);
+        for Mode { function, mean, .. } in &self.modes {
             let amount = discretization.dot(mean, solution);
             add_scaled_vector(discretization.simd, discretization.sharing(), solution, -amount, function);
         }

@@ -74,8 +74,8 @@ impl Effective {
         let components = problem.equation().components(mesh.dimension());
         let cases = if components == 1 { mesh.dimension() } else { 3 * mesh.dimension() - 3 };
         let problem = Problem { mean_gradient: Some(Default::default()), ..cell_problem(problem, &cell, components) };
-        // The earlier cases' fluctuations, the material's two precisions, and two for each motion of a periodic cell.
-        let vectors = cases - 1 + 2 + if cell.held.is_empty() { 2 * components } else { 0 };
+        // The earlier cases' fluctuations, the material's two precisions, and two for each translation of a periodic solid.
+        let vectors = cases - 1 + 2 + if cell.held.is_empty() && components > 1 { 2 * components } else { 0 };
         let study = Study { vectors: vectors as f64, ..Study::default() };
         let (task, model) = Task::new(forest, &problem, options, study)?;
         let physics = model.physics;
