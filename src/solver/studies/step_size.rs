@@ -7,6 +7,9 @@ use super::stepping::MOST_STEPS;
 use crate::base::text;
 use crate::{Error, ErrorKind, Result};
 
+/// The estimate may be this many times the tolerance. On waves, decays and moving boundary values the error at the end is
+/// then from a thirtieth of the tolerance to nearly all of it.
+const OVERSTATEMENT: f64 = 2.0;
 /// No step is longer than this share of the interval, since it could pass over a load without seeing it.
 const LONGEST_SHARE: f64 = 0.04;
 /// A new step aims this far below the length that would just do.
@@ -67,7 +70,8 @@ impl StepSize {
     /// The error that a step from `time` to a solution of these `moments` may have.
     pub fn allowed(self, tolerance: f64, time: f64, moments: Moments) -> f64 {
         let ahead = if time < self.outlook[0] { self.outlook[1] } else { 0.0 };
-        (tolerance * self.size(moments).max(FAINTEST * self.largest).max(ahead)).max(ROUNDING * moments[1].sqrt())
+        (OVERSTATEMENT * tolerance * self.size(moments).max(FAINTEST * self.largest).max(ahead))
+            .max(ROUNDING * moments[1].sqrt())
     }
 
     /// Whether a step between these times stands, given its error over the allowed one. Chooses the next length.
