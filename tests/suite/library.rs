@@ -16,15 +16,13 @@ pub fn last_number(output: &str, before: &str) -> f64 {
     output.lines().last().unwrap().split_once(before).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
 }
 
-/// The first mode of the unit cube, after 20 backward Euler steps of 0.001.
-pub fn cooled_center() -> f64 {
-    (1.0 + 3e-3 * std::f64::consts::PI.powi(2)).powi(-20)
-}
+/// The example's 6 t, at its end.
+pub const WARMED_CENTER: f64 = 6.0 * 0.02;
 
 #[test]
 fn the_examples_run() {
     let run = |name: &str| stdout(&mut launcher(&example(name), 1, &project("")));
-    assert_close(last_number(&run("heat"), ": "), cooled_center(), 1e-5, "heat");
+    assert_close(last_number(&run("heat"), ": "), WARMED_CENTER, 1e-5, "heat");
     assert!(last_number(&run("adaptive_loop"), "H1 error") < 3e-4);
 }
 

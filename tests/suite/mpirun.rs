@@ -1,6 +1,6 @@
 //! Under a real `mpirun`.
 
-use crate::library::{cooled_center, example, last_number};
+use crate::library::{WARMED_CENTER, example, last_number};
 use crate::support::*;
 
 #[test]
@@ -66,7 +66,7 @@ fn a_failure_ends_all_ranks_with_one_message() {
 fn a_program_brings_its_own_communicator() {
     assert_close(
         last_number(&stdout(&mut launcher(&example("heat"), 3, &project(""))), ": "),
-        cooled_center(),
+        WARMED_CENTER,
         1e-5,
         "heat",
     );
