@@ -11,10 +11,12 @@ mod decks;
 mod decomposition;
 mod discontinuous;
 mod doubts;
+mod effective;
 mod elasticity;
 mod entry;
 mod faults;
 mod fields;
+mod in_time;
 mod library;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod limits;
@@ -24,6 +26,7 @@ mod mesh_joints;
 mod mesh_text;
 mod methods;
 mod mistakes;
+mod modes;
 #[cfg(feature = "mpi")]
 mod mpirun;
 mod multilevel;
@@ -34,6 +37,7 @@ mod references;
 mod report;
 mod restart;
 mod robustness;
+mod series;
 #[cfg(target_os = "linux")]
 mod signals;
 mod split_cells;

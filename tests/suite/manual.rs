@@ -58,7 +58,7 @@ fn every_case_solves_and_every_link_leads_somewhere() {
 
 #[test]
 fn init_writes_cases_that_read_and_replaces_nothing() {
-    for name in ["bracket", "fichera", "cantilever", "channels"] {
+    for name in ["bracket", "fichera", "cantilever", "channels", "weld", "bar", "foam"] {
         let folder = Folder::new();
         let case = folder.path(json(folder.octoform(1).args(["init", name]))["files"][0].as_str().unwrap());
         octoform::Case::read(&case, &[""; 0]).unwrap();

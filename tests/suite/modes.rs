@@ -106,10 +106,19 @@ fn the_command_writes_the_shapes_and_draws_them() {
     // Euler and Bernoulli's first frequency, for a thickness of 0.01 and a length of 0.2.
     let beam = 1.875104f64.powi(2) / (2.0 * PI * 0.04) * (210e9 * 1e-4 / 12.0 / 7850.0f64).sqrt();
     assert_close(summary["frequencies"][0].as_f64().unwrap(), beam, 0.01, "bending");
-    assert_close(summary["peak_bytes"].as_f64().unwrap(), summary["predicted_bytes"].as_f64().unwrap(), 0.6, "memory");
     assert_eq!(std::fs::read_to_string(folder.path("bar.html")).unwrap().matches("<figcaption>Mode ").count(), 3);
     let file = hdf5::File::open(folder.path("bar.vtkhdf")).unwrap();
     assert_eq!(file.dataset("VTKHDF/Steps/Values").unwrap().read_raw::<f64>().unwrap(), [1.0, 2.0, 3.0]);
     let restart = folder.octoform(1).arg("solve").arg(case("bar")).args(["--restart", "bar.vtkhdf"]).output().unwrap();
     assert!(stderr(&restart).contains("holds modes"));
+}
+
+#[test]
+fn the_memory_of_many_modes_is_predicted() {
+    let folder = Folder::new();
+    let path = folder.write("drum.toml", format!("{SQUARE}degree = 4{WALLS}"));
+    let settings = flags(&["mesh.refine=7", "solver.rtol=1e-2", "output.file=", MULTIGRID]);
+    let summary =
+        json(folder.octoform(1).arg("modes").arg(path).args(["--count", "12", "--threads", "2"]).args(settings));
+    assert_close(summary["predicted_bytes"].as_f64().unwrap(), summary["peak_bytes"].as_f64().unwrap(), 0.25, "memory");
 }
