@@ -5,7 +5,7 @@ PROFILE ?= release
 export PEERS ?= target/peers
 BUILD = --locked --profile $(PROFILE)
 
-.PHONY: run build install test test-mpio test-mpich test-aarch64 test-manual test-install bench bench-kernels bench-morton bench-scaling bench-solves packages
+.PHONY: run build install test test-mpio test-mpich test-aarch64 test-manual test-install bench bench-kernels bench-morton bench-scaling bench-solves bench-studies packages
 
 run: packages
 	cargo run $(BUILD) --features "$(FEATURES)" -- solve $(CASE)
@@ -54,7 +54,7 @@ bench: packages
 	make -f benches/peers/Makefile OUT=$(PEERS)
 	PYTHON=target/python/bin/python cargo bench $(BUILD) --features mpi --bench peers -- $(PARTS)
 
-bench-kernels bench-morton bench-solves: packages
+bench-kernels bench-morton bench-solves bench-studies: packages
 	cargo bench $(BUILD) --features mpi --bench $(@:bench-%=%) -- $(PARTS)
 
 # Counts, which the tests' build gives as well as any.
