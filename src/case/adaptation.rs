@@ -112,6 +112,10 @@ impl Adaptation {
         Some(format!("the {name} is {value} after cycle {cycle}, above `adapt.{key}` = {target}; {remedy}"))
     }
 
+    pub fn has_goal(&self) -> bool {
+        self.accuracy.is_some() || self.tolerance > 0.0
+    }
+
     /// Collective.
     pub fn marks(&self, estimate: &Estimate, dimension: usize, coarsen_fraction: f64) -> Vec<Mark> {
         let doubling = 1.0 / f64::from((1 << dimension) - 1);

@@ -58,8 +58,7 @@ fn norm(comm: &Communicator, values: &[f64]) -> f64 {
 
 impl<'a> Follower<'a> {
     pub fn new(case: &Case, adaptation: &'a Adaptation, stepping: &'a Stepping) -> Self {
-        let has_goal = adaptation.accuracy.is_some() || adaptation.tolerance > 0.0;
-        let depth = adaptation.cycles.map_or(USUAL_DEPTH[usize::from(!has_goal)], |cycles| cycles - 1);
+        let depth = adaptation.cycles.map_or(USUAL_DEPTH[usize::from(!adaptation.has_goal())], |cycles| cycles - 1);
         let local = case.local.iter().map(|local| local.times).max().unwrap_or(0);
         Self {
             adaptation,
@@ -74,21 +73,17 @@ impl<'a> Follower<'a> {
         }
     }
 
-    fn has_goal(&self) -> bool {
-        self.adaptation.accuracy.is_some() || self.adaptation.tolerance > 0.0
-    }
-
     /// Refines the first forest, by trying a step from the initial values on each. Collective.
     pub fn prepare(&mut self, transient: &mut Transient) -> Result<()> {
         let length = self.stepping.fixed_step().unwrap_or(CHECKED_SHARE * self.stepping.end()).min(self.stepping.end());
-        let rounds = if self.has_goal() { 2 * MOST_ROUNDS } else { self.levels.end() - self.levels.start() };
+        let rounds = if self.adaptation.has_goal() { 2 * MOST_ROUNDS } else { self.levels.end() - self.levels.start() };
         for round in 0..rounds {
             let preview = transient.preview(length)?;
             if !preview.is_converged() {
                 break;
             }
             let Verdict { excess, marks } = self.judge(&preview, &preview.estimate()?);
-            let is_enough = self.has_goal() && excess <= if round == 0 { 1.0 } else { HEADROOM };
+            let is_enough = self.adaptation.has_goal() && excess <= if round == 0 { 1.0 } else { HEADROOM };
             let forest = adapted(&preview, &marks, false)?.filter(|_| !is_enough);
             if !forest.map_or(Ok(false), |forest| self.move_to(transient, &forest))? {
                 break;
@@ -112,7 +107,7 @@ impl<'a> Follower<'a> {
                 (Some(estimate.total()), Some(estimate.relative_error()));
             let Verdict { excess, marks } = self.judge(&solution, &estimate);
             let most = if round == 0 { 1.0 } else { HEADROOM };
-            let misses = self.has_goal() && excess > most && round < MOST_ROUNDS;
+            let misses = self.adaptation.has_goal() && excess > most && round < MOST_ROUNDS;
             let finer = misses.then(|| adapted(&solution, &marks, round == 0)).transpose()?.flatten();
             let Some(forest) = finer else {
                 self.record(&solution, &estimate, transient.time());
@@ -144,12 +139,15 @@ impl<'a> Follower<'a> {
         is_due
     }
 
-    /// The leaves' errors in the measure of the goal, and what they may add up to.
-    fn measure<'e>(&self, comm: &Communicator, estimate: &'e Estimate) -> (&'e [f64], f64) {
-        let Some(accuracy) = self.adaptation.accuracy else {
-            return (estimate.indicators(), self.adaptation.tolerance);
-        };
-        (estimate.errors(), accuracy * energy_norm(comm, estimate).max(FAINTEST * self.largest_norm))
+    /// The leaves' errors in the measure of the goal.
+    fn errors<'e>(&self, estimate: &'e Estimate) -> &'e [f64] {
+        if self.adaptation.accuracy.is_some() { estimate.errors() } else { estimate.indicators() }
+    }
+
+    /// What those may add up to. Collective.
+    fn goal(&self, comm: &Communicator, estimate: &Estimate) -> f64 {
+        let Some(accuracy) = self.adaptation.accuracy else { return self.adaptation.tolerance };
+        accuracy * energy_norm(comm, estimate).max(FAINTEST * self.largest_norm)
     }
 
     /// Collective.
@@ -160,12 +158,11 @@ impl<'a> Follower<'a> {
         let may_grow =
             self.full.is_none() && adaptation.max_unknowns.is_none_or(|most| solution.summary.unknowns < most);
         let may_refine: Vec<bool> = levels.iter().map(|level| may_grow && level < self.levels.end()).collect();
-        let (errors, goal) = self.measure(comm, estimate);
+        let (errors, goal) = (self.errors(estimate), self.goal(comm, estimate));
         // Leaves that cannot be refined must not use up the share that is to be.
-        let open = if self.has_goal() { estimate.only(&may_refine) } else { estimate.clone() };
-        let open_errors = if adaptation.accuracy.is_some() { open.errors() } else { open.indicators() };
+        let open = if adaptation.has_goal() { estimate.only(&may_refine) } else { estimate.clone() };
         let coarsen_fraction =
-            adaptation.coarsen_fraction.unwrap_or(if self.has_goal() { 0.0 } else { USUAL_COARSENING });
+            adaptation.coarsen_fraction.unwrap_or(if adaptation.has_goal() { 0.0 } else { USUAL_COARSENING });
         let refined = adaptation.marks(&open, forest.mesh().dimension(), 0.0);
         let coarsened = adaptation.marks(estimate, forest.mesh().dimension(), coarsen_fraction);
         // A parent's error is 2ᵖ times that of its children together.
@@ -180,7 +177,7 @@ impl<'a> Follower<'a> {
             }
         };
         Verdict {
-            excess: norm(comm, open_errors) / goal.max(f64::MIN_POSITIVE),
+            excess: norm(comm, self.errors(&open)) / goal.max(f64::MIN_POSITIVE),
             marks: (0..levels.len()).map(mark).collect(),
         }
     }
@@ -188,9 +185,9 @@ impl<'a> Follower<'a> {
     /// Takes note of a step that stands. Collective.
     fn record(&mut self, solution: &Solution, estimate: &Estimate, time: f64) {
         let comm = solution.forest().communicator();
-        let (errors, goal) = self.measure(comm, estimate);
+        let (errors, goal) = (self.errors(estimate), self.goal(comm, estimate));
         let excess = norm(comm, errors) / goal.max(f64::MIN_POSITIVE);
-        if self.has_goal() && excess > self.worst[0] {
+        if self.adaptation.has_goal() && excess > self.worst[0] {
             self.worst = [excess, time];
         }
         self.largest_norm = self.largest_norm.max(energy_norm(comm, estimate));
@@ -198,7 +195,7 @@ impl<'a> Follower<'a> {
 
     /// The forest for the next step, if it is worth a set-up. Collective.
     fn afterwards(&self, solution: &Solution, mut marks: Vec<Mark>) -> Result<Option<Forest>> {
-        if !self.has_goal() {
+        if !self.adaptation.has_goal() {
             return adapted(solution, &marks, true);
         }
         marks.iter_mut().filter(|mark| **mark == Mark::Refine).for_each(|mark| *mark = Mark::Keep);
