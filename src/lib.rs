@@ -4,6 +4,7 @@ mod adapt;
 mod base;
 mod case;
 mod comm;
+pub mod command;
 mod field;
 mod forest;
 mod linalg;

@@ -1,7 +1,8 @@
 //! The `octoform` command.
 
-mod cli;
+#[global_allocator]
+static ALLOCATOR: octoform::command::Allocator = octoform::command::Allocator;
 
 fn main() -> std::process::ExitCode {
-    cli::run()
+    octoform::command::run(std::env::args_os()).into()
 }

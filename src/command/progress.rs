@@ -1,8 +1,8 @@
 //! Progress on standard error.
 
 use super::{readable, say};
+use crate::{Case, Communicator, Event, Stepping};
 use indicatif::{ProgressBar, ProgressStyle};
-use octoform::{Case, Communicator, Event, Stepping};
 use std::time::Duration;
 
 /// A line that is redrawn on a terminal and absent elsewhere, and a lasting line for each adaptive cycle and each tenth of a run in time.
@@ -54,7 +54,6 @@ impl Progress {
                 bar.set_message(format!("step {number}, t = {}", step.time as f32));
             }
             Event::Writing(path) => bar.set_message(format!("writing {}", path.display())),
-            _ => {}
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::progress::Progress;
 use super::{Answer, readable};
-use octoform::{Case, Communicator, Result, Status, Summary};
+use crate::{Case, Communicator, Result, Status, Summary};
 use std::time::Instant;
 
 /// The facts of the solves, with a study's own `results` between them.

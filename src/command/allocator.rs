@@ -7,14 +7,11 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::io::Write;
 
-#[global_allocator]
-static ALLOCATOR: LargePages = LargePages;
+/// The system's allocator, which asks for huge pages for large arrays. Where the system has no memory, it removes
+/// unfinished files and ends the process with status 3.
+pub struct Allocator;
 
-const LARGE_ARRAY: usize = 1 << 18;
-const HUGE_PAGE: usize = 2 << 20;
-
-struct LargePages;
-
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub fn keep_freed_pages() {
     for (parameter, bytes) in
         [(libc::M_MMAP_THRESHOLD, 32 << 20), (libc::M_TRIM_THRESHOLD, 256 << 20), (libc::M_TOP_PAD, 8 << 20)]
@@ -25,6 +22,7 @@ pub fn keep_freed_pages() {
 }
 
 /// Under `ulimit -v`, has all threads share one arena. Each further one would take 64 MiB of the address space at once.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub fn spare_address_space() {
     let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
     // SAFETY: `getrlimit` only fills in `limit`, and `mallopt` takes plain numbers.
@@ -43,7 +41,7 @@ fn granted(memory: *mut u8, size: usize) -> *mut u8 {
         return memory;
     }
     // Other threads that fail wait in this call, so there is one message.
-    octoform::abandon_unfinished_files();
+    crate::abandon_unfinished_files();
     // The line is made on the stack, and goes past the lock on standard error, which a waiting thread may hold.
     let mut line = std::io::Cursor::new([0; 256]);
     writeln!(
@@ -59,7 +57,15 @@ fn granted(memory: *mut u8, size: usize) -> *mut u8 {
     }
 }
 
+#[cfg(not(target_os = "linux"))]
+fn advised(memory: *mut u8, _: usize) -> *mut u8 {
+    memory
+}
+
+#[cfg(target_os = "linux")]
 fn advised(memory: *mut u8, size: usize) -> *mut u8 {
+    const LARGE_ARRAY: usize = 1 << 18;
+    const HUGE_PAGE: usize = 2 << 20;
     if size >= LARGE_ARRAY && !memory.is_null() {
         let before = memory.addr() % HUGE_PAGE;
         // SAFETY: this advice changes no contents, and pages around the array that are not mapped only make the call
@@ -76,7 +82,7 @@ fn advised(memory: *mut u8, size: usize) -> *mut u8 {
 }
 
 // SAFETY: every call goes to the system allocator with the caller's own arguments, and returns its result.
-unsafe impl GlobalAlloc for LargePages {
+unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
         advised(granted(unsafe { System.alloc(layout) }, layout.size()), layout.size())

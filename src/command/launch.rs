@@ -1,6 +1,6 @@
 //! Ranks and threads.
 
-use octoform::Communicator;
+use crate::Communicator;
 
 /// The variables in which launchers tell a process the number of ranks, and its own. The first pair that is set counts.
 /// Slurm's comes last, since an `mpirun` starts its daemons as a Slurm step, whose variables the ranks inherit.
@@ -58,7 +58,7 @@ impl Launch {
 /// Runs `command` on all ranks. MPI is started only under a launcher, since that takes longer than a small solve.
 #[cfg(feature = "mpi")]
 pub fn with_ranks(command: impl FnOnce(&Communicator) -> u8) -> u8 {
-    use octoform::mpi::{Threading, initialize_with_threading};
+    use crate::mpi::{Threading, initialize_with_threading};
 
     let several = Launch::from_environment().filter(|launch| launch.size > 1);
     // These launchers may have started more ranks than they tell.

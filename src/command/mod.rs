@@ -1,6 +1,5 @@
-//! Commands, their output and their exit status.
+//! The `octoform` command, for the programs that ship it.
 
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod allocator;
 mod arguments;
 mod launch;
@@ -11,14 +10,15 @@ mod signals;
 mod starter;
 mod studies;
 
+use crate::{Case, Communicator, Error, ErrorKind, Mesh, Result, RunOutcome, Status, Summary};
+pub use allocator::Allocator;
 use arguments::{Arguments, CaseArguments, Command};
 use clap::{CommandFactory, Parser};
-use octoform::{Case, Communicator, Error, ErrorKind, Mesh, Result, RunOutcome, Status, Summary};
 use progress::Progress;
 use serde::Serialize;
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::ExitCode;
 use std::time::Instant;
 
 const NOT_CONVERGED: u8 = 1;
@@ -45,16 +45,18 @@ impl Answer {
     }
 }
 
-pub fn run() -> ExitCode {
+/// Runs a command line, whose first word is the program's name, and returns its exit status. It starts MPI and the global
+/// thread pool and takes over signals, so a process calls it once and then ends.
+pub fn run(words: impl IntoIterator<Item = OsString>) -> u8 {
     let start = Instant::now();
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
         allocator::keep_freed_pages();
         allocator::spare_address_space();
     }
-    ExitCode::from(launch::with_ranks(|comm| {
+    launch::with_ranks(|comm| {
         let speaks = comm.rank() == 0;
-        let arguments = match Arguments::try_parse() {
+        let arguments = match Arguments::try_parse_from(words) {
             Ok(arguments) => arguments,
             Err(message) => {
                 if speaks {
@@ -76,7 +78,7 @@ pub fn run() -> ExitCode {
                 status_of(&error)
             }
         }
-    }))
+    })
 }
 
 /// Writes a line to standard error. If that is closed, nobody is left to tell.
@@ -143,7 +145,7 @@ fn execute(command: &Command, comm: &Communicator, start: Instant) -> Result<Ans
         }
         Command::Bench { case } => {
             let case = read_case(case, comm)?;
-            let benchmark = octoform::benchmark(&case.forest(comm)?, &case.steady_problem(), case.options())?;
+            let benchmark = crate::benchmark(&case.forest(comm)?, &case.steady_problem(), case.options())?;
             Ok(Answer::new(&benchmark, readable::benchmark(&benchmark)))
         }
         Command::Partition { case, parts } => {
@@ -205,7 +207,6 @@ fn compare(case: &Case, methods: Option<&str>, comm: &Communicator) -> Result<An
                 status = status.min(if summary.status == Status::Converged { 0 } else { NOT_CONVERGED });
             }
             RunOutcome::Refused { message, .. } => notes.push(format!("{}: {message}", run.name)),
-            _ => {}
         }
     }
     Ok(Answer { notes, status, ..Answer::new(&comparison, readable::comparison(&comparison)) })

@@ -1,10 +1,10 @@
 //! Reports for people.
 
-use indicatif::{HumanBytes, HumanCount};
-use octoform::{
+use crate::{
     Benchmark, Case, CaseSummary, Comparison, EntryLevel, Error, LocalKind, LocalSolve, Method, PartitionModel, Plan,
     RunOutcome, Status, Step, Summary,
 };
+use indicatif::{HumanBytes, HumanCount};
 use serde::Serialize;
 use std::path::Path;
 
@@ -297,7 +297,6 @@ pub fn comparison(comparison: &Comparison) -> String {
                 difference.map_or("-".into(), |difference| format!("{difference:.1e}")),
             ],
             RunOutcome::Refused { status, .. } => vec![run.name.clone(), (*status).into()],
-            _ => vec![run.name.clone()],
         });
     }
     let mut text = table(&rows);

@@ -2,7 +2,7 @@
 
 use super::Answer;
 use super::readable::{count, counted, labelled};
-use octoform::{Group, Mesh};
+use crate::{Group, Mesh};
 
 pub(super) fn answer(mesh: &Mesh) -> Answer {
     let dimension = mesh.dimension();

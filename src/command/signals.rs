@@ -37,7 +37,7 @@ pub fn watch(speaks: bool) -> std::io::Result<()> {
                     signal_name(signal).unwrap_or("a signal")
                 ));
             }
-            octoform::abandon_unfinished_files();
+            crate::abandon_unfinished_files();
             emulate_default_handler(signal).ok();
         }
     };
