@@ -34,6 +34,7 @@ pub use precond::{
     LocalSolve, MultigridOptions, Precision, Scaling, SchwarzOptions, Smoother, SmootherBlocks,
 };
 pub use runtime::atomic_file::abandon_unfinished_files;
+pub use runtime::workers::Workers;
 pub use solver::{
     Attempt, Benchmark, Choice, Effective, EntrySummary, ErrorNorms, Extremes, Flux, Load, LocalKind, Method, Modes,
     Plan, PlannedLevel, Probe, Rates, Reaction, Solution, Solver, SolverOptions, Stepping, Summary, Transient,

@@ -35,6 +35,8 @@ pub enum ErrorKind {
     Memory,
     /// A file cannot be written.
     Io,
+    /// The caller has stopped the [`Workers`](crate::Workers).
+    Interrupted,
 }
 
 /// Where a piece of input came from.

@@ -42,6 +42,7 @@ mod vertices;
 use crate::base::array::Array;
 use crate::base::vec3::{self, Vec3};
 use crate::field::Points;
+use crate::runtime::workers::checkpoint;
 pub(crate) use connectivity::Connectivity;
 use description::Hints;
 pub(crate) use entity::{Entity, Site, TREE_LENGTH, TreeEntity};
@@ -231,6 +232,8 @@ impl Mesh {
 
     /// It is made for each call, so a loop over one tree's points should keep it.
     pub(crate) fn map(&self, tree: usize) -> Map {
+        // Every pass over the cells comes here for each patch.
+        checkpoint();
         self.0.geometry.map(tree, self.connectivity().vertices(tree))
     }
 

@@ -1,5 +1,6 @@
 //! Replacing a file only once its successor is whole.
 
+use super::workers::checkpoint;
 use crate::base::pool::lock;
 use crate::{Communicator, Error, Result};
 use std::collections::LinkedList;
@@ -113,6 +114,7 @@ impl AtomicFile {
             self.temporary.as_file().set_permissions(old.permissions()).ok();
         }
         self.temporary.as_file().sync_all().map_err(failure)?;
+        checkpoint();
         self.temporary.persist(&self.destination).map(drop).map_err(|refusal| failure(refusal.error))
     }
 }

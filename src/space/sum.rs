@@ -3,6 +3,7 @@
 use super::{Link, Partial, Sharing, Vector};
 use crate::base::pool::lock;
 use crate::comm::{GlobalSum, Messages};
+use crate::runtime::workers::checkpoint;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 use std::ops::{AddAssign, Range};
@@ -88,6 +89,7 @@ impl Sharing {
             impl Fn(usize, &mut B, &mut C) + Sync,
         >,
     ) {
+        checkpoint();
         if let ([block], [companion]) = (&mut *blocks, &mut *companions)
             && self.links[0].is_empty()
         {

@@ -6,6 +6,7 @@ use super::panel::Panel;
 use crate::Result;
 use crate::linalg::ElementMatrix;
 use crate::linalg::dissection::Dissection;
+use crate::runtime::workers::checkpoint;
 use std::ops::Range;
 
 /// A subtree with fewer entries is not worth handing to another thread.
@@ -88,6 +89,7 @@ impl Front {
 
     /// Fills the panels, and returns the Schur complement on the border.
     pub fn factorize(&mut self, input: Input<'_>) -> Result<FrontalMatrix> {
+        checkpoint();
         let is_shared = self.is_worth_sharing(input.usage);
         let mut matrix = if let [first, second] = &mut self.halves[..] {
             let complements = join(is_shared, || first.factorize(input), || second.factorize(input));

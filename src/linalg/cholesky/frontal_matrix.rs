@@ -3,6 +3,7 @@
 use super::not_definite;
 use super::panel::Panel;
 use crate::Result;
+use crate::runtime::workers::checkpoint;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
@@ -135,6 +136,7 @@ impl FrontalMatrix {
 
 /// Replaces [A; B] by [L; B L⁻ᵀ], where A = L Lᵀ.
 fn factorize_block(block: &mut Mat<f64>) -> Result<()> {
+    checkpoint();
     let width = block.ncols();
     let (mut diagonal, below) = block.as_mut().split_at_row_mut(width);
     let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
