@@ -22,7 +22,7 @@ pub use adapt::Estimate;
 pub use base::error::{Error, ErrorKind, Place, Result};
 pub use case::{Case, CaseSummary, Comparison, EffectiveSummary, Event, ModesSummary, Run, RunOutcome, Step};
 pub use comm::Communicator;
-pub use field::{Field, Interpolation};
+pub use field::{Field, Image, Interpolation};
 pub use forest::{Forest, Leaf, LevelLoad, Mark, PartitionModel};
 pub use linalg::{KrylovMethod, Status};
 pub use mesh::{Group, Mesh, Quality, Selection, Split};

@@ -2,7 +2,7 @@
 
 use super::document::{Item, Value};
 use super::section::{Entry, Section};
-use crate::field::{Array, Names, USUAL_MARGIN, words};
+use crate::field::{Array, Names, box_of, words};
 use crate::output::EarlierResult;
 use crate::{Field, Interpolation, Mesh, Result};
 use foldhash::HashSet;
@@ -83,9 +83,7 @@ fn array(section: &Section<'_>, mesh: &Mesh, path: &Path) -> Result<Field> {
         coordinates.ok_or_else(|| entry.must_be(format_args!("a list of {dimension} numbers")))
     };
     let (given, bounds) = ([section.read("lower", corner)?, section.read("upper", corner)?], mesh.bounds());
-    let corners = [0, 1].map(|end| given[end].as_deref().unwrap_or(&bounds[end][..dimension]));
-    // Curved faces may bulge beyond the mesh's own box, which is that of its nodes.
-    let margins = given.each_ref().map(|corner| if corner.is_some() { USUAL_MARGIN } else { f64::INFINITY });
+    let (corners, margins) = box_of(&given, &bounds, dimension);
     let choices = [("nearest", Interpolation::Nearest), ("linear", Interpolation::Linear)];
     let interpolation = section.read("interpolation", |entry| entry.choice(&choices))?.unwrap_or_default();
     Ok(Array::open(path, corners, margins, interpolation)?.into_field())

@@ -7,11 +7,11 @@ use super::source::Source;
 use crate::base::text;
 use crate::base::vec3::{Vec3, per_axis};
 use crate::{Error, Result};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 /// A point may lie outside by this share of the box, which allows for corners that are given to four digits.
-pub const USUAL_MARGIN: f64 = 1e-3;
+const USUAL_MARGIN: f64 = 1e-3;
 
 /// What an array's entries stand for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,12 +25,47 @@ pub enum Interpolation {
 }
 
 pub struct Array {
-    path: PathBuf,
-    entries: Npy,
+    /// For messages.
+    name: String,
+    entries: Entries,
     corners: [Vec3; 2],
     interpolation: Interpolation,
     /// As a share of the box.
     margins: [Vec3; 2],
+}
+
+/// Indexed [x, y, z].
+pub struct Entries {
+    /// Padded with ones.
+    pub shape: [usize; 3],
+    pub dimension: usize,
+    pub storage: Storage,
+}
+
+pub enum Storage {
+    File(Npy),
+    /// The last index is the fastest.
+    Memory(Arc<[f64]>),
+}
+
+impl Entries {
+    fn get(&self, index @ [x, y, z]: [usize; 3]) -> std::result::Result<f64, &std::io::Error> {
+        match &self.storage {
+            Storage::File(file) => file.get(index),
+            Storage::Memory(values) => Ok(values[(x * self.shape[1] + y) * self.shape[2] + z]),
+        }
+    }
+}
+
+/// The `given` corners or else the mesh's, and the margins beyond them.
+pub fn box_of<'a>(
+    given: &'a [Option<Vec<f64>>; 2],
+    bounds: &'a [Vec3; 2],
+    dimension: usize,
+) -> ([&'a [f64]; 2], [f64; 2]) {
+    // Curved faces may bulge beyond the mesh's own box, which is that of its nodes.
+    let margins = given.each_ref().map(|corner| if corner.is_some() { USUAL_MARGIN } else { f64::INFINITY });
+    ([0, 1].map(|end| given[end].as_deref().unwrap_or(&bounds[end][..dimension])), margins)
 }
 
 impl Field {
@@ -49,8 +84,20 @@ impl Field {
 impl Array {
     /// Points within the `margins` beyond the two corners get the nearest value.
     pub fn open(path: &Path, corners: [&[f64]; 2], margins: [f64; 2], interpolation: Interpolation) -> Result<Self> {
-        let refusal = |cause: String| Error::input(format!("cannot use the array {}: {cause}", path.display()));
-        let entries = Npy::open(path).map_err(|cause| refusal(cause.to_string()))?;
+        let name = path.display().to_string();
+        let file = Npy::open(path).map_err(|cause| Error::input(format!("cannot use the array {name}: {cause}")))?;
+        let entries = Entries { shape: file.shape, dimension: file.dimension, storage: Storage::File(file) };
+        Self::new(name, entries, corners, margins, interpolation)
+    }
+
+    pub fn new(
+        name: String,
+        entries: Entries,
+        corners: [&[f64]; 2],
+        margins: [f64; 2],
+        interpolation: Interpolation,
+    ) -> Result<Self> {
+        let refusal = |cause: String| Error::input(format!("cannot use the array {name}: {cause}"));
         let ([lower, upper], dimension) = (corners, entries.dimension);
         if lower.len() != dimension || upper.len() != dimension {
             let shape = &entries.shape[..dimension];
@@ -59,7 +106,7 @@ impl Array {
             return Err(refusal("`upper` must be above `lower` along each axis".into()));
         }
         Ok(Self {
-            path: path.into(),
+            name,
             entries,
             corners: [0, 1].map(|end| per_axis(|axis| corners[end].get(axis).copied().unwrap_or(end as f64))),
             interpolation,
@@ -134,7 +181,7 @@ impl Source for Array {
     }
 
     fn gap(&self, point: Vec3) -> Option<String> {
-        let path = self.path.display();
+        let path = &self.name;
         let Some(shares) = self.shares(point) else {
             let [lower, upper] = self.corners.map(|corner| text::point(&corner[..self.entries.dimension]));
             return Some(format!("the array {path} only reaches from {lower} to {upper}"));
@@ -201,7 +248,8 @@ mod tests {
             &Points { coordinates: [line.clone(), line.clone(), line], is_grid: true, ..Points::default() },
             &mut Vec::new(),
         );
-        assert_eq!(array.entries.bytes_read(), 64 * 64 * 256 * 4 / 8);
+        let Storage::File(file) = array.entries.storage else { unreachable!() };
+        assert_eq!(file.bytes_read(), 64 * 64 * 256 * 4 / 8);
     }
 
     #[test]

@@ -3,6 +3,7 @@
 mod array;
 mod derivative;
 mod evaluate;
+mod image;
 mod interval;
 mod npy;
 mod parse;
@@ -15,7 +16,8 @@ use crate::base::text;
 use crate::base::vec3::Vec3;
 use crate::{Error, ErrorKind, Result};
 pub use array::Interpolation;
-pub(crate) use array::{Array, USUAL_MARGIN};
+pub(crate) use array::{Array, box_of};
+pub use image::Image;
 pub(crate) use parse::{Names, TIME, check_name, words};
 pub(crate) use points::Points;
 use program::{Builder, Program};
@@ -94,7 +96,21 @@ impl Field {
 
     /// A closure of position and time, for a [`Transient`](crate::Transient).
     pub fn in_time(closure: impl Fn([f64; 3], f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self::from_source(Arc::new(source::ClosureInTime(Arc::new(closure))))
+        let closure = Arc::new(closure);
+        Self::by_time(move |time| {
+            let closure = closure.clone();
+            Self::from(move |point| closure(point, time))
+        })
+    }
+
+    /// A closure that gets the x, y and z of a whole batch of points, and fills in a value for each.
+    pub fn from_batches(closure: impl Fn([&[f64]; 3], &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self::from_source(Arc::new(source::Batches(closure)))
+    }
+
+    /// The field that a closure gives for each time.
+    pub fn by_time(closure: impl Fn(f64) -> Self + Send + Sync + 'static) -> Self {
+        Self::from_source(Arc::new(source::ByTime(closure)))
     }
 
     /// The function of position that a field is at one time.

@@ -164,7 +164,7 @@ impl Program {
     }
 
     pub fn uses_time(&self) -> bool {
-        self.operations.contains(&Operation::Time) || self.sources.iter().any(|source| source.at_time(0.0).is_some())
+        self.operations.contains(&Operation::Time) || self.sources.iter().any(|source| source.uses_time())
     }
 
     /// The function of position that this is at one `time`. What then no longer varies is folded into constants.
@@ -173,10 +173,10 @@ impl Program {
         for operation in &self.operations {
             ids.push(match operation.renumbered(&ids) {
                 Operation::Time => builder.constant(time),
-                Operation::Source(index) => {
-                    let source = &self.sources[index];
-                    builder.source(source.at_time(time).unwrap_or_else(|| source.clone()))
-                }
+                Operation::Source(index) => match self.sources[index].at_time(time) {
+                    Some(field) => builder.include(&field.program).pop().expect("a program has a result"),
+                    None => builder.source(self.sources[index].clone()),
+                },
                 Operation::Unary(function, a) => builder.unary(function, a),
                 Operation::Binary(function, a, b) => builder.binary(function, a, b),
                 Operation::If(condition, yes, no) => builder.choose(condition, yes, no),

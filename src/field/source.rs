@@ -1,5 +1,6 @@
 //! Fields that are no formulas: closures, and data from files.
 
+use super::Field;
 use super::points::Points;
 use crate::base::vec3::Vec3;
 use std::sync::Arc;
@@ -13,8 +14,12 @@ pub trait Source: Send + Sync {
         None
     }
 
-    /// What it is at one time, if it depends on that.
-    fn at_time(&self, _time: f64) -> Option<Arc<dyn Source>> {
+    fn uses_time(&self) -> bool {
+        false
+    }
+
+    /// What it is at one time, if it uses that.
+    fn at_time(&self, _time: f64) -> Option<Field> {
         None
     }
 }
@@ -27,17 +32,31 @@ impl<F: Fn(Vec3) -> f64 + Send + Sync> Source for Closure<F> {
     }
 }
 
-/// A closure of position and time, which has no values until it is taken at one time.
-pub struct ClosureInTime<F>(pub Arc<F>);
+pub struct Batches<F>(pub F);
 
-impl<F: Fn(Vec3, f64) -> f64 + Send + Sync + 'static> Source for ClosureInTime<F> {
+impl<F: Fn([&[f64]; 3], &mut [f64]) + Send + Sync> Source for Batches<F> {
+    fn evaluate(&self, points: &Points, values: &mut Vec<f64>) {
+        let listed = points.is_grid.then(|| (0..points.len()).map(|i| points.get(i)).collect::<Points>());
+        let start = values.len();
+        values.resize(start + points.len(), f64::NAN);
+        self.0(listed.as_ref().unwrap_or(points).coordinates.each_ref().map(Vec::as_slice), &mut values[start..]);
+    }
+}
+
+/// A field for each time. It has no values until it is taken at one.
+pub struct ByTime<F>(pub F);
+
+impl<F: Fn(f64) -> Field + Send + Sync> Source for ByTime<F> {
     fn evaluate(&self, points: &Points, values: &mut Vec<f64>) {
         values.extend(std::iter::repeat_n(f64::NAN, points.len()));
     }
 
-    fn at_time(&self, time: f64) -> Option<Arc<dyn Source>> {
-        let closure = self.0.clone();
-        Some(Arc::new(Closure(move |point| closure(point, time))))
+    fn uses_time(&self) -> bool {
+        true
+    }
+
+    fn at_time(&self, time: f64) -> Option<Field> {
+        Some(self.0(time).at_time(time))
     }
 }
 
