@@ -25,7 +25,7 @@ pub use comm::Communicator;
 pub use field::{Field, Image, Interpolation};
 pub use forest::{Forest, Leaf, LevelLoad, Mark, PartitionModel};
 pub use linalg::{KrylovMethod, Status};
-pub use mesh::{Group, Mesh, Quality, Selection, Split};
+pub use mesh::{Group, Mesh, MeshBuilder, Quality, Selection, Split};
 pub use operator::{BoundaryTotal, Condition, Problem, RegionTotal};
 pub use output::Series;
 pub use physics::{Equation, Material};

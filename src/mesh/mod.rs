@@ -1,6 +1,7 @@
 //! The coarse mesh: the trees of the forest, how they meet, and their named groups. Each machine holds all of it, in
 //! about 100 bytes for each tree.
 
+mod arrays;
 mod box_tree;
 mod build;
 mod cells;
@@ -43,6 +44,7 @@ use crate::base::array::Array;
 use crate::base::vec3::{self, Vec3};
 use crate::field::Points;
 use crate::runtime::workers::checkpoint;
+pub use arrays::MeshBuilder;
 pub(crate) use connectivity::Connectivity;
 use description::Hints;
 pub(crate) use entity::{Entity, Site, TREE_LENGTH, TreeEntity};
