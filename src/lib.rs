@@ -20,7 +20,9 @@ mod space;
 
 pub use adapt::Estimate;
 pub use base::error::{Error, ErrorKind, Place, Result};
-pub use case::{Case, CaseSummary, Comparison, EffectiveSummary, Event, ModesSummary, Run, RunOutcome, Step};
+pub use case::{
+    Case, CaseSummary, Comparison, Draft, EffectiveSummary, Event, ModesSummary, Run, RunOutcome, Step, Value,
+};
 pub use comm::Communicator;
 pub use field::{Field, Image, Interpolation};
 pub use forest::{Forest, Leaf, LevelLoad, Mark, PartitionModel};

@@ -23,6 +23,10 @@ impl Definitions {
     pub fn read(root: &Section<'_>, mesh: &Mesh, folder: &Path) -> Result<Self> {
         let mut definitions = Self::default();
         for (name, entry) in root.read("fields", Entry::members)?.unwrap_or_default() {
+            if let Value::Field(_) = entry.item.value {
+                entry.field()?.add_to(&mut definitions.names, name)?;
+                continue;
+            }
             let section = entry.section(&[&["file", "component"], &ARRAY_KEYS[..]].concat())?;
             let field = definitions.data(&section, mesh, folder).map_err(|error| error.at(section.place.clone()))?;
             field.defined_at(section.place).add_to(&mut definitions.names, name)?;

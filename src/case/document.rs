@@ -2,7 +2,7 @@
 
 use crate::base::error::Place;
 use crate::base::text;
-use crate::{Error, Result};
+use crate::{Error, Field, Image, Mesh, Result};
 use std::path::Path;
 use toml::de::{DeTable, DeValue};
 
@@ -20,6 +20,9 @@ pub enum Value {
     Flag(bool),
     List(Vec<Item>),
     Table(Vec<(String, Item)>),
+    /// Only a program gives these two. An image becomes a field once the mesh is known.
+    Field(Field),
+    Image(Image),
 }
 
 const DEEPEST_KEY: usize = 8;
@@ -50,6 +53,13 @@ impl Item {
             Ok(parsed) => convert(parsed.get_ref(), 0, &|_| place.clone())?.value,
             Err(_) => Value::Text(written.trim().into()),
         };
+        self.put(key, Item { value, place })
+    }
+
+    /// Lays an item over the one under a dotted key.
+    pub fn put(&mut self, key: &str, new: Self) -> Result<()> {
+        let place = new.place.clone();
+        let refusal = |cause: String| Error::input(cause).at(place.clone());
         if key.split('.').count() > DEEPEST_KEY {
             return Err(refusal("the key is nested too deeply".into()));
         }
@@ -75,8 +85,22 @@ impl Item {
                 _ => return Err(refusal(format!("what stands before `{name}` is a single value, and has no keys"))),
             };
         }
-        *item = Item { value, place };
+        *item = new;
         Ok(())
+    }
+
+    /// Turns its images into fields.
+    pub fn place_images(&mut self, mesh: &Mesh) -> Result<()> {
+        match &mut self.value {
+            Value::Image(image) => {
+                let field = image.to_field(mesh.bounds(), mesh.dimension());
+                self.value = Value::Field(field.map_err(|error| error.at(self.place.clone()))?);
+                Ok(())
+            }
+            Value::List(items) => items.iter_mut().try_for_each(|item| item.place_images(mesh)),
+            Value::Table(entries) => entries.iter_mut().try_for_each(|(_, item)| item.place_images(mesh)),
+            _ => Ok(()),
+        }
     }
 
     /// Removes the item at the end of a path of keys, if there is one.
@@ -87,7 +111,7 @@ impl Item {
         }
     }
 
-    /// The document as text that reads back to the same values.
+    /// The document as text that reads back to the same values, but for a program's own fields.
     pub fn to_toml(&self) -> String {
         toml::to_string(&self.plain()).expect("a document was TOML to begin with")
     }
@@ -98,6 +122,7 @@ impl Item {
             Value::Integer(number) => (*number).into(),
             Value::Real(number) => (*number).into(),
             Value::Flag(flag) => (*flag).into(),
+            Value::Field(_) | Value::Image(_) => "<given by the program>".into(),
             Value::List(items) => toml::Value::Array(items.iter().map(Self::plain).collect()),
             Value::Table(entries) => {
                 toml::Value::Table(entries.iter().map(|(key, item)| (key.clone(), item.plain())).collect())

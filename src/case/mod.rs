@@ -4,6 +4,7 @@ mod adaptation;
 mod compare;
 mod definitions;
 mod document;
+mod draft;
 mod files;
 mod following;
 mod history;
@@ -15,15 +16,16 @@ mod section;
 mod studies;
 mod timing;
 
-use crate::base::text;
+use crate::field::Names;
 use crate::forest::TestPoints;
 use crate::operator::Model;
 use crate::output::EarlierResult;
 use crate::solver::Scale;
-use crate::{Communicator, ErrorKind, Field, Forest, Mesh, Plan, Problem, Result, SolverOptions, Stepping};
+use crate::{Communicator, Field, Forest, Mesh, Plan, Problem, Result, SolverOptions, Stepping};
 use adaptation::Adaptation;
 pub use compare::{Comparison, Run, RunOutcome};
 use document::Item;
+pub use draft::{Draft, Value};
 use files::Files;
 pub use history::Step;
 pub use run::{CaseSummary, Event};
@@ -31,8 +33,6 @@ use std::path::Path;
 use std::sync::Arc;
 pub use studies::{EffectiveSummary, ModesSummary};
 use timing::Timing;
-
-const LARGEST_FILE: u64 = 16 << 20;
 
 /// A case file that has been read and checked.
 #[derive(Clone, Debug)]
@@ -49,6 +49,8 @@ pub struct Case {
     probes: Vec<[f64; 3]>,
     files: Files,
     results: Vec<Arc<EarlierResult>>,
+    /// What its formulas may use.
+    names: Names,
 }
 
 #[derive(Clone, Debug)]
@@ -66,14 +68,18 @@ impl Case {
 
     /// The same on all ranks, with [one mesh for each machine](Mesh::shared). Collective.
     pub fn read_shared(comm: &Communicator, path: impl AsRef<Path>, settings: &[impl AsRef<str>]) -> Result<Self> {
-        let path = path.as_ref();
-        let document = || {
-            let mut document =
-                Item::parse(&text::decode(&text::read_file(path, LARGEST_FILE, ErrorKind::Input)?), path)?;
-            settings.iter().try_for_each(|setting| document.set(setting.as_ref()))?;
-            Ok(document)
-        };
-        read::case(comm, &comm.agree(document())?, path)
+        let draft = || settings.iter().try_fold(Draft::read(path)?, |draft, setting| draft.set(setting.as_ref()));
+        comm.agree(draft())?.check(comm)
+    }
+
+    /// The coarse mesh.
+    pub fn mesh(&self) -> &Mesh {
+        &self.mesh
+    }
+
+    /// Whether it has a table `[adapt]`.
+    pub fn is_adaptive(&self) -> bool {
+        self.adaptation.is_some()
     }
 
     /// The problem.

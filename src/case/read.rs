@@ -14,6 +14,7 @@ use crate::{
 use octoform_kernels::MAX_DEGREE;
 use std::path::{Path, PathBuf};
 
+pub const CONDITION_KEYS: [&str; 6] = ["dirichlet", "flux", "robin", "traction", "pressure", "force"];
 const BOX_KEYS: [&str; 4] = ["lower", "upper", "trees", "periodic"];
 
 /// What can be checked before the mesh is read, which may take long.
@@ -27,11 +28,22 @@ struct Outline<'a> {
     mesh_file: Option<PathBuf>,
 }
 
-/// Collective.
-pub fn case(comm: &Communicator, document: &Item, path: &Path) -> Result<Case> {
-    let outline = comm.agree(outline(document, folder_of(path)))?;
-    let mesh = Mesh::shared(comm, || mesh(&outline.mesh_section, outline.mesh_file.as_deref()))?;
-    comm.agree(on_mesh(outline, mesh, document, path))
+/// A `given` mesh takes the place of the document's. Collective.
+pub fn case(comm: &Communicator, mut document: Item, path: &Path, given: Option<Mesh>) -> Result<Case> {
+    if given.is_some() && ["mesh.shape", "mesh.file"].iter().any(|key| document.find(key).is_some()) {
+        ["shape", "file", "merge"].iter().chain(&BOX_KEYS).for_each(|key| document.remove(&["mesh", key]));
+    }
+    let Outline { mesh_section, mesh_file, .. } = comm.agree(outline(&document, folder_of(path)))?;
+    let mesh = match given {
+        None => Mesh::shared(comm, || mesh(&mesh_section, mesh_file.as_deref()))?,
+        Some(mesh) => {
+            let stray = ["merge"].iter().chain(&BOX_KEYS).find_map(|key| mesh_section.get(key));
+            let refusal = |entry: Entry<'_>| Err(entry.error("cannot change a mesh that is given beside the case"));
+            comm.agree(stray.map_or(Ok(mesh), refusal))?
+        }
+    };
+    let placed = document.place_images(&mesh);
+    comm.agree(placed.and_then(|()| on_mesh(outline(&document, folder_of(path))?, mesh, &document, path)))
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -99,6 +111,7 @@ fn on_mesh(outline: Outline<'_>, mesh: Mesh, document: &Item, path: &Path) -> Re
         document: document.clone(),
         problem,
         options,
+        names: names.clone(),
     })
 }
 
@@ -204,8 +217,7 @@ fn problem(root: &Section<'_>, section: &Section<'_>) -> Result<Problem> {
     for region in root.sections("region", &[&["on", "where", "source"], &material_keys()[..]].concat())? {
         problem = problem.region(selection(&region)?, material(&region)?);
     }
-    let keys = ["on", "point", "where", "dirichlet", "flux", "robin", "traction", "pressure", "force"];
-    for boundary in root.sections("boundary", &keys)? {
+    for boundary in root.sections("boundary", &[&["on", "point", "where"], &CONDITION_KEYS[..]].concat())? {
         problem = problem.boundary(selection(&boundary)?, condition(&boundary)?);
     }
     Ok(problem)
@@ -250,7 +262,7 @@ fn selection(section: &Section<'_>) -> Result<Selection> {
     Ok(section.read("where", Entry::field)?.into_iter().fold(selection, Selection::at))
 }
 
-fn condition(section: &Section<'_>) -> Result<Condition> {
+pub fn condition(section: &Section<'_>) -> Result<Condition> {
     let dirichlet =
         |entry: &Entry<'_>| entry.choice(&[("free", ())]).map_or_else(|_| entry.field().map(Some), |()| Ok(None));
     let condition = Condition {

@@ -29,7 +29,12 @@ pub struct Section<'a> {
 impl<'a> Section<'a> {
     pub fn root(item: &'a Item) -> Result<Self> {
         static NO_NAMES: Names = Names::new();
-        Entry { key: String::new(), item, names: &NO_NAMES }.section(TABLES)
+        Self::alone(item, TABLES, &NO_NAMES)
+    }
+
+    /// A table that stands by itself.
+    pub fn alone(item: &'a Item, keys: &[&str], names: &'a Names) -> Result<Self> {
+        Entry { key: String::new(), item, names }.section(keys)
     }
 
     pub fn with_names(self, names: &'a Names) -> Self {
@@ -90,6 +95,7 @@ impl<'a> Entry<'a> {
             Value::Flag(flag) => flag.to_string(),
             Value::List(items) => format!("a list of {}", items.len()),
             Value::Table(_) => "a table".into(),
+            Value::Field(_) | Value::Image(_) => "a function or an array".into(),
         };
         self.error(format!("is {found}, and must be {wanted}"))
     }
@@ -207,6 +213,7 @@ impl<'a> Entry<'a> {
             Value::Integer(_) | Value::Real(_) | Value::Flag(_) => {
                 self.flag().map(f64::from).or_else(|_| self.number())?.into()
             }
+            Value::Field(field) => field.clone(),
             _ => return Err(self.must_be("a number, or a formula in quotes")),
         };
         Ok(field.defined_at(self.item.place.clone()))

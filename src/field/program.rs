@@ -138,6 +138,12 @@ pub struct Program {
     pub sources: Vec<Arc<dyn Source>>,
 }
 
+impl std::fmt::Debug for Program {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.operations.fmt(f)
+    }
+}
+
 impl Program {
     pub fn as_constant(&self) -> Option<f64> {
         if let [Operation::Constant(bits)] = self.operations[..] { Some(f64::from_bits(bits)) } else { None }
