@@ -87,7 +87,11 @@ impl Case {
 
     /// Collective.
     pub(super) fn write_report(&self, comm: &Communicator, report: &Report, path: &Path) -> Result<()> {
-        let name = self.files.inputs.first().and_then(|case| case.file_name()).unwrap_or_default();
-        report.write(comm, path, &name.to_string_lossy(), &self.document.to_toml())
+        report.write(comm, path, &self.title(), &self.document.to_toml())
+    }
+
+    pub(super) fn title(&self) -> String {
+        let name = self.files.inputs.first().and_then(|case| case.file_name());
+        name.map_or("Octoform".into(), |name| name.to_string_lossy().into())
     }
 }

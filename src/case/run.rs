@@ -103,8 +103,7 @@ impl Case {
         for summary in cycles.last_mut().into_iter().chain([&mut step.solution.summary]) {
             summary.notes.extend_from_slice(&notes);
         }
-        let summary =
-            CaseSummary { last: step.solution.summary.clone(), cycles, time: None, steps: None, setups: None };
+        let summary = CaseSummary { cycles, ..step.solution.summary.clone().into() };
         self.write_last_files(&step.solution, &summary, first_cycle, &timeline)?;
         Ok((step.solution, summary))
     }
@@ -150,8 +149,8 @@ impl Case {
         Ok(Cycle { solution, estimate })
     }
 
-    /// Adds the errors, the probes and the extremes to the summary of a solution at this `time`.
-    pub(super) fn measure(&self, solution: &mut Solution, time: f64) -> Result<()> {
+    /// Adds the case's errors, its probes and the extremes to the summary of a solution at this `time`. Collective.
+    pub fn measure(&self, solution: &mut Solution, time: f64) -> Result<()> {
         if let Some(errors) = self.exact.as_ref().map(|exact| solution.errors(&at_time(exact, time))).transpose()? {
             (solution.summary.l2_error, solution.summary.h1_error) = (Some(errors.l2), Some(errors.h1));
         }
@@ -182,20 +181,35 @@ impl Case {
         if let Some(path) = &self.files.rhs {
             solution.write_rhs(path)?;
         }
-        let (Some(path), comm, mut report) = (&self.files.report, solution.discretization.comm(), Report::default())
-        else {
-            return Ok(());
-        };
-        let solves = if summary.cycles.is_empty() { std::slice::from_ref(&summary.last) } else { &summary.cycles };
-        for (solve, cycle) in solves.iter().zip(first_cycle..) {
-            let name = summary.time.map_or(format!("solve {cycle}"), |time| format!("t = {}", text::number(time)));
-            report.add_row(name, Ok(solve.clone()));
-        }
-        if let Some(steps) = &summary.steps {
-            report.add_history(&steps.iter().map(Step::moment).collect::<Vec<_>>());
-        }
-        report.add_pictures(solution)?;
+        let (Some(path), comm) = (&self.files.report, solution.discretization.comm()) else { return Ok(()) };
+        let mut report = report_on(solution, summary, first_cycle)?;
         report.add_timeline("the whole run", timeline, comm.size())?;
         self.write_report(comm, &report, path)
     }
+
+    /// The report on a solution as one HTML element, for a notebook or another page. It has no timeline. Collective.
+    pub fn report(&self, solution: &Solution, summary: &CaseSummary) -> Result<String> {
+        Ok(report_on(solution, summary, 1)?.element(&self.title(), &self.document.to_toml()))
+    }
+}
+
+impl From<Summary> for CaseSummary {
+    fn from(last: Summary) -> Self {
+        Self { last, cycles: Vec::new(), time: None, steps: None, setups: None }
+    }
+}
+
+/// Collective.
+fn report_on(solution: &Solution, summary: &CaseSummary, first_cycle: usize) -> Result<Report> {
+    let mut report = Report::default();
+    let solves = if summary.cycles.is_empty() { std::slice::from_ref(&summary.last) } else { &summary.cycles };
+    for (solve, cycle) in solves.iter().zip(first_cycle..) {
+        let name = summary.time.map_or(format!("solve {cycle}"), |time| format!("t = {}", text::number(time)));
+        report.add_row(name, Ok(solve.clone()));
+    }
+    if let Some(steps) = &summary.steps {
+        report.add_history(&steps.iter().map(Step::moment).collect::<Vec<_>>());
+    }
+    report.add_pictures(solution)?;
+    Ok(report)
 }

@@ -17,11 +17,13 @@ use std::path::Path;
 /// A timeline shows the first and the last ranks, since the last ones hold the coarser levels.
 const RANKS_AT_EACH_END: usize = 6;
 
-const STYLE: &str = "body{font:15px/1.4 system-ui,sans-serif;color:#222;max-width:1080px;margin:2em auto;padding:0 1em}\
-    h2{font-size:1.15em;margin-top:1.8em}figure{display:inline-block;vertical-align:top;margin:0 20px 16px 0}\
+/// It reaches only the report's own element, which may stand in another page.
+const STYLE: &str = ".octoform{font:15px/1.4 system-ui,sans-serif;color:#222;background:#fff;max-width:1080px;\
+    margin:2em auto;padding:0 1em;h2{font-size:1.15em;margin-top:1.8em}\
+    figure{display:inline-block;vertical-align:top;margin:0 20px 16px 0}\
     figcaption{font-weight:600;margin-bottom:4px}svg,img{max-width:100%}svg text{font-size:12px;fill:#222}\
     table{border-collapse:collapse}td,th{padding:3px 10px;text-align:right;border-bottom:1px solid #ddd}\
-    td:first-child,th:first-child{text-align:left}pre{background:#f4f4f4;padding:1em;white-space:pre-wrap}";
+    td:first-child,th:first-child{text-align:left}pre{background:#f4f4f4;padding:1em;white-space:pre-wrap}}";
 
 /// The contents of a page. Only the first rank's are complete.
 #[derive(Default)]
@@ -196,19 +198,24 @@ impl Report {
             + &chart("Peak memory of a rank", |summary| summary.peak_bytes as f64, text::bytes)
     }
 
-    /// `case` is the text of the case. Collective.
+    /// One element of a page. `case` is the text of the case.
+    pub fn element(&self, title: &str, case: &str) -> String {
+        let Self { pictures, timelines, .. } = self;
+        let [title, case] = [title, case].map(escaped);
+        let [table, convergence, costs] = [self.table(), self.convergence(), self.costs()];
+        format!(
+            "<div class=\"octoform\"><style>{STYLE}</style>\n<h1>{title}</h1>\n{table}\
+             {pictures}<h2>Convergence</h2>\n{convergence}<h2>Time and memory</h2>\n{costs}{timelines}\
+             <h2>The case</h2>\n<pre>{case}</pre></div>"
+        )
+    }
+
+    /// A page of that. Collective.
     pub fn write(&self, comm: &Communicator, path: &Path, title: &str, case: &str) -> Result<()> {
-        let (title, case) = (escaped(title), escaped(case));
         let write = |file: AtomicFile| {
-            let table = self.table();
-            let convergence = self.convergence();
-            let costs = self.costs();
-            let Self { pictures, timelines, .. } = self;
+            let (heading, element) = (escaped(title), self.element(title, case));
             let page = format!(
-                "<!DOCTYPE html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>{title}</title>\
-                 <style>{STYLE}</style>\n<h1>{title}</h1>\n{table}\
-                 {pictures}<h2>Convergence</h2>\n{convergence}<h2>Time and memory</h2>\n{costs}{timelines}\
-                 <h2>The case</h2>\n<pre>{case}</pre></html>\n"
+                "<!DOCTYPE html>\n<html lang=\"en\"><meta charset=\"utf-8\"><title>{heading}</title>{element}</html>\n"
             );
             file.append(page.as_bytes()).and_then(|()| file.commit())
         };
