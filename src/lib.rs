@@ -38,9 +38,9 @@ pub use precond::{
 pub use runtime::atomic_file::abandon_unfinished_files;
 pub use runtime::workers::Workers;
 pub use solver::{
-    Attempt, Benchmark, Choice, Effective, EntrySummary, ErrorNorms, Extremes, Flux, Load, LocalKind, Method, Modes,
-    Plan, PlannedLevel, Probe, Rates, Reaction, Solution, Solver, SolverOptions, Stepping, Summary, Transient,
-    benchmark,
+    Attempt, Benchmark, Choice, Effective, EntrySummary, ErrorNorms, Extremes, Flux, LinearSystem, Load, LocalKind,
+    Method, Modes, Plan, PlannedLevel, Probe, Rates, Reaction, Solution, Solver, SolverOptions, Stepping, Summary,
+    Transient, benchmark,
 };
 
 /// The `mpi` crate, in the version that [`Communicator::from_mpi`] takes.

@@ -6,7 +6,7 @@ use crate::linalg::LinearOperator;
 use crate::operator::{Discretization, Form};
 use crate::runtime::atomic_file::{AtomicFile, Listing};
 use crate::space::Vector;
-use crate::{Communicator, Error, Result, Solution};
+use crate::{Communicator, Error, LinearSystem, Result, Solution};
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use std::fmt::Write;
@@ -56,6 +56,41 @@ impl Discretization {
         }
         (sharing.sum(rows), total)
     }
+
+    /// This rank's share of the entries, by rows, and the number of all rows. Collective.
+    fn lower_triangle(&self) -> Result<(Vec<Entry>, u64)> {
+        let Discretization { model, space, .. } = self;
+        let comm = self.comm();
+        if model.penalty.is_some() {
+            return Err(no_matrix());
+        }
+        let (rows, size) = self.rows();
+        let parts = (&space.numberings, &rows).into_par_iter().map(|(numbering, rows)| {
+            let mut entries = Vec::new();
+            for element in Form::new(model, numbering)?.elements() {
+                let free = || {
+                    element
+                        .indices
+                        .iter()
+                        .enumerate()
+                        .filter(|(_, index)| (**index as usize) < numbering.layout.free)
+                        .map(|(i, &index)| (i, rows[index as usize] as u64))
+                };
+                for (j, column) in free() {
+                    entries.extend(free().filter(|&(_, row)| row >= column).map(|(i, row)| Entry {
+                        row,
+                        column,
+                        value: element.matrix[(i, j)],
+                    }));
+                }
+            }
+            Ok(merged(entries))
+        });
+        let entries = comm.agree(first_error(parts))?.into_iter().flatten();
+        // An even split of the rows needs no table of the ranks.
+        let rank_of = |row: u64| ((row - 1) / size.div_ceil(comm.size() as u64)) as usize;
+        Ok((merged(comm.route(entries.map(|entry| (rank_of(entry.row), entry)))), size))
+    }
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -81,41 +116,21 @@ fn merged(mut entries: Vec<Entry>) -> Vec<Entry> {
         .collect()
 }
 
+impl LinearSystem {
+    /// Assembles the matrix, which takes far more memory than a solve. Returns this rank's share of the entries on and below
+    /// the diagonal, each as its row, its column and its value. Those count from 0, through all ranks. Only for continuous
+    /// elements. Collective.
+    pub fn lower_triangle(&self) -> Result<Vec<(u64, u64, f64)>> {
+        let (entries, _) = self.discretization().lower_triangle()?;
+        Ok(entries.into_iter().map(|Entry { row, column, value }| (row - 1, column - 1, value)).collect())
+    }
+}
+
 impl Solution {
     /// Assembles the matrix of the unknowns that are neither Dirichlet nor hanging, and writes its lower triangle. Only
     /// for continuous elements. Collective.
     pub fn write_matrix(&self, path: impl AsRef<Path>) -> Result<()> {
-        let Discretization { model, space, .. } = &*self.discretization;
-        let comm = self.discretization.comm();
-        if model.penalty.is_some() {
-            return Err(no_matrix());
-        }
-        let (rows, size) = self.discretization.rows();
-        let parts = (&space.numberings, &rows).into_par_iter().map(|(numbering, rows)| {
-            let mut entries = Vec::new();
-            for element in Form::new(model, numbering)?.elements() {
-                let free = || {
-                    element
-                        .indices
-                        .iter()
-                        .enumerate()
-                        .filter(|(_, index)| (**index as usize) < numbering.layout.free)
-                        .map(|(i, &index)| (i, rows[index as usize] as u64))
-                };
-                for (j, column) in free() {
-                    entries.extend(free().filter(|&(_, row)| row >= column).map(|(i, row)| Entry {
-                        row,
-                        column,
-                        value: element.matrix[(i, j)],
-                    }));
-                }
-            }
-            Ok(merged(entries))
-        });
-        let entries = comm.agree(first_error(parts))?.into_iter().flatten();
-        // An even split of the rows needs no table of the ranks.
-        let rank_of = |row: u64| ((row - 1) / size.div_ceil(comm.size() as u64)) as usize;
-        let entries = merged(comm.route(entries.map(|entry| (rank_of(entry.row), entry))));
+        let (comm, (entries, size)) = (self.discretization.comm(), self.discretization.lower_triangle()?);
         let count = comm.count(entries.len());
         let header = format!("%%MatrixMarket matrix coordinate real symmetric\n{size} {size} {count}\n");
         write_lines(comm, path.as_ref(), header, &entries, |text, Entry { row, column, value }| {

@@ -25,8 +25,8 @@ struct Mode {
 
 pub struct FreeModes {
     modes: Vec<Mode>,
-    /// Whether the only one is the constant of a periodic cell's fluctuation. Its level means nothing, so the mean of the
-    /// nodes will do, and that takes no vectors.
+    /// Whether the only one is the constant of a periodic cell's fluctuation. Its level means nothing, so the mean of
+    /// the nodes will do, and that takes no vectors.
     is_nodal_mean: bool,
 }
 

@@ -29,6 +29,7 @@ mod studies;
 mod summary;
 mod supports;
 mod survey;
+mod system;
 mod transfer;
 mod verify;
 mod weak_modes;
@@ -55,6 +56,7 @@ use std::time::Instant;
 pub use studies::{Effective, Modes, Stepping, Transient};
 pub(crate) use studies::{MOST_STEPS, Resumption, next_multiple};
 pub use summary::{Attempt, Choice, EntrySummary, LocalKind, Reaction, Summary};
+pub use system::LinearSystem;
 pub(crate) use transfer::{CellValues, Guess};
 
 /// A problem that is discretised and preconditioned, and so ready for any number of right-hand sides.

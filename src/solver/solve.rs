@@ -55,8 +55,8 @@ impl Setup {
             self.start_from(guess, (&b, &data), &mut u, &mut residual)?;
         }
         drop(earlier);
-        // A load of constants on plain cells is made again in no time, which saves a vector while the memory peaks. So is
-        // that of a load case on a voxel image, which is often as large as the memory allows.
+        // A load of constants on plain cells is made again in no time, which saves a vector while the memory peaks. So
+        // is that of a load case on a voxel image, which is often as large as the memory allows.
         let is_cheap = data.is_constant() && self.is_plain && self.free_modes.is_empty();
         let b = Some(b).filter(|_| !(is_cheap || discretization.model.materials.have_mean_gradient()));
         summary.setup_seconds += start.elapsed().as_secs_f64();

@@ -11,7 +11,7 @@ use crate::space::Vector;
 use crate::{Reaction, Result, Status};
 
 /// The true residual differs a little from the iteration's own.
-const RESIDUAL_SLACK: f64 = 1.1;
+pub const RESIDUAL_SLACK: f64 = 1.1;
 
 /// A solution on its way, with its measures.
 pub struct Iterate<'a> {

@@ -1,8 +1,8 @@
 //! The effective tensor of a cell.
 //!
-//! For each unit gradient Eᵢ, the fluctuation wᵢ solves A wᵢ = bᵢ, where bᵢ is the load of the flux C Eᵢ. The tensor is the
-//! mean of (Eᵢ + ∇wᵢ)·C (Eⱼ + ∇wⱼ). That is Voigt's mean plus (wᵢ·A wⱼ - bᵢ·wⱼ - bⱼ·wᵢ) / V. In this form its error is that
-//! of the solves squared.
+//! For each unit gradient Eᵢ, the fluctuation wᵢ solves A wᵢ = bᵢ, where bᵢ is the load of the flux C Eᵢ. The tensor is
+//! the mean of (Eᵢ + ∇wᵢ)·C (Eⱼ + ∇wⱼ). That is Voigt's mean plus (wᵢ·A wⱼ - bᵢ·wⱼ - bⱼ·wᵢ) / V. In this form its error
+//! is that of the solves squared.
 
 use super::unit_cell::UnitCell;
 use crate::linalg::{LinearOperator, definite_inverse};
@@ -18,15 +18,16 @@ use std::time::Instant;
 
 /// The effective conductivity or stiffness of a cell of material.
 ///
-/// The fluctuations are periodic where the mesh is, and zero on its other outer faces. A stiffness is in the order xx, yy,
-/// zz, xy, yz, xz with engineering shear strains, and in 2D xx, yy, xy. The problem's boundary entries, sources and
+/// The fluctuations are periodic where the mesh is, and zero on its other outer faces. A stiffness is in the order xx,
+/// yy, zz, xy, yz, xz with engineering shear strains, and in 2D xx, yy, xy. The problem's boundary entries, sources and
 /// reaction have no part.
 ///
 /// ```
 /// use octoform::*;
 ///
 /// let mesh = Mesh::periodic_grid(&[0.0; 2], &[1.0; 2], &[2, 2], &[0, 1])?;
-/// let layers = Problem::new(Equation::Diffusion, 1, Material::new().coefficient(Field::formula("if(x < 0.5, 1, 3)")?));
+/// let material = Material::new().coefficient(Field::formula("if(x < 0.5, 1, 3)")?);
+/// let layers = Problem::new(Equation::Diffusion, 1, material);
 /// let cell = Effective::new(&Forest::new(&mesh, &Communicator::serial()), &layers, &SolverOptions::default())?;
 /// assert!((cell.tensor()[0][0] - 1.5).abs() < 1e-9 && (cell.tensor()[1][1] - 2.0).abs() < 1e-9);
 /// # Ok::<(), Error>(())
@@ -74,7 +75,8 @@ impl Effective {
         let components = problem.equation().components(mesh.dimension());
         let cases = if components == 1 { mesh.dimension() } else { 3 * mesh.dimension() - 3 };
         let problem = Problem { mean_gradient: Some(Default::default()), ..cell_problem(problem, &cell, components) };
-        // The earlier cases' fluctuations, the material's two precisions, and two for each translation of a periodic solid.
+        // The earlier cases' fluctuations, the material's two precisions, and two for each translation of a periodic
+        // solid.
         let vectors = cases - 1 + 2 + if cell.held.is_empty() && components > 1 { 2 * components } else { 0 };
         let study = Study { vectors: vectors as f64, ..Study::default() };
         let (task, model) = Task::new(forest, &problem, options, study)?;

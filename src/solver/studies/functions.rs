@@ -86,9 +86,9 @@ impl Solver {
 }
 
 impl Setup {
-    /// Sets `z` to an approximation of A⁻¹ `r`: by the preconditioner alone, or by iterations that lower the residual by
-    /// a factor. Returns the preconditioner's steps. `spare` is scratch. Collective.
-    pub(super) fn approximate(
+    /// Sets `z` to an approximation of A⁻¹ `r`: by the preconditioner alone, or by iterations that lower the residual
+    /// by a factor. Returns the preconditioner's steps. `spare` is scratch. Collective.
+    pub(in crate::solver) fn approximate(
         &self,
         (r, z): (&Vector, &mut Vector),
         reduction: Option<f64>,

@@ -23,8 +23,8 @@ const DENSE_MATRICES: f64 = 10.0;
 
 /// The lowest eigenvalues λ of K u = λ M u, with their shapes.
 ///
-/// M is the mass matrix of the [`density`](crate::Material::density) or the [`capacity`](crate::Material::capacity). Dirichlet
-/// conditions hold the shapes at zero, Robin terms count towards K, and loads have no part.
+/// M is the mass matrix of the [`density`](crate::Material::density) or the [`capacity`](crate::Material::capacity).
+/// Dirichlet conditions hold the shapes at zero, Robin terms count towards K, and loads have no part.
 ///
 /// ```
 /// use octoform::*;

@@ -1,8 +1,8 @@
 //! One step of Alexander's two-stage method, which is L-stable and of second order.
 //!
 //! With γ = 1 - √½, the slopes k₁ and k₂ solve M kᵢ + K Uᵢ = f at t + γ h and at t + h, where U₁ = u + γ h k₁ and
-//! U₂ = u + (1 - γ) h k₁ + γ h k₂ is the result. Both stages have the matrix K + σ M with σ = 1 / (γ h). Neither applies
-//! K to u, so initial values may disagree with the boundary.
+//! U₂ = u + (1 - γ) h k₁ + γ h k₂ is the result. Both stages have the matrix K + σ M with σ = 1 / (γ h). Neither
+//! applies K to u, so initial values may disagree with the boundary.
 
 use super::stepping::SAME_TIME;
 use crate::linalg::{KrylovWork, LinearOperator};

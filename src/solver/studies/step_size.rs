@@ -7,8 +7,8 @@ use super::stepping::MOST_STEPS;
 use crate::base::text;
 use crate::{Error, ErrorKind, Result};
 
-/// The estimate may be this many times the tolerance. On waves, decays and moving boundary values the error at the end is
-/// then from a thirtieth of the tolerance to nearly all of it.
+/// The estimate may be this many times the tolerance. On waves, decays and moving boundary values the error at the end
+/// is then from a thirtieth of the tolerance to nearly all of it.
 const OVERSTATEMENT: f64 = 2.0;
 /// No step is longer than this share of the interval, since it could pass over a load without seeing it.
 const LONGEST_SHARE: f64 = 0.04;
@@ -34,8 +34,8 @@ pub struct StepSize {
     level: f64,
     /// The solution's largest size so far.
     largest: f64,
-    /// Where a rejected step has ended, and the size that it showed. A solution that starts from rest has no size of its
-    /// own to measure the first errors by.
+    /// Where a rejected step has ended, and the size that it showed. A solution that starts from rest has no size of
+    /// its own to measure the first errors by.
     outlook: [f64; 2],
 }
 
