@@ -29,7 +29,7 @@ pub use forest::{Forest, Leaf, LevelLoad, Mark, PartitionModel};
 pub use linalg::{KrylovMethod, Status};
 pub use mesh::{Group, Mesh, MeshBuilder, Quality, Selection, Split};
 pub use operator::{BoundaryTotal, Condition, Problem, RegionTotal};
-pub use output::Series;
+pub use output::{Grid, Series};
 pub use physics::{Equation, Material};
 pub use precond::{
     BddcOptions, CoarseMethod, CoarseSolve, CoarseSpace, Constraints, EntryLevel, FetiOptions, FetiPreconditioner,
