@@ -82,7 +82,8 @@ impl Default for Draft {
 }
 
 impl Draft {
-    /// A case without any key. Its paths are relative to the working directory, and it has no output unless it names one.
+    /// A case without any key. Its paths are relative to the working directory, and it has no output unless it names
+    /// one.
     pub fn new() -> Self {
         Self { document: Value::Table(Vec::new()).into_item(""), path: PathBuf::new(), mesh: None }
     }
@@ -121,8 +122,9 @@ impl Draft {
 }
 
 impl Case {
-    /// Another load for a solver of this case, from a table that may have a `source`, and a table `boundary`. The keys of
-    /// that are the numbers of boundary entries or what they are `on`, and its values are their new values and loads.
+    /// Another load for a solver of this case, from a table that may have a `source`, and a table `boundary`. The keys
+    /// of that are the numbers of boundary entries or what they are `on`, and its values are their new values and
+    /// loads.
     pub fn load(&self, table: Value) -> Result<Load<'static>> {
         let mut item = table.into_item("");
         item.place_images(&self.mesh)?;

@@ -39,7 +39,8 @@ impl Case {
         self
     }
 
-    /// Has [`solve`](Self::solve), [`compare`](Self::compare), [`modes`](Self::modes) and [`homogenize`](Self::homogenize) write an HTML page with pictures and charts.
+    /// Has [`solve`](Self::solve), [`compare`](Self::compare), [`modes`](Self::modes) and
+    /// [`homogenize`](Self::homogenize) write an HTML page with pictures and charts.
     pub fn with_report(mut self, path: impl AsRef<Path>) -> Self {
         self.files.report = Some(path.as_ref().into());
         self

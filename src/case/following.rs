@@ -1,7 +1,7 @@
 //! `[adapt]` in time: a forest that follows the solution.
 //!
-//! With a goal for the error, a step that misses it is taken again on a finer forest, and cells far below their share of
-//! the goal are coarsened. Without one, fixed shares of the cells are refined and coarsened after a step.
+//! With a goal for the error, a step that misses it is taken again on a finer forest, and cells far below their share
+//! of the goal are coarsened. Without one, fixed shares of the cells are refined and coarsened after a step.
 
 use super::{Adaptation, Case};
 use crate::base::text;
@@ -9,8 +9,8 @@ use crate::forest::MAX_LEVEL;
 use crate::{Communicator, ErrorKind, Estimate, Forest, Mark, Result, Solution, Stepping, Transient};
 use std::ops::RangeInclusive;
 
-/// The levels that may be added to the case's forest unless `cycles` says otherwise: with a goal, and without. An edge in
-/// the initial values would take any number.
+/// The levels that may be added to the case's forest unless `cycles` says otherwise: with a goal, and without. An edge
+/// in the initial values would take any number.
 const USUAL_DEPTH: [usize; 2] = [6, 3];
 /// Without a goal, as many cells must be coarsened as are refined, or the forest would only grow.
 const USUAL_COARSENING: f64 = 0.5;
@@ -129,7 +129,8 @@ impl<'a> Follower<'a> {
     fn is_due(&mut self, transient: &Transient) -> bool {
         let (time, interval) = (transient.time(), CHECKED_SHARE * self.stepping.end());
         self.checked.1 += 1;
-        // The first forest was made for the time until then. The short steps before it would chase a jump at the boundary.
+        // The first forest was made for the time until then. The short steps before it would chase a jump at the
+        // boundary.
         let has_begun = time >= interval || self.stepping.fixed_step().is_some();
         let is_due = transient.is_finished()
             || has_begun && (time - self.checked.0 >= 0.999 * interval || self.checked.1 >= CHECKED_STEPS);

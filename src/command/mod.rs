@@ -45,8 +45,8 @@ impl Answer {
     }
 }
 
-/// Runs a command line, whose first word is the program's name, and returns its exit status. It starts MPI and the global
-/// thread pool and takes over signals, so a process calls it once and then ends.
+/// Runs a command line, whose first word is the program's name, and returns its exit status. It starts MPI and the
+/// global thread pool and takes over signals, so a process calls it once and then ends.
 pub fn run(words: impl IntoIterator<Item = OsString>) -> u8 {
     let start = Instant::now();
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -5,7 +5,8 @@ use crate::{Case, Communicator, Event, Stepping};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::time::Duration;
 
-/// A line that is redrawn on a terminal and absent elsewhere, and a lasting line for each adaptive cycle and each tenth of a run in time.
+/// A line that is redrawn on a terminal and absent elsewhere, and a lasting line for each adaptive cycle and each tenth
+/// of a run in time.
 pub struct Progress {
     /// `None` on the ranks that stay silent.
     bar: Option<ProgressBar>,

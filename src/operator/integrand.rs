@@ -37,8 +37,8 @@ impl Integrand {
         self.factors[VALUE][first] = weight * jacobian.determinant() * of_value;
     }
 
-    /// Sets all points of an affine patch, which stand for these `volumes`, to `scale` times a sum of `terms`. Each is a
-    /// constant flux times a coefficient.
+    /// Sets all points of an affine patch, which stand for these `volumes`, to `scale` times a sum of `terms`. Each is
+    /// a constant flux times a coefficient.
     pub fn set_affine<'a>(
         &mut self,
         element: Element,

@@ -16,8 +16,8 @@ pub struct Materials {
     least_radius: f64,
     /// The base material's, and then each region's. The first is left out if regions cover the body.
     constitutions: Vec<Option<Constitution>>,
-    /// For each of those, the matrix's tensor and the material's own, if they are the same everywhere. The two differ in a
-    /// step in time.
+    /// For each of those, the matrix's tensor and the material's own, if they are the same everywhere. The two differ
+    /// in a step in time.
     uniform: Vec<[Option<Arc<Coefficients>>; 2]>,
     rate: f64,
     of_tree: Vec<u32>,

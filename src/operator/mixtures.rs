@@ -38,8 +38,8 @@ fn matrix(tensor: &Coefficients, point: usize, gradients: &[Tensor]) -> Mat<f64>
     })
 }
 
-/// The two uniform tensors whose matrix and whose inverse have the same integral as an isotropic one's. Its shear and its
-/// bulk modulus are the eigenvalues, and so mix each by itself.
+/// The two uniform tensors whose matrix and whose inverse have the same integral as an isotropic one's. Its shear and
+/// its bulk modulus are the eigenvalues, and so mix each by itself.
 fn isotropic_means(tensor: &Coefficients, volumes: &[f64], dimension: usize) -> [Coefficients; 2] {
     let (is_solid, share) = (tensor.symmetry == Symmetry::Isotropic, 2.0 / dimension as f64);
     let modulus = |which: usize, q: usize| match which {

@@ -21,7 +21,8 @@ pub struct Layout {
     pub length: u64,
 }
 
-/// Opens a file without HDF5's lock, which Lustre and NFS may refuse. None is needed, since HDF5's own part of a file is whole before it gets its name, and is never changed after that.
+/// Opens a file without HDF5's lock, which Lustre and NFS may refuse. None is needed, since HDF5's own part of a file
+/// is whole before it gets its name, and is never changed after that.
 pub fn open(path: &Path, mode: OpenMode) -> Result<File> {
     /// Stands in where HDF5 is older than 1.10.7 or is 1.12.0. Those always lock, and their builder lacks the method.
     #[allow(dead_code)]

@@ -40,7 +40,8 @@ impl Target {
         failure: impl Fn(io::Error) -> Error,
     ) -> Result<Self> {
         let is_shared = writers == Writers::All && comm.size() > 1;
-        // An NFS client widens a write that it may delay to whole pages, which would undo another machine's part of them.
+        // An NFS client widens a write that it may delay to whole pages, which would undo another machine's part of
+        // them.
         let open = || {
             File::options().read(true).write(true).custom_flags(if is_shared { libc::O_DSYNC } else { 0 }).open(path)
         };

@@ -117,9 +117,9 @@ fn merged(mut entries: Vec<Entry>) -> Vec<Entry> {
 }
 
 impl LinearSystem {
-    /// Assembles the matrix, which takes far more memory than a solve. Returns this rank's share of the entries on and below
-    /// the diagonal, each as its row, its column and its value. Those count from 0, through all ranks. Only for continuous
-    /// elements. Collective.
+    /// Assembles the matrix, which takes far more memory than a solve. Returns this rank's share of the entries on and
+    /// below the diagonal, each as its row, its column and its value. Those count from 0, through all ranks. Only for
+    /// continuous elements. Collective.
     pub fn lower_triangle(&self) -> Result<Vec<(u64, u64, f64)>> {
         let (entries, _) = self.discretization().lower_triangle()?;
         Ok(entries.into_iter().map(|Entry { row, column, value }| (row - 1, column - 1, value)).collect())

@@ -48,8 +48,8 @@ impl Checkpoint {
 }
 
 impl Transient {
-    /// Goes on from the last whole state of a [`Series`](crate::Series) of the same mesh, with its forest and at its time.
-    /// A steady result stands for the initial values. Collective.
+    /// Goes on from the last whole state of a [`Series`](crate::Series) of the same mesh, with its forest and at its
+    /// time. A steady result stands for the initial values. Collective.
     pub fn restart(
         comm: &Communicator,
         path: impl AsRef<Path>,

@@ -41,8 +41,8 @@ impl Response {
         self.free_strains.get(point).or(self.free_strains.first())
     }
 
-    /// For an isotropic material with one free strain on a plain body: the flux that a solution of zero has for a unit of
-    /// each of the tensor's entries.
+    /// For an isotropic material with one free strain on a plain body: the flux that a solution of zero has for a unit
+    /// of each of the tensor's entries.
     pub fn prestress_by_entry(&self) -> Option<[Tensor; 2]> {
         let symmetry = self.tensor.symmetry;
         let of_unit = |entries: [f64; 2]| {

@@ -50,8 +50,8 @@ pub fn figures(solution: &Solution) -> Result<String> {
     Ok(html + &figure(&format!("Subdomains{}", pictures[0].place), &pictures[0].image("subdomains", &subdomains)))
 }
 
-/// One picture of each of the first solutions, under its caption. A solid that is held on its surface shows nothing there,
-/// so only a displacement is seen from outside. Collective.
+/// One picture of each of the first solutions, under its caption. A solid that is held on its surface shows nothing
+/// there, so only a displacement is seen from outside. Collective.
 pub fn gallery<'a>(solutions: impl Iterator<Item = (String, &'a Solution)>) -> Result<String> {
     let (mut view, mut html) = (None, String::new());
     for (caption, solution) in solutions.take(MOST_IN_A_GALLERY) {

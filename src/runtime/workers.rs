@@ -45,9 +45,9 @@ impl Workers {
 
     /// Runs `work` on the threads, and meanwhile asks twenty times a second whether it `must_stop`.
     ///
-    /// If so, this returns [`ErrorKind::Interrupted`] within half a second, and the work ends at its next product, patch or
-    /// front of a factor. Unfinished files are removed. These workers, and any solver that was in use, serve no further
-    /// work.
+    /// If so, this returns [`ErrorKind::Interrupted`] within half a second, and the work ends at its next product,
+    /// patch or front of a factor. Unfinished files are removed. These workers, and any solver that was in use, serve
+    /// no further work.
     pub fn run<R: Send + 'static>(
         &self,
         work: impl FnOnce() -> Result<R> + Send + 'static,

@@ -192,7 +192,8 @@ impl Ledger {
         Ok(Record::from_words(&words))
     }
 
-    /// This rank's share of the sum for a state's own rows, and its record. `None` if that names rows beyond the shelves.
+    /// This rank's share of the sum for a state's own rows, and its record. `None` if that names rows beyond the
+    /// shelves.
     fn sum_state(&self, comm: &Communicator, file: &File, state: u64) -> io::Result<Option<(Checksum, Record)>> {
         let (record, before) =
             (self.record(file, state)?, state.checked_sub(1).map(|before| self.record(file, before)));

@@ -1,8 +1,8 @@
 //! A VTKHDF time series, to which states are added in place.
 //!
 //! HDF5 cannot grow a file in a way that survives a kill. So it lays the file out once, with room for the states to
-//! come, and those go in by plain writes. Room that is not used yet takes no disk space. Only where the cells grow beyond
-//! what was foreseen does the series move to a larger file.
+//! come, and those go in by plain writes. Room that is not used yet takes no disk space. Only where the cells grow
+//! beyond what was foreseen does the series move to a larger file.
 
 mod columns;
 mod layout;
