@@ -52,7 +52,9 @@ impl<'a> Estimator<'a> {
         let operators: Vec<_> = depths.map(|depth| LineOperators::new(self.model.element.degree, 1 << depth)).collect();
         let mut penalties = penalties.chunk_by(|a, b| a.0.cell == b.0.cell);
         let mut terms = Vec::new();
-        for (block, indices) in numbering.lattices() {
+        let extra = extra_points(self.model.element.degree);
+        for (index, (block, indices)) in numbering.lattices().enumerate() {
+            self.model.look_ahead_on(&mut self.cells.evaluator.points, &numbering.patches, index, extra);
             let mut patch = Patch::new(self.model, (block, indices), &operators[block.depth]);
             let leaf = |cell: Cell| (cell, find_leaf(cell).expect("a patch consists of this rank's leaves"));
             let leaves: Vec<(Cell, usize)> = block.cells().map(leaf).collect();

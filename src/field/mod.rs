@@ -5,6 +5,7 @@ mod derivative;
 mod evaluate;
 mod image;
 mod interval;
+mod lookahead;
 mod npy;
 mod parse;
 mod points;
@@ -18,6 +19,7 @@ use crate::{Error, ErrorKind, Result};
 pub use array::Interpolation;
 pub(crate) use array::{Array, box_of};
 pub use image::Image;
+pub(crate) use lookahead::BATCH;
 pub(crate) use parse::{Names, TIME, check_name, words};
 pub(crate) use points::Points;
 use program::{Builder, Program};
@@ -101,11 +103,6 @@ impl Field {
             let closure = closure.clone();
             Self::from(move |point| closure(point, time))
         })
-    }
-
-    /// A closure that gets the x, y and z of a whole batch of points, and fills in a value for each.
-    pub fn from_batches(closure: impl Fn([&[f64]; 3], &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self::from_source(Arc::new(source::Batches(closure)))
     }
 
     /// The field that a closure gives for each time.

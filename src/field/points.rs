@@ -1,9 +1,10 @@
 //! Where fields are evaluated.
 
+use super::lookahead::Lookahead;
 use crate::base::vec3::{self, Vec3};
 
 /// A batch of points.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Points {
     /// One list for each axis.
     pub coordinates: [Vec<f64>; 3],
@@ -11,6 +12,7 @@ pub struct Points {
     pub is_grid: bool,
     /// Outward, and of any length. Empty unless the points lie on the boundary; zero where one has no normal.
     pub normals: Vec<Vec3>,
+    pub ahead: Lookahead,
 }
 
 impl Points {
@@ -37,6 +39,22 @@ impl Points {
         self.coordinates.iter_mut().for_each(Vec::clear);
         self.is_grid = false;
         self.normals.clear();
+    }
+
+    /// Adds other points to a list, with their normals.
+    pub fn append(&mut self, other: &Self) {
+        if !other.normals.is_empty() {
+            self.normals.resize(self.len(), [0.0; 3]);
+            self.normals.extend(&other.normals);
+        }
+        if other.is_grid {
+            let [xs, ys, zs] = &other.coordinates;
+            for (&z, &y) in zs.iter().flat_map(|z| ys.iter().map(move |y| (z, y))) {
+                xs.iter().for_each(|&x| self.push([x, y, z]));
+            }
+        } else {
+            self.coordinates.iter_mut().zip(&other.coordinates).for_each(|(list, more)| list.extend(more));
+        }
     }
 
     #[inline]

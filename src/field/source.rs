@@ -32,17 +32,6 @@ impl<F: Fn(Vec3) -> f64 + Send + Sync> Source for Closure<F> {
     }
 }
 
-pub struct Batches<F>(pub F);
-
-impl<F: Fn([&[f64]; 3], &mut [f64]) + Send + Sync> Source for Batches<F> {
-    fn evaluate(&self, points: &Points, values: &mut Vec<f64>) {
-        let listed = points.is_grid.then(|| (0..points.len()).map(|i| points.get(i)).collect::<Points>());
-        let start = values.len();
-        values.resize(start + points.len(), f64::NAN);
-        self.0(listed.as_ref().unwrap_or(points).coordinates.each_ref().map(Vec::as_slice), &mut values[start..]);
-    }
-}
-
 /// A field for each time. It has no values until it is taken at one.
 pub struct ByTime<F>(pub F);
 
@@ -70,7 +59,9 @@ pub struct CentralDifference {
 impl Source for CentralDifference {
     fn evaluate(&self, points: &Points, values: &mut Vec<f64>) {
         let [ahead, behind] = [self.step, -self.step].map(|step| {
-            let (mut moved, mut values) = (points.clone(), Vec::new());
+            let mut moved =
+                Points { coordinates: points.coordinates.clone(), is_grid: points.is_grid, ..Points::default() };
+            let mut values = Vec::new();
             moved.coordinates[self.axis].iter_mut().for_each(|x| *x += step);
             self.source.evaluate(&moved, &mut values);
             values

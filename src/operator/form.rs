@@ -92,10 +92,11 @@ impl Form {
     pub fn new(model: &Model, numbering: &Arc<Numbering>) -> Result<Self> {
         let element = numbering.element;
         let mut points = Points::default();
-        let term = |&patch: &Block| {
+        let term = |(index, &patch): (usize, &Block)| {
             if let Some(tensor) = model.materials.uniform_tensor(patch.root.tree()) {
                 return Ok(Term::Integral(tensor.clone()));
             }
+            model.look_ahead_on(&mut points, &numbering.patches, index, 0);
             let lines = Rule::of(element.degree, patch.depth, 0).volume(element.dimension).lines;
             let mut tensor = model.materials.tensor(patch, &patch.root.map(&model.mesh), lines, &mut points)?;
             for entry in &mut tensor.entries {
@@ -105,7 +106,7 @@ impl Form {
             }
             Ok(Term::Integral(Arc::new(tensor)))
         };
-        Self::with_terms(model, numbering, numbering.patches.iter().map(term).collect::<Result<_>>()?)
+        Self::with_terms(model, numbering, numbering.patches.iter().enumerate().map(term).collect::<Result<_>>()?)
     }
 
     /// Adds the Robin faces of the patches whose term is an integral.

@@ -157,7 +157,8 @@ impl Model {
     ) -> Result<()> {
         let mut integrator = Integrator { extra_points, subdomain, ..Integrator::default() };
         let mut last = PatchCache::default();
-        for (patch, indices) in numbering.lattices() {
+        for (index, (patch, indices)) in numbering.lattices().enumerate() {
+            self.look_ahead_on(&mut integrator.evaluator.points, &numbering.patches, index, extra_points);
             let map = patch.root.map(&self.mesh);
             let constants = self.uniform_source(data, patch);
             if constants != Some([0.0; 3]) {

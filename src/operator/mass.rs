@@ -19,7 +19,8 @@ pub struct Mass {
 fn kernels(model: &Model, numbering: &Numbering, simd: Simd) -> Result<CellOperator<f64>> {
     let (scalar, components) = (Element { components: 1, ..model.element }, model.element.components);
     let (mut points, mut parts) = (Points::default(), Vec::new());
-    for (patch, indices) in numbering.lattices() {
+    for (index, (patch, indices)) in numbering.lattices().enumerate() {
+        model.look_ahead_on(&mut points, &numbering.patches, index, 0);
         let map = patch.root.map(&model.mesh);
         let lines = Rule::of(scalar.degree, patch.depth, 0).volume(scalar.dimension).lines;
         let inertia = model.materials.inertia(patch, &map, lines, &mut points)?;

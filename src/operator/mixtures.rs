@@ -97,10 +97,10 @@ impl Discretization {
         let size = gradients.len();
         let parts = self.space.numberings.par_iter().map(|numbering| {
             let (mut mixer, mut integrals) = (Mixer::default(), [(); 2].map(|()| Mat::zeros(size, size)));
-            numbering
-                .patches
-                .iter()
-                .try_for_each(|&patch| mixer.add(&self.model, patch, &gradients, &mut integrals))?;
+            for (index, &patch) in numbering.patches.iter().enumerate() {
+                self.model.look_ahead_on(&mut mixer.points, &numbering.patches, index, 0);
+                mixer.add(&self.model, patch, &gradients, &mut integrals)?;
+            }
             Ok(integrals)
         });
         let (parts, mut sums) = (self.comm().agree(first_error(parts))?, Sums::default());

@@ -9,6 +9,7 @@ mod form;
 mod integrand;
 mod load;
 mod local;
+mod lookahead;
 mod mass;
 mod materials;
 mod mixtures;

@@ -71,7 +71,8 @@ impl Discretization {
         let terms = self.space.numberings.par_iter().map(|numbering| {
             let (mut terms, mut work) = (vec![0.0; length], Work::default());
             let (boundaries, regions) = terms.split_at_mut(width * model.boundary_names.len());
-            for &patch in &numbering.patches {
+            for (index, &patch) in numbering.patches.iter().enumerate() {
+                model.look_ahead_on(&mut work.evaluator.points, &numbering.patches, index, 0);
                 work.add_boundaries(model, data, patch, boundaries)?;
                 if let Some(region) = model.materials.index(patch.root.tree()).checked_sub(1) {
                     work.add_region(model, data, patch, &mut regions[width * region..][..width])?;

@@ -85,6 +85,8 @@ impl<'a> Chunks<'a> {
         let (output, line) = (&solution.discretization.model.physics.traits().flux, &self.lines[nodes.block.depth]);
         let mut values =
             Vec::with_capacity(self.contents.sample_width() * line.points.len().pow(element.dimension as u32));
+        let lattice = |block: &Block| (*block, [&self.lines[block.depth].inside; 3]);
+        sampler.look_ahead(patch, |patch| numbering.patches.get(patch).map(lattice));
         sampler.for_each(nodes, [line; 3], |_, state| {
             values.extend(state.position);
             state.value[..samples[1].1].iter().for_each(|&value| values.push(value));

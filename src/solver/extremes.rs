@@ -9,6 +9,7 @@ use super::sampling::{Line, Nodes, Sampler};
 use crate::base::vec3::{self, Vec3, per_axis};
 use crate::field::Points;
 use crate::forest::{Block, Cell};
+use crate::operator::Discretization;
 use crate::operator::tensor::stiffness;
 use crate::physics::Traits;
 use crate::space::Numbering;
@@ -121,7 +122,10 @@ impl Solution {
             let mine = outcomes.reduce(|| Ok([Best::NONE; 4]), |first, later| Ok(best_of(first?, later?)));
             Ok(best_of(so_far, comm.agree(mine)?.map(|best| best.of_all_ranks(comm))))
         };
-        let screened = pass([Best::NONE; 4], &|sampler, patch| search.screen(sampler, patch))?;
+        let screened = pass([Best::NONE; 4], &|sampler, patch| {
+            search.look_ahead(sampler, patch);
+            search.screen(sampler, patch)
+        })?;
         let sampled = pass(screened, &|sampler, patch| search.sample_if_promising(sampler, patch, &screened))?;
         let best = pass(sampled, &|sampler, patch| search.improve(sampler, patch, &sampled))?;
         let place = |best: Best| best.position[..self.discretization.model.element.dimension].to_vec();
@@ -205,6 +209,17 @@ impl<'a> Search<'a> {
         self.sample(sampler, nodes, [&self.full[nodes.block.depth]; 3], |_| {}).inspect(|&best| patch.record(best))
     }
 
+    /// For a pass that screens one patch after the other.
+    fn look_ahead(&self, sampler: &mut Sampler<'_>, patch: &Patch) {
+        let Discretization { model, space, .. } = &*self.solution.discretization;
+        let (blocks, turn) = (&space.numberings[patch.subdomain as usize].patches, patch.number as usize);
+        let line = |block: &Block| self.screens[block.depth].as_ref().unwrap_or(&self.full[block.depth]);
+        sampler.look_ahead(turn, |turn| blocks.get(turn).map(|block| (*block, [&line(block).inside; 3])));
+        model.look_ahead(&mut sampler.gauss_points, turn, |turn| {
+            blocks.get(turn).map(|block| (*block, [&line(block).gauss; 3]))
+        });
+    }
+
     fn screen(&self, sampler: &mut Sampler<'_>, patch: &mut Patch) -> Result<[Best; 4]> {
         let nodes = self.nodes_of(patch);
         let Some(line) = &self.screens[nodes.block.depth] else { return self.sample_fully(sampler, patch) };
@@ -213,7 +228,7 @@ impl<'a> Search<'a> {
         // Any point is within half a spacing of the lattice along each axis.
         let step = |axis: usize| neighbors(&fluxes, side, axis).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
         patch.margin = 0.5 * (0..nodes.block.root.dimension()).map(step).sum::<f64>();
-        patch.margin += best[3].score * (self.roughness(nodes.block, line) - 1.0);
+        patch.margin += best[3].score * (self.roughness(nodes.block, line, &mut sampler.gauss_points) - 1.0);
         let [least, largest] = self.best_nodes(nodes);
         [best[0], best[1]] = [least.or(best[0]), largest.or(best[1])];
         patch.record(best);
@@ -222,13 +237,12 @@ impl<'a> Search<'a> {
 
     /// The largest ratio between the stiffnesses at neighbouring points of a lattice. A cell between them may draw that
     /// much more flux than they show.
-    fn roughness(&self, block: Block, line: &Line) -> f64 {
+    fn roughness(&self, block: Block, line: &Line, points: &mut Points) -> f64 {
         let model = &self.solution.discretization.model;
         if model.materials.uniform_tensor(block.root.tree()).is_some() {
             return 1.0;
         }
-        let tensor =
-            model.materials.tensor(block, &block.root.map(&model.mesh), [&line.gauss; 3], &mut Points::default());
+        let tensor = model.materials.tensor(block, &block.root.map(&model.mesh), [&line.gauss; 3], points);
         let Some(tensor) = tensor.ok().filter(|tensor| !tensor.is_uniform()) else { return 1.0 };
         let (dimension, side) = (model.element.dimension, line.points.len());
         let stiffnesses: Vec<f64> = (0..side.pow(dimension as u32)).map(|q| stiffness(&tensor, dimension, q)).collect();

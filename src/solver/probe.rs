@@ -1,12 +1,14 @@
 //! A solution at given points.
 
 use super::Solution;
-use super::sampling::{Line, Nodes, Sampler};
+use super::sampling::{Line, Nodes, Sampler, inset};
 use crate::Result;
 use crate::base::error::first_error;
 use crate::base::vec3::Vec3;
+use crate::field::BATCH;
 use crate::forest::Cell;
 use crate::mesh::{Location, Locator};
+use crate::operator::Discretization;
 use crate::physics::Tensor;
 use bytemuck::{Pod, Zeroable};
 use octoform_kernels::basis::Lagrange;
@@ -69,6 +71,15 @@ pub(crate) struct Sample {
     pub sizes: [f64; 2],
     pub leaf: Cell,
     pub piece: u64,
+}
+
+/// A location that this rank has.
+struct Found {
+    /// Among all locations.
+    index: usize,
+    subdomain: usize,
+    leaf: Cell,
+    inside: Vec3,
 }
 
 impl Solution {
@@ -147,20 +158,29 @@ impl Solution {
         locations: &[Option<Location>],
         evaluate: impl Fn(&mut Sampler<'_>, Nodes<'_>, [&Line; 3]) -> Result<T> + Sync,
     ) -> Result<Vec<Option<T>>> {
-        let basis = Lagrange::lobatto(self.discretization.model.element.degree);
+        let Discretization { model, space, .. } = &*self.discretization;
+        let basis = Lagrange::lobatto(model.element.degree);
+        let find = |(index, location): (usize, &Option<Location>)| {
+            let ((subdomain, leaf), (_, reference)) = (self.leaf_at((*location)?)?, (*location)?);
+            Some(Found { index, subdomain, leaf, inside: leaf.inside(reference) })
+        };
+        let mut found: Vec<Found> = locations.par_iter().enumerate().filter_map(find).collect();
+        // A batch of fields has one material.
+        found.par_sort_by_key(|found| model.materials.index(found.leaf.tree()));
+        let lattice = |found: &Found| (found.leaf.into(), found.inside.map(|x| [inset(x)]));
+        let outcomes = found.par_chunks(BATCH).map(|found| {
+            let mut sampler = Sampler::new(self);
+            let evaluate = |(turn, &Found { subdomain, leaf, inside, .. })| {
+                sampler.look_ahead(turn, |turn| found.get(turn).map(lattice));
+                let indices = &space.numberings[subdomain].indices_of(leaf.into());
+                let lines = inside.map(|x| Line::new(basis, 1, &[(0, x)]));
+                evaluate(&mut sampler, Nodes { subdomain, block: leaf.into(), indices }, lines.each_ref())
+            };
+            found.iter().enumerate().map(evaluate).collect::<Result<Vec<T>>>()
+        });
+        let own = self.discretization.comm().agree(first_error(outcomes))?;
         let mut results = vec![T::zeroed(); locations.len()];
-        let outcomes = (&mut results, locations).into_par_iter().map_init(
-            || Sampler::new(self),
-            |sampler, (result, &location)| {
-                if let Some((location, (subdomain, leaf))) = location.and_then(|at| Some((at, self.leaf_at(at)?))) {
-                    let indices = &self.discretization.space.numberings[subdomain].indices_of(leaf.into());
-                    let lines = leaf.inside(location.1).map(|x| Line::new(basis, 1, &[(0, x)]));
-                    *result = evaluate(sampler, Nodes { subdomain, block: leaf.into(), indices }, lines.each_ref())?;
-                }
-                Ok(())
-            },
-        );
-        self.discretization.comm().agree(first_error(outcomes))?;
+        found.iter().zip(own.into_iter().flatten()).for_each(|(found, result)| results[found.index] = result);
         // One rank has each point, so the sum of the bits hands its result to all.
         self.discretization.comm().add_counts(bytemuck::cast_slice_mut(&mut results));
         Ok(locations.iter().zip(results).map(|(location, result)| location.map(|_| result)).collect())

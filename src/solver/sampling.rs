@@ -14,11 +14,16 @@ use octoform_kernels::basis::Lagrange;
 /// cell's own value.
 const INSET: f64 = 1e-6;
 
+/// Where the material is read for a coordinate in a cell.
+pub fn inset(x: f64) -> f64 {
+    x + INSET * (0.5 - x)
+}
+
 /// Points along one axis of a block, which spans [0, 1].
 pub struct Line {
     pub points: Vec<f64>,
     /// Where the material is read.
-    inside: Vec<f64>,
+    pub inside: Vec<f64>,
     /// The nearest quadrature points. A material need be valid only there, and may vanish or diverge on the boundary.
     pub gauss: Vec<f64>,
     /// From the nodes to the points.
@@ -43,7 +48,7 @@ impl Line {
         };
         Self {
             points: moved(&|x| x),
-            inside: moved(&|x| x + INSET * (0.5 - x)),
+            inside: moved(&inset),
             gauss: moved(&nearest_gauss),
             values: matrix(&|i, x| basis.value(i, x)),
             slopes: matrix(&|i, x| scale * basis.derivative(i, x)),
@@ -87,11 +92,18 @@ pub struct Sampler<'a> {
     solution: &'a Solution,
     samples: Samples,
     points: Points,
+    /// Scratch for a caller that reads the material on the [`gauss`](Line::gauss) lines too.
+    pub gauss_points: Points,
 }
 
 impl<'a> Sampler<'a> {
     pub fn new(solution: &'a Solution) -> Self {
-        Self { solution, samples: Samples::default(), points: Points::default() }
+        Self { solution, samples: Samples::default(), points: Points::default(), gauss_points: Points::default() }
+    }
+
+    /// As [`Model::look_ahead`](crate::operator::Model::look_ahead), with the lines on which the material is read.
+    pub fn look_ahead<L: AsRef<[f64]>>(&mut self, turn: usize, lattice: impl Fn(usize) -> Option<(Block, [L; 3])>) {
+        self.solution.discretization.model.look_ahead(&mut self.points, turn, lattice);
     }
 
     /// At all combinations of the lines' points, with the components fastest and then x.

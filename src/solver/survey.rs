@@ -208,7 +208,8 @@ fn sample_materials(model: &Model, forest: &Forest) -> [f64; 4] {
     }
     let gauss = &Rule::of(model.element.degree, 0, 0).points;
     let outermost = [gauss[0], gauss[gauss.len() - 1]];
-    let sample = |points: &mut Points, cell: Cell| {
+    let sample = |points: &mut Points, (index, &cell): (usize, &Cell)| {
+        model.look_ahead(points, index, |index| cells.get(index).map(|&cell| (cell.into(), [&outermost; 3])));
         let mut extremes = [0.0f64; 4];
         // A value that is not allowed is reported when the problem is discretised.
         if let Ok(coefficients) = model.materials.tensor(cell.into(), &cell.map(&model.mesh), [&outermost; 3], points) {
@@ -221,7 +222,7 @@ fn sample_materials(model: &Model, forest: &Forest) -> [f64; 4] {
         }
         extremes
     };
-    let extremes = cells.into_par_iter().map_init(Points::default, sample).reduce(|| [0.0; 4], largest_of_each);
+    let extremes = cells.par_iter().enumerate().map_init(Points::default, sample).reduce(|| [0.0; 4], largest_of_each);
     extremes.map(|value| comm.max(value))
 }
 
