@@ -17,7 +17,7 @@ mod subdomain;
 mod validate;
 
 use crate::base::error::first_error;
-use crate::field::{Allowed, Field, Points};
+use crate::field::{Allowed, BATCH, Field, Points};
 use crate::mesh::TREE_LENGTH;
 use crate::runtime::memory;
 use crate::{Communicator, Error, Mesh, Result};
@@ -179,33 +179,23 @@ impl Forest {
 
     /// Refines the leaves where `condition` is not zero. Returns whether there were any. Collective.
     pub(crate) fn refine_by_field(&mut self, condition: &Field, test_points: TestPoints) -> Result<bool> {
-        let masks = self.families.par_iter().map_init(Default::default, |(points, values), &family| {
-            self.chosen_leaves(family, condition, test_points, points, values)
-        });
-        let masks = self.comm.agree(first_error(masks))?;
-        if !self.comm.any(masks.iter().any(|&mask| mask != 0)) {
+        // A family has up to eight leaves of eight vertices.
+        let each =
+            self.families.par_chunks(BATCH / 64).map(|families| self.chosen_leaves(families, condition, test_points));
+        let chosen = self.comm.agree(first_error(each))?.concat();
+        if !self.comm.any(chosen.contains(&true)) {
             return Ok(false);
         }
-        let flags =
-            |(family, mask): (&Family, u8)| family.leaves().map(move |leaf| mask >> leaf.child_index() & 1 == 1);
-        let chosen: Vec<bool> = self.families.iter().zip(masks).flat_map(flags).collect();
         self.refine_where(|leaf| chosen[leaf.index]).map(|()| true)
     }
 
-    fn chosen_leaves(
-        &self,
-        family: Family,
-        field: &Field,
-        test_points: TestPoints,
-        points: &mut Points,
-        values: &mut Vec<f64>,
-    ) -> Result<u8> {
+    fn chosen_leaves(&self, families: &[Family], field: &Field, test_points: TestPoints) -> Result<Vec<bool>> {
         let (key, offsets): (_, &[f64]) = match test_points {
             TestPoints::Center => ("center", &[1.0]),
             TestPoints::Vertices => ("vertex", &[0.0, 2.0]),
         };
-        points.clear();
-        for leaf in family.leaves() {
+        let (mut points, mut values) = (Points::default(), Vec::new());
+        for leaf in families.iter().flat_map(|family| family.leaves()) {
             let coordinate = |corner: u32, offset: f64| {
                 (f64::from(corner) + offset * f64::from(leaf.half())) / f64::from(TREE_LENGTH)
             };
@@ -214,9 +204,9 @@ impl Forest {
                 .map(leaf.tree())
                 .sample(lines.each_ref().map(|line| &line[..offsets.len()]), |point, _| points.push(point));
         }
-        field.checked(key, Allowed::Finite, points, values)?;
-        let by_leaf = family.leaves().zip(values.chunks(offsets.len().pow(self.mesh.dimension() as u32)));
-        Ok(by_leaf.map(|(leaf, values)| u8::from(values.iter().any(|&value| value != 0.0)) << leaf.child_index()).sum())
+        field.checked(key, Allowed::Finite, &points, &mut values)?;
+        let by_leaf = values.chunks(offsets.len().pow(self.mesh.dimension() as u32));
+        Ok(by_leaf.map(|values| values.iter().any(|&value| value != 0.0)).collect())
     }
 
     fn require_memory(&self, cells: f64) -> Result<()> {
