@@ -13,6 +13,7 @@ mod discontinuous;
 mod doubts;
 mod effective;
 mod elasticity;
+mod embedding;
 mod entry;
 mod faults;
 mod fields;
