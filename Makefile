@@ -5,7 +5,7 @@ PROFILE ?= release
 export PEERS ?= target/peers
 BUILD = --locked --profile $(PROFILE)
 
-.PHONY: run build install test test-mpio test-mpich test-aarch64 test-manual test-install bench bench-kernels bench-morton bench-scaling bench-solves bench-studies packages
+.PHONY: run build install wheel test test-rust test-python lint-python test-mpio test-mpich test-aarch64 test-manual test-install test-wheel bench bench-kernels bench-morton bench-scaling bench-solves bench-studies packages python-packages
 
 run: packages
 	cargo run $(BUILD) --features "$(FEATURES)" -- solve $(CASE)
@@ -16,8 +16,27 @@ build: packages
 install: packages
 	cargo install $(BUILD) --path . --features "$(FEATURES)"
 
-test: packages
+# For any Python from 3.10 on, with HDF5 inside and without MPI.
+wheel:
+	scripts/install-python maturin cmake
+	PATH="$(CURDIR)/target/python/bin:$$PATH" maturin build --release --out dist
+
+test: lint-python test-rust test-python
+
+test-rust: packages
 	cargo test --locked --workspace --features "$(FEATURES)"
+
+# With `--tests`, the module shares the library that the Rust tests have built.
+test-python: packages python-packages
+	cargo build --locked --workspace --lib --tests --features "$(FEATURES)"
+	rm -rf target/module && mkdir -p target/module && cp -r python/octoform target/module
+	cp $(or $(CARGO_TARGET_DIR),target)/debug/liboctoform_python.so target/module/octoform/_native.abi3.so
+	PYTHONPATH="$(CURDIR)/target/module" target/python/bin/pytest --quiet
+
+lint-python: python-packages
+	target/python/bin/ruff format --check
+	target/python/bin/ruff check
+	target/python/bin/mypy python/octoform python/examples benches/peers
 
 # The tests that write files on several ranks, with each rank writing its own part.
 test-mpio: packages
@@ -47,6 +66,9 @@ test-manual:
 test-install: packages
 	scripts/check-install
 
+test-wheel:
+	scripts/check-wheel
+
 # PARTS picks some of a benchmark's parts.
 bench: packages
 	@scripts/install-packages g++ libdeal.ii-dev petsc-dev libopenblas0-pthread
@@ -63,3 +85,6 @@ bench-scaling: packages
 
 packages:
 	@scripts/install-packages $(PACKAGES)
+
+python-packages:
+	@scripts/install-python --requirement python/requirements-test.txt
