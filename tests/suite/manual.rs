@@ -1,13 +1,15 @@
-//! The commands and case files of the README and the docs. Their Rust runs as doctests.
+//! The commands and case files of the README and the docs. Their Rust runs as doctests, and their Python under pytest.
 
 use crate::support::*;
 use std::path::Path;
 use std::process::Command;
 
-/// `make` only checks its targets, which `make test-manual` runs. Launchers run what they can here.
+/// `make` only checks its targets, which `make test-manual` runs, and `pip` is left to `make test-wheel`. Launchers run
+/// what they can here.
 const PRELUDE: &str = r#"
     make() { command make -n -C "$PROJECT" "$@"; }
     mpirun() { if [ "$HAS_MPI" = true ]; then command mpirun --oversubscribe --mca mpi_yield_when_idle 1 "$@"; else shift 2; "$@"; fi; }
+    pip() { test -f "$PROJECT/pyproject.toml"; }
     srun() { mpirun -n 2 "$@"; }
     command -v gmsh >/dev/null || gmsh() { echo "gmsh is not installed, so the shipped mesh stays" >&2; }
 "#;
@@ -17,7 +19,7 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
 }
 
 fn pages() -> Vec<(String, String)> {
-    let paths = project("docs").read_dir().unwrap().map(|entry| entry.unwrap().path()).chain([project("README.md")]);
+    let paths = project("docs").read_dir().unwrap().map(|entry| entry.unwrap().path()).chain(["README.md", "CHANGELOG.md"].map(project));
     let pages = paths.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
     pages.map(|path| (path.display().to_string(), std::fs::read_to_string(path).unwrap())).collect()
 }
