@@ -5,6 +5,7 @@ use crate::comm::{Parcel, funnel};
 use crate::linalg::LinearOperator;
 use crate::operator::{Discretization, Form};
 use crate::runtime::atomic_file::{AtomicFile, Listing};
+use crate::runtime::workers::checkpoint;
 use crate::space::Vector;
 use crate::{Communicator, Error, LinearSystem, Result, Solution};
 use bytemuck::{Pod, Zeroable};
@@ -68,6 +69,7 @@ impl Discretization {
         let parts = (&space.numberings, &rows).into_par_iter().map(|(numbering, rows)| {
             let mut entries = Vec::new();
             for element in Form::new(model, numbering)?.elements() {
+                checkpoint();
                 let free = || {
                     element
                         .indices

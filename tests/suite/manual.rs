@@ -19,7 +19,11 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
 }
 
 fn pages() -> Vec<(String, String)> {
-    let paths = project("docs").read_dir().unwrap().map(|entry| entry.unwrap().path()).chain(["README.md", "CHANGELOG.md"].map(project));
+    let paths = project("docs")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .chain(["README.md", "CHANGELOG.md"].map(project));
     let pages = paths.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
     pages.map(|path| (path.display().to_string(), std::fs::read_to_string(path).unwrap())).collect()
 }

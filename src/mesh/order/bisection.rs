@@ -1,6 +1,7 @@
 //! A cut of a graph into two halves, and the local changes that improve it.
 
 use super::graph::Graph;
+use crate::runtime::workers::checkpoint;
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
@@ -46,6 +47,7 @@ impl Cost {
 
 impl Bisection {
     pub fn new(graph: &Graph, sides: Vec<u8>) -> Self {
+        checkpoint();
         let mut cost = Cost { cut: 0, sizes: [0; 2], slack: graph.slack };
         for (vertex, &side) in sides.iter().enumerate() {
             cost.sizes[usize::from(side)] += graph.vertices[vertex].size;
