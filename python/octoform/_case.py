@@ -8,7 +8,7 @@ from typing import Any
 from . import _native
 from ._mesh import Path, as_mesh
 from ._values import plain
-from .errors import InputError
+from .errors import InputError, warn
 
 Case = Path | Mapping[str, Any]
 Settings = Mapping[str, Any] | None
@@ -55,6 +55,16 @@ def first_failure(comm: Any, own: str | None) -> str | None:
 def with_files(case: _native.Case, restart: Path | None, report: Path | None, trace: Path | None) -> _native.Case:
     restart, report, trace = (None if path is None else os.fsdecode(path) for path in (restart, report, trace))
     return case.with_files(restart, report, trace)
+
+
+def warn_of_idle_keys(case: _native.Case, user: str) -> None:
+    """For a `user` of the case's problem and options, which does not run the whole case."""
+    for note in case.notes():
+        warn(note)
+    if case.is_adaptive():
+        warn(f"{user} leaves `adapt` out; `octoform.solve` follows it")
+    if case.names_files:
+        warn(f"{user} writes no files; `octoform.solve` and `Solution.write` do")
 
 
 def handle_of(comm: Any) -> int | None:

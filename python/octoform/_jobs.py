@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._case import Case, Settings, check, with_files
+from ._case import Case, Settings, check, warn_of_idle_keys, with_files
 from ._mesh import Path
 from ._solution import Solution, announce, announced
 from ._values import Reals
-from .errors import InputError, warn
+from .errors import InputError
 
 
 def solve(
@@ -47,8 +47,7 @@ def steps(
     """The time and the solution after each step of a case with `time`. It ends early after one that did not converge."""
     checked = check(case, settings, mesh, comm, threads)
     transient = _native.Transient(checked)
-    if checked.is_adaptive() or checked.has_output():
-        warn("`steps` keeps the first forest and writes no output; `octoform.solve` does both")
+    warn_of_idle_keys(checked, "`steps`")
 
     def walk() -> Iterator[tuple[float, Solution]]:
         for time, native in iter(transient.step, None):

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._case import Case, Settings, check, handle_of, together
+from ._case import Case, Settings, check, handle_of, together, warn_of_idle_keys
 from ._mesh import Mesh
 from ._solution import Solution, announced
 from ._values import Reals, plain, reals
-from .errors import InputError, warn
+from .errors import InputError
 
 
 class Solver:
@@ -26,8 +26,7 @@ class Solver:
             raise InputError(
                 "a Solver is for a steady case; one with `time` takes `octoform.solve` or `octoform.steps`"
             )
-        if self._case.is_adaptive():
-            warn("a Solver leaves `adapt` out; `octoform.solve` follows it, and `Solver.adapted` takes your own marks")
+        warn_of_idle_keys(self._case, "a Solver")
         self._comm, self._native = comm, _native.Solver(self._case)
 
     @property

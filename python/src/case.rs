@@ -15,6 +15,9 @@ use std::sync::Arc;
 pub struct Case {
     pub context: Context,
     pub case: Arc<octoform::Case>,
+    /// Whether it asks for an output or an export.
+    #[pyo3(get)]
+    names_files: bool,
 }
 
 impl Case {
@@ -56,14 +59,17 @@ impl Case {
             // A script gets no file that it has not asked for.
             if draft.has("output.file") { Ok(draft) } else { draft.put("output.file", Value::Text(String::new())) }
         };
-        let case = context.run(py, move || comm.agree(draft())?.check(&comm))?;
-        Ok(Self { context, case: Arc::new(case) })
+        let (exports, case) = context.run(py, move || {
+            let draft = comm.agree(draft())?;
+            Ok((draft.has("output.matrix") || draft.has("output.rhs"), draft.check(&comm)?))
+        })?;
+        Ok(Self { context, names_files: exports || case.output().is_some(), case: Arc::new(case) })
     }
 
     fn with_files(&self, restart: Option<PathBuf>, report: Option<PathBuf>, trace: Option<PathBuf>) -> Self {
         let case = restart.iter().fold(octoform::Case::clone(&self.case), octoform::Case::with_restart);
         let case = trace.iter().fold(report.iter().fold(case, octoform::Case::with_report), octoform::Case::with_trace);
-        Self { context: self.context.clone(), case: Arc::new(case) }
+        Self { case: Arc::new(case), ..self.clone() }
     }
 
     fn mesh(&self) -> Mesh {
@@ -74,8 +80,8 @@ impl Case {
         self.case.is_adaptive()
     }
 
-    fn has_output(&self) -> bool {
-        self.case.output().is_some()
+    fn notes(&self) -> Vec<String> {
+        self.case.notes()
     }
 
     fn is_in_time(&self) -> bool {

@@ -22,6 +22,20 @@ def test_other_loads_give_what_their_own_cases_do():
     )
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "word"),
+    [
+        ("adapt.cycles", 2, "adapt"),
+        ("output.matrix", "a.mtx", "no files"),
+        ("parameters.idle", 1, "idle"),
+        ("problem.capacity", 2, "capacity"),
+    ],
+)
+def test_a_solver_names_the_keys_that_it_leaves_out(key, value, word):
+    with pytest.warns(octoform.Note, match=word):
+        octoform.Solver(box(), {key: value})
+
+
 def test_a_guess_saves_iterations_also_on_another_solver():
     first = octoform.solve(box(refine=5))
     solver = octoform.Solver(box(refine=5, coefficient=1.00001), {"solver.method": "multigrid"})

@@ -16,6 +16,13 @@ impl Case {
         notes
     }
 
+    /// The notes on keys that have no effect. [`solve`](Self::solve) has them in its summary, and a solver that is made
+    /// from the case's parts does not.
+    pub fn notes(&self) -> Vec<String> {
+        let on_inertia = if self.timing.is_none() { self.notes_on_inertia() } else { Vec::new() };
+        [self.notes_on_settings(), on_inertia].concat()
+    }
+
     /// For a steady solve.
     pub(super) fn notes_on_inertia(&self) -> Vec<String> {
         let (key, _) = self.problem.equation().traits().inertia;

@@ -70,7 +70,7 @@ impl Case {
         }
         let (mut step, first_cycle) = self.first_cycle(comm, &timeline, &mut observe)?;
         let mut cycles = Vec::new();
-        let mut notes = [self.notes_on_settings(), self.notes_on_inertia()].concat();
+        let mut notes = self.notes();
         for cycle in first_cycle.. {
             let is_converged = step.solution.is_converged();
             if let Some(path) = self.output().filter(|_| is_converged) {
