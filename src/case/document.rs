@@ -208,6 +208,9 @@ fn syntax_hint(line: &str) -> &'static str {
         .windows(3)
         .any(|three| three[0].is_ascii_digit() && three[1] == b',' && three[2].is_ascii_digit());
     match value.chars().next() {
+        _ if line.starts_with(['$', '*']) => {
+            "; this looks like a mesh, which a case names under `mesh.file`. `octoform init` writes a case"
+        }
         _ if line.contains('\u{a0}') => "; this line has a non-breaking space, where it needs a plain one",
         Some('“' | '”' | '„' | '‘' | '’') => "; these are typographic quotes, and must be plain ones",
         Some('"') if value.contains('\\') => "; write a path with `/`, or between single quotes",

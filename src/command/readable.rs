@@ -174,6 +174,9 @@ pub fn summary(case: &Case, whole: &CaseSummary, output: Option<&Path>) -> Strin
         let (steps, setups) = (counted(steps.len(), "step"), counted(setups, "set-up"));
         rows.push(("steps", format!("t = {} after {steps}, with {iterations} and {setups} in all", time as f32)));
     }
+    if whole.time.is_none() && !problem.is_loaded() {
+        rows.push(("loads", "none, so the solution is zero; `modes` and `homogenize` need none".into()));
+    }
     rows.push(("energy", format!("{:.10e}", summary.energy)));
     rows.extend(summary.l2_error.zip(summary.h1_error).map(|(l2, h1)| ("error", format!("L2 {l2:.3e}, H1 {h1:.3e}"))));
     let estimates = summary.relative_error.zip(summary.estimate);

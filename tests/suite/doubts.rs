@@ -152,3 +152,13 @@ fn a_cell_that_a_deck_has_twice_is_named() {
     let text = format!("[mesh]\nfile = '{}'\n{HEAT}", folder.write("twice.inp", deck).display());
     assert_notes(&text, &[], &["line 8", "count once"]);
 }
+
+#[test]
+fn a_case_without_loads_and_a_mesh_in_its_place_are_named() {
+    let text = stdout(Folder::new().octoform(1).arg("solve").arg(project("examples/bar.toml")));
+    assert!(text.contains("loads     none"), "{text}");
+    for mesh in ["meshes/bracket.msh", "tests/meshes/pipe-20.inp", "tests/meshes/pipe-20.bdf"] {
+        let error = octoform::Case::read(project(mesh), &[""; 0]).unwrap_err().to_string();
+        assert!(error.contains("mesh.file"), "{error}");
+    }
+}
