@@ -89,6 +89,14 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// The entries of a definite tensor. One is zero if it is below the last digit of its row's and its column's diagonal.
+pub fn tensor(rows: &[Vec<f64>]) -> Vec<Vec<String>> {
+    let entry = |i: usize, j: usize| {
+        number(if rows[i][j].abs() <= 1e-7 * (rows[i][i] * rows[j][j]).abs().sqrt() { 0.0 } else { rows[i][j] })
+    };
+    (0..rows.len()).map(|i| (0..rows.len()).map(|j| entry(i, j)).collect()).collect()
+}
+
 /// A point such as `(0.5, 1)`.
 pub fn point(coordinates: &[f64]) -> String {
     format!("({})", coordinates.iter().map(|&x| number(x)).collect::<Vec<_>>().join(", "))

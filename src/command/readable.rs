@@ -1,8 +1,9 @@
 //! Reports for people.
 
+use crate::base::text;
 use crate::{
     Benchmark, Case, CaseSummary, Comparison, EntryLevel, Error, LocalKind, LocalSolve, Method, PartitionModel, Plan,
-    RunOutcome, Status, Step, Summary,
+    Problem, RunOutcome, Selection, Status, Step, Summary,
 };
 use indicatif::{HumanBytes, HumanCount};
 use serde::Serialize;
@@ -51,43 +52,51 @@ pub fn error(error: &Error) -> String {
 }
 
 fn components(values: &[f64]) -> String {
-    values.iter().map(|x| format!("{x:.5e}")).collect::<Vec<_>>().join(", ")
+    values.iter().map(|&x| text::number(x)).collect::<Vec<_>>().join(", ")
 }
 
-/// A computed point to seven digits, with zero for what is only rounding.
-fn without_noise(point: &[f64]) -> Vec<f32> {
+/// A computed point with zero for what is only rounding.
+fn without_noise(point: &[f64]) -> Vec<f64> {
     let size = point.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
-    point.iter().map(|&x| if x.abs() > 1e-12 * size { x as f32 } else { 0.0 }).collect()
+    point.iter().map(|&x| if x.abs() > 1e-12 * size { x } else { 0.0 }).collect()
 }
 
 fn probes(summary: &Summary) -> impl Iterator<Item = String> {
     summary.probes.iter().filter_map(|probe| {
         let (value, flux) = probe.value.as_ref().zip(probe.flux.as_ref())?;
-        let mut text =
-            format!("{} at {:?}\n{} {}", components(value), probe.point, flux.name, components(&flux.entries));
+        let mut text = format!(
+            "{} at {}\n{} {}",
+            components(value),
+            text::point(&probe.point),
+            flux.name,
+            components(&flux.entries)
+        );
         if flux.magnitude_name != flux.name {
-            text += &format!("\n{} {:.5e}", flux.magnitude_name, flux.magnitude);
+            text += &format!("\n{} {}", flux.magnitude_name, text::number(flux.magnitude));
         }
         Some(text)
     })
 }
 
 /// What each region and boundary entry ends up with. A long list is left to the JSON.
-fn totals(summary: &Summary) -> Vec<(&'static str, String)> {
+fn totals(problem: &Problem, summary: &Summary) -> Vec<(&'static str, String)> {
     const MOST_ROWS: usize = 12;
-    let row = |on: &str, measure: String, load: &[f64]| {
+    let row = |on: &Selection, measure: String, load: &[f64]| {
         let load = if load.iter().all(|&x| x == 0.0) { String::new() } else { format!(", load {}", components(load)) };
-        format!("\"{on}\": {measure}{load}")
+        format!("\"{}\"{}: {measure}{load}", on.name(), if on.is_filtered() { " with `where`" } else { "" })
     };
-    let regions =
-        summary.regions.iter().map(|total| row(&total.on, format!("volume {}", total.volume as f32), &total.load));
-    let boundaries = summary.boundaries.iter().map(|total| {
+    let regions = summary
+        .regions
+        .iter()
+        .zip(&problem.regions)
+        .map(|(total, (on, _))| row(on, format!("volume {}", total.volume as f32), &total.load));
+    let boundaries = summary.boundaries.iter().zip(&problem.boundaries).map(|(total, (on, _))| {
         let measure = match (total.length, total.points) {
             (Some(length), _) => format!("length {}", length as f32),
             (_, Some(points)) => counted(points, "point"),
             _ => format!("area {}", total.area as f32),
         };
-        row(&total.on, measure, &total.load)
+        row(on, measure, &total.load)
     });
     let mut rows = Vec::new();
     for (label, mut texts) in [("region", regions.collect::<Vec<_>>()), ("boundary", boundaries.collect())] {
@@ -118,8 +127,12 @@ pub fn outcome(case: &Case, summary: &Summary) -> Vec<(&'static str, String)> {
         summary.entry.as_ref().filter(|entry| entry.level != EntryLevel::Fine).map_or(String::new(), |entry| {
             format!(" from {} unknowns of degree {}", count(entry.unknowns), entry.degree)
         });
-    let coarse: String =
-        summary.coarse_unknowns.iter().map(|&size| format!(", coarse level of {}", count(size))).collect();
+    let coarse: String = summary
+        .coarse_unknowns
+        .iter()
+        .filter(|&&size| size > 0)
+        .map(|&size| format!(", coarse level of {}", count(size)))
+        .collect();
     let outcome = if summary.status == Status::Converged {
         "converged".into()
     } else {
@@ -183,14 +196,15 @@ pub fn summary(case: &Case, whole: &CaseSummary, output: Option<&Path>) -> Strin
     rows.extend(estimates.map(|(error, residual)| {
         ("estimate", format!("relative error {error:.1e} in the energy norm, residual {residual:.3e}"))
     }));
-    rows.extend(totals(summary));
+    rows.extend(totals(problem, summary));
     for reaction in &summary.reactions {
         let label = problem.equation().reaction_name();
         rows.push((label, format!("{} on \"{}\"", components(&reaction.value), reaction.on)));
     }
     rows.extend(probes(summary).map(|probe| ("probe", probe)));
     rows.extend(summary.extremes.iter().map(|range| {
-        let at = |value: f64, point: &[f64]| format!("{value:.5e} at {:?}", without_noise(point));
+        let at =
+            |value: f64, point: &[f64]| format!("{} at {}", text::number(value), text::point(&without_noise(point)));
         (
             "extremes",
             format!("{} from {} to {}", range.name, at(range.min, &range.min_at), at(range.max, &range.max_at)),
@@ -220,8 +234,8 @@ pub fn costs(summary: &Summary, output: Option<&Path>) -> Vec<(&'static str, Str
 pub fn step(number: usize, step: &Step) -> String {
     let probe = step.probes.first().and_then(|probe| probe.value.as_ref());
     format!(
-        "step {number:>5}: t = {:.4e}, length {:.2e}, {:>10} unknowns, {:>3} iterations{}",
-        step.time,
+        "step {number:>5}: t = {:<9} length {:.2e}, {:>10} unknowns, {:>3} iterations{}",
+        text::number(step.time) + ",",
         step.step,
         count(step.unknowns),
         step.iterations,

@@ -2,6 +2,7 @@
 
 use super::progress::Progress;
 use super::{Answer, readable};
+use crate::base::text;
 use crate::{Case, Communicator, Result, Status, Summary};
 use std::time::Instant;
 
@@ -19,7 +20,7 @@ pub fn modes(case: &Case, count: usize, comm: &Communicator, start: Instant) -> 
     summary.search.setup_seconds += before_case;
     let heading = ["", "eigenvalue"].into_iter().chain(summary.frequencies.as_ref().map(|_| "frequency"));
     let row = |(i, eigenvalue): (usize, &f64)| {
-        let frequency = summary.frequencies.as_ref().map(|frequencies| format!("{:.6e}", frequencies[i]));
+        let frequency = summary.frequencies.as_ref().map(|frequencies| text::number(frequencies[i]));
         [(i + 1).to_string(), format!("{eigenvalue:.7e}")].into_iter().chain(frequency).collect()
     };
     let rows: Vec<Vec<String>> = [heading.map(String::from).collect()]
@@ -34,14 +35,7 @@ pub fn homogenize(case: &Case, comm: &Communicator, start: Instant) -> Result<An
     let (before_case, progress) = (start.elapsed().as_secs_f64(), Progress::new(comm, case));
     let (_, mut summary) = case.homogenize(comm, |event| progress.show(event))?;
     summary.solves.setup_seconds += before_case;
-    let table = |rows: &[Vec<f64>]| {
-        // An entry is zero if it is below the last digit that is shown of its row's and its column's diagonal.
-        let entry = |i: usize, j: usize| match rows[i][j] {
-            value if value.abs() <= 1e-7 * (rows[i][i] * rows[j][j]).abs().sqrt() => "0".into(),
-            value => format!("{value:.6e}"),
-        };
-        readable::table(&(0..rows.len()).map(|i| (0..rows.len()).map(|j| entry(i, j)).collect()).collect::<Vec<_>>())
-    };
+    let table = |rows: &[Vec<f64>]| readable::table(&text::tensor(rows));
     let tensors = [("effective", &summary.effective), ("Voigt", &summary.voigt), ("Reuss", &summary.reuss)];
     let text = text(case, &summary.solves, tensors.map(|(name, rows)| (name, table(rows))));
     Ok(Answer::new(&summary, text).with_outcome(&summary.solves))

@@ -68,6 +68,10 @@ impl Selection {
         format!("on \"{}\"{place}", self.name())
     }
 
+    pub(crate) fn is_filtered(&self) -> bool {
+        self.filter.is_some()
+    }
+
     /// Whether it takes everything, as a default for later entries to override.
     pub(crate) fn is_default(&self) -> bool {
         self.filter.is_none() && self.has_all()

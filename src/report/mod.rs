@@ -92,9 +92,9 @@ impl Report {
 
     /// Each by its caption and its rows.
     pub fn add_matrices(&mut self, title: &str, matrices: &[(&str, &[Vec<f64>])]) {
-        let row = |row: &Vec<f64>| row.iter().fold("<tr>".to_owned(), |html, entry| html + &format!("<td>{entry:.5e}"));
+        let row = |row: &Vec<String>| format!("<tr><td>{}", row.join("<td>"));
         let table = |(caption, rows): &(&str, &[Vec<f64>])| {
-            figure(caption, &format!("<table>{}</table>", rows.iter().map(row).collect::<String>()))
+            figure(caption, &format!("<table>{}</table>", text::tensor(rows).iter().map(row).collect::<String>()))
         };
         self.pictures += &format!("<h2>{title}</h2>\n{}", matrices.iter().map(table).collect::<String>());
     }

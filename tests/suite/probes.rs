@@ -31,7 +31,7 @@ fn the_summary_names_the_flux_of_each_equation() {
         assert_eq!(rounded(summary.pointer(place).unwrap()), hundredths, "{place}");
     }
     let text = stdout(folder.octoform(1).arg("solve").arg(&solid));
-    assert!(text.contains("von_mises 3.46410e0") && text.contains("extremes  von_mises from"), "{text}");
+    assert!(text.contains("von_mises 3.4641") && text.contains("extremes  von_mises from"), "{text}");
 }
 
 /// The peak and the steepest slope of a bump lie between all nodes, inside large patches.
