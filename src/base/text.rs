@@ -97,7 +97,18 @@ pub fn tensor(rows: &[Vec<f64>]) -> Vec<Vec<String>> {
     (0..rows.len()).map(|i| (0..rows.len()).map(|j| entry(i, j)).collect()).collect()
 }
 
+/// With commas between them.
+pub fn numbers(values: &[f64]) -> String {
+    values.iter().map(|&x| number(x)).collect::<Vec<_>>().join(", ")
+}
+
+/// A [`point`] with zero for what is only rounding.
+pub fn computed_point(coordinates: &[f64]) -> String {
+    let size = coordinates.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
+    point(&coordinates.iter().map(|&x| if x.abs() > 1e-12 * size { x } else { 0.0 }).collect::<Vec<_>>())
+}
+
 /// A point such as `(0.5, 1)`.
 pub fn point(coordinates: &[f64]) -> String {
-    format!("({})", coordinates.iter().map(|&x| number(x)).collect::<Vec<_>>().join(", "))
+    format!("({})", numbers(coordinates))
 }

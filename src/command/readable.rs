@@ -51,25 +51,15 @@ pub fn error(error: &Error) -> String {
     format!("error: {error}{}", quoted.unwrap_or_default())
 }
 
-fn components(values: &[f64]) -> String {
-    values.iter().map(|&x| text::number(x)).collect::<Vec<_>>().join(", ")
-}
-
-/// A computed point with zero for what is only rounding.
-fn without_noise(point: &[f64]) -> Vec<f64> {
-    let size = point.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
-    point.iter().map(|&x| if x.abs() > 1e-12 * size { x } else { 0.0 }).collect()
-}
-
 fn probes(summary: &Summary) -> impl Iterator<Item = String> {
     summary.probes.iter().filter_map(|probe| {
         let (value, flux) = probe.value.as_ref().zip(probe.flux.as_ref())?;
         let mut text = format!(
             "{} at {}\n{} {}",
-            components(value),
+            text::numbers(value),
             text::point(&probe.point),
             flux.name,
-            components(&flux.entries)
+            text::numbers(&flux.entries)
         );
         if flux.magnitude_name != flux.name {
             text += &format!("\n{} {}", flux.magnitude_name, text::number(flux.magnitude));
@@ -82,7 +72,8 @@ fn probes(summary: &Summary) -> impl Iterator<Item = String> {
 fn totals(problem: &Problem, summary: &Summary) -> Vec<(&'static str, String)> {
     const MOST_ROWS: usize = 12;
     let row = |on: &Selection, measure: String, load: &[f64]| {
-        let load = if load.iter().all(|&x| x == 0.0) { String::new() } else { format!(", load {}", components(load)) };
+        let load =
+            if load.iter().all(|&x| x == 0.0) { String::new() } else { format!(", load {}", text::numbers(load)) };
         format!("\"{}\"{}: {measure}{load}", on.name(), if on.is_filtered() { " with `where`" } else { "" })
     };
     let regions = summary
@@ -199,12 +190,11 @@ pub fn summary(case: &Case, whole: &CaseSummary, output: Option<&Path>) -> Strin
     rows.extend(totals(problem, summary));
     for reaction in &summary.reactions {
         let label = problem.equation().reaction_name();
-        rows.push((label, format!("{} on \"{}\"", components(&reaction.value), reaction.on)));
+        rows.push((label, format!("{} on \"{}\"", text::numbers(&reaction.value), reaction.on)));
     }
     rows.extend(probes(summary).map(|probe| ("probe", probe)));
     rows.extend(summary.extremes.iter().map(|range| {
-        let at =
-            |value: f64, point: &[f64]| format!("{} at {}", text::number(value), text::point(&without_noise(point)));
+        let at = |value: f64, point: &[f64]| format!("{} at {}", text::number(value), text::computed_point(point));
         (
             "extremes",
             format!("{} from {} to {}", range.name, at(range.min, &range.min_at), at(range.max, &range.max_at)),
@@ -239,7 +229,7 @@ pub fn step(number: usize, step: &Step) -> String {
         step.step,
         count(step.unknowns),
         step.iterations,
-        probe.map_or(String::new(), |value| format!(", probe {}", components(value)))
+        probe.map_or(String::new(), |value| format!(", probe {}", text::numbers(value)))
     )
 }
 

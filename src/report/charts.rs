@@ -84,7 +84,10 @@ pub fn color_bar([least, most]: [f64; 2], shade: impl Fn(f64) -> colorous::Color
         let (x, color) = (left + share * length, shade(value(share + 0.5 / f64::from(STEPS))));
         format!("<rect x=\"{x:.1}\" y=\"2\" width=\"{:.1}\" height=\"14\" fill=\"#{color:x}\"/>", width + 0.5)
     };
-    let tick = |share: f64| label([left + share * length, 30.0], "middle", &text::number(value(share)));
+    // The eye cannot tell colours apart that differ by a hundredth of the bar.
+    let last_digit = 10f64.powf((most - least).log10().floor() - 2.0).max(f64::MIN_POSITIVE);
+    let rounded = |share: f64| text::number((value(share) / last_digit).round() * last_digit);
+    let tick = |share: f64| label([left + share * length, 30.0], "middle", &rounded(share));
     svg(WIDTH, 36.0, &(0..STEPS).map(step).chain([0.0, 0.25, 0.5, 0.75, 1.0].map(tick)).collect::<String>())
 }
 

@@ -8,7 +8,7 @@ mod view;
 use crate::base::text;
 use crate::runtime::atomic_file::AtomicFile;
 use crate::runtime::timeline::{Event, Timeline};
-use crate::{Communicator, Result, Solution, Status, Summary};
+use crate::{Communicator, Extremes, Result, Solution, Status, Summary};
 use charts::{Axis, Lane, Series};
 pub use history::Moment;
 use std::collections::BTreeMap;
@@ -16,6 +16,8 @@ use std::path::Path;
 
 /// A timeline shows the first and the last ranks, since the last ones hold the coarser levels.
 const RANKS_AT_EACH_END: usize = 6;
+/// A longer list is left to the JSON.
+const MOST_PROBES: usize = 20;
 
 /// It reaches only the report's own element, which may stand in another page.
 const STYLE: &str = ".octoform{font:15px/1.4 system-ui,sans-serif;color:#222;background:#fff;max-width:1080px;\
@@ -23,7 +25,7 @@ const STYLE: &str = ".octoform{font:15px/1.4 system-ui,sans-serif;color:#222;bac
     figure{display:inline-block;vertical-align:top;margin:0 20px 16px 0}\
     figcaption{font-weight:600;margin-bottom:4px}svg,img{max-width:100%}svg text{font-size:12px;fill:#222}\
     table{border-collapse:collapse}td,th{padding:3px 10px;text-align:right;border-bottom:1px solid #ddd}\
-    td:first-child,th:first-child{text-align:left}pre{background:#f4f4f4;padding:1em;white-space:pre-wrap}}";
+    td:first-child,th:first-child,.words{text-align:left}pre{background:#f4f4f4;padding:1em;white-space:pre-wrap}}";
 
 /// The contents of a page. Only the first rank's are complete.
 #[derive(Default)]
@@ -157,6 +159,34 @@ impl Report {
         )
     }
 
+    /// The numbers that the last solve was run for, which no picture gives exactly.
+    fn results(&self) -> String {
+        let Some((_, summary)) = self.solves().last() else { return String::new() };
+        let at = |value: f64, point: &[f64]| format!("{} at {}", text::number(value), text::computed_point(point));
+        let errors = [
+            ("estimated relative error", summary.relative_error),
+            ("L2 error", summary.l2_error),
+            ("H1 error", summary.h1_error),
+        ];
+        let mut rows = Vec::from_iter(
+            errors.into_iter().filter_map(|(name, error)| Some((name.into(), format!("{:.2e}", error?)))),
+        );
+        for Extremes { name, min, min_at, max, max_at } in &summary.extremes {
+            rows.push(((*name).into(), format!("from {} to {}", at(*min, min_at), at(*max, max_at))));
+        }
+        for reaction in &summary.reactions {
+            rows.push((format!("reaction on \"{}\"", reaction.on), text::numbers(&reaction.value)));
+        }
+        for probe in summary.probes.iter().take(MOST_PROBES) {
+            let Some((value, flux)) = probe.value.as_ref().zip(probe.flux.as_ref()) else { continue };
+            let found = format!("{}; {} {}", text::numbers(value), flux.magnitude_name, text::number(flux.magnitude));
+            rows.push((format!("probe at {}", text::point(&probe.point)), found));
+        }
+        let row = |(name, value): &(String, String)| format!("<tr><td>{}<td class=\"words\">{value}\n", escaped(name));
+        let rows: String = rows.iter().map(row).collect();
+        if rows.is_empty() { rows } else { format!("<h2>Results</h2>\n<table>{rows}</table>\n") }
+    }
+
     fn convergence(&self) -> String {
         let history = |(name, summary): (&str, &Summary)| Series {
             name: name.into(),
@@ -176,7 +206,7 @@ impl Report {
                 .solves()
                 .filter_map(|(_, summary)| Some([summary.unknowns as f64, errors(summary)[which]?]))
                 .collect();
-            (!points.is_empty()).then(|| Series { name: name.into(), points })
+            (points.len() > 1).then(|| Series { name: name.into(), points })
         };
         let series: Vec<Series> =
             ["relative error", "estimate", "H1 error", "L2 error"].into_iter().enumerate().filter_map(series).collect();
@@ -202,7 +232,7 @@ impl Report {
     pub fn element(&self, title: &str, case: &str) -> String {
         let Self { pictures, timelines, .. } = self;
         let [title, case] = [title, case].map(escaped);
-        let [table, convergence, costs] = [self.table(), self.convergence(), self.costs()];
+        let [table, convergence, costs] = [self.table() + &self.results(), self.convergence(), self.costs()];
         format!(
             "<div class=\"octoform\"><style>{STYLE}</style>\n<h1>{title}</h1>\n{table}\
              {pictures}<h2>Convergence</h2>\n{convergence}<h2>Time and memory</h2>\n{costs}{timelines}\

@@ -42,7 +42,11 @@ pub fn figures(solution: &Solution) -> Result<String> {
     }
     let mut html = String::new();
     for (quantity, name) in [traits.solution_name, traits.flux.magnitude_words].into_iter().enumerate() {
-        html += &format!("<h2>The {name}</h2>\n{}", shaded(&pictures, quantity, &format!("The {name}")));
+        // The two pictures of a plane body stand side by side.
+        if is_solid || quantity == 0 {
+            html += &format!("<h2>{}</h2>\n", if is_solid { format!("The {name}") } else { "Pictures".into() });
+        }
+        html += &shaded(&pictures, quantity, &format!("The {name}"));
     }
     html += "<h2>Where the body is held and loaded</h2>\n";
     html.extend(pictures[usize::from(is_solid)..].iter().map(|picture| picture.conditions(model)));
