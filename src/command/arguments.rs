@@ -5,7 +5,8 @@ use clap::{Args, Parser, Subcommand};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-const EXIT_STATUS: &str = "Exit status: 0 solved, 1 did not converge, 2 bad input, 3 out of memory or disk.";
+const AFTERWORD: &str = "To start, run `octoform init`, and then `octoform solve bracket.toml --report bracket.html`.\n\n\
+                         Exit status: 0 solved, 1 did not converge, 2 bad input, 3 out of memory or disk.";
 
 fn version() -> String {
     let features = if cfg!(feature = "mpio") {
@@ -20,7 +21,7 @@ fn version() -> String {
 
 /// High-order finite elements for diffusion and elasticity on adaptive forests of octrees
 #[derive(Parser)]
-#[command(name = "octoform", version = version(), after_help = EXIT_STATUS)]
+#[command(name = "octoform", version = version(), after_help = AFTERWORD, max_term_width = 120)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -122,9 +123,9 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct CaseArguments {
-    /// The case file
+    /// The case file, in TOML; `octoform init` writes one
     pub case: PathBuf,
-    /// Override a key of the case file, such as solver.rtol=1e-10
+    /// Override a key of the case file, such as solver.rtol=1e-10; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub settings: Vec<String>,
 }

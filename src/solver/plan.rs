@@ -81,7 +81,7 @@ impl Plan {
         let doubt = "the plan assumes nearly cubic cells of a moderate material in a compact body, which this case \
                      lacks. BDDC will take more iterations, and without keys under `solver.bddc` another method may \
                      be chosen";
-        let notes =
+        let mut notes =
             Vec::from_iter((!Prospects::new(options, scale, &survey, fill).is_well_shaped()).then(|| doubt.into()));
         let entry = scale.decomposition(options)?.entry;
         let options = &options.with_entry(entry);
@@ -91,6 +91,9 @@ impl Plan {
         let times = masking.times(decomposition.pieces, &decomposition.coarser_ranks);
         let counts: Vec<usize> =
             [decomposition.pieces].into_iter().chain(masking.counts(decomposition.pieces)).collect();
+        if counts[0] as f64 > scale.cells() {
+            notes.push("the case has fewer cells than subdomains, so cores would idle: refine it, or use fewer".into());
+        }
         let coarser = counts.windows(2).enumerate().map(|(level, pair)| PlannedLevel {
             subdomains: pair[1],
             coarsening_ratio: pair[0] as f64 / pair[1] as f64,
