@@ -13,6 +13,9 @@ pub struct Mesh(pub octoform::Mesh);
 /// A name, a tag, and the numbers of the cells.
 type CellGroup<'py> = (Option<String>, Option<i64>, PyReadonlyArray1<'py, i64>);
 
+/// Whether to join nodes, and within which distance unless it is that of their rounding.
+type Merge = (bool, Option<f64>);
+
 fn alone() -> Context {
     Context::new(Communicator::serial(), None)
 }
@@ -26,6 +29,7 @@ impl Mesh {
         cells: Vec<(String, PyReadonlyArray2<'_, i64>)>,
         cell_groups: Vec<CellGroup<'_>>,
         point_groups: Vec<(String, PyReadonlyArray1<'_, i64>)>,
+        merge: Merge,
     ) -> PyResult<Self> {
         let (mut builder, failure) = (MeshBuilder::new(points(&coordinates)), |error| exception(py, &error));
         for (name, indices) in cells {
@@ -45,12 +49,15 @@ impl Mesh {
         for (name, points) in point_groups {
             builder.add_point_group(&name, points.as_slice()?).map_err(failure)?;
         }
+        if let (true, distance) = merge {
+            builder.merge(distance).map_err(failure)?;
+        }
         alone().run(py, || builder.build()).map(Self)
     }
 
-    /// With `merge` it joins nodes, within a `distance` or within their rounding.
     #[staticmethod]
-    fn read(py: Python<'_>, path: PathBuf, merge: bool, distance: Option<f64>) -> PyResult<Self> {
+    fn read(py: Python<'_>, path: PathBuf, merge: Merge) -> PyResult<Self> {
+        let (merge, distance) = merge;
         let read = move || if merge { octoform::Mesh::read_merged(path, distance) } else { octoform::Mesh::read(path) };
         alone().run(py, read).map(Self)
     }

@@ -94,3 +94,20 @@ def test_a_case_takes_a_path_a_meshio_mesh_or_another_solvers_mesh():
 def test_bad_arrays_are_refused_with_their_cause(points, cells, cause):
     with pytest.raises(octoform.MeshError, match=cause):
         octoform.Mesh(points, cells)
+
+
+@pytest.mark.parametrize("members", [[[1], [0]], [[True], []], [[[0], [0, 1]], []]])
+def test_a_meshio_set_must_fit_its_blocks(members):
+    mesh = meshio.Mesh(POINTS, [("quad", QUADS[:1]), ("triangle", [[1, 2, 5], [1, 5, 4]])], cell_sets={"odd": members})
+    with pytest.raises(octoform.MeshError, match="odd"):
+        octoform.Mesh.from_meshio(mesh)
+
+
+def test_cells_with_points_of_their_own_can_be_merged():
+    loose, cells = POINTS[QUADS].reshape(-1, 2), {"quad": np.arange(8).reshape(2, 4)}
+    case = {"boundary": [{"on": "xmin", "dirichlet": 0}, {"on": "xmax", "flux": 1}]}
+    for mesh in (
+        octoform.Mesh(loose, cells, merge=1e-3),
+        octoform.Mesh.from_meshio(meshio.Mesh(loose, cells), np.True_),
+    ):
+        assert octoform.solve(case, mesh=mesh).values([2, 0.5]) == pytest.approx(2)

@@ -1,6 +1,6 @@
 //! A mesh from a caller's arrays, with the names and the node order of meshio.
 
-use super::description::{Description, FileGroup, Kind};
+use super::description::{Description, FileGroup, Kind, Merge};
 use super::elements::FileElement;
 use crate::base::text;
 use crate::{Error, Mesh, Result};
@@ -95,6 +95,11 @@ impl MeshBuilder {
             .collect::<Result<_>>()?;
         self.0.groups.push(FileGroup { name: Some(name.into()), points, ..FileGroup::default() });
         Ok(())
+    }
+
+    /// Joins points as [`Mesh::read_merged`] does.
+    pub fn merge(&mut self, distance: Option<f64>) -> Result<()> {
+        Merge::within(distance).map(|merge| self.0.merge = merge)
     }
 
     /// Checks the mesh as it would a file.

@@ -2,9 +2,9 @@
 
 use super::Jacobian;
 use super::elements::{Elements, FileElement};
-use crate::Error;
 use crate::base::error::Place;
 use crate::base::vec3::{self, Vec3};
+use crate::{Error, Result};
 
 #[derive(Default)]
 pub struct Description {
@@ -115,6 +115,16 @@ pub enum Merge {
     /// As close as the rounding of their coordinates explains.
     Rounding,
     Within(f64),
+}
+
+impl Merge {
+    /// `None` stands for the rounding.
+    pub fn within(distance: Option<f64>) -> Result<Self> {
+        if distance.is_some_and(|distance| !(distance.is_finite() && distance >= 0.0)) {
+            return Err(Error::input("the distance within which nodes are merged must be finite and not negative"));
+        }
+        Ok(distance.map_or(Self::Rounding, Self::Within))
+    }
 }
 
 /// A periodic boundary.

@@ -14,9 +14,9 @@ mod topology;
 
 use super::Mesh;
 use super::description::{Description, Merge};
+use crate::Result;
 use crate::base::error::Place;
 use crate::base::text;
-use crate::{Error, Result};
 use formats::Format;
 use std::path::Path;
 
@@ -30,10 +30,7 @@ impl Mesh {
     /// Like [`read`](Self::read), but joins nodes that are at most `distance` apart. `None` stands for the distance
     /// that rounding the coordinates to single precision explains.
     pub fn read_merged(path: impl AsRef<Path>, distance: Option<f64>) -> Result<Self> {
-        if distance.is_some_and(|distance| !(distance.is_finite() && distance >= 0.0)) {
-            return Err(Error::input("the distance within which nodes are merged must be finite and not negative"));
-        }
-        Self::read_with(path.as_ref(), distance.map_or(Merge::Rounding, Merge::Within))
+        Self::read_with(path.as_ref(), Merge::within(distance)?)
     }
 
     fn read_with(path: &Path, merge: Merge) -> Result<Self> {
