@@ -1,7 +1,7 @@
 """One set-up for many loads, and for SciPy's iterations."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from ._mesh import Mesh
 from ._solution import Solution, announced
 from ._values import Reals, plain, reals
 from .errors import InputError
+
+Loads = Mapping[str, Any]
 
 
 class Solver:
@@ -37,16 +39,20 @@ class Solver:
     def solve(
         self,
         source: Any = None,
-        boundary: Mapping[int | str, Mapping[str, Any]] | None = None,
+        boundary: Mapping[Any, Loads] | Sequence[Loads] | None = None,
         *,
         guess: Solution | None = None,
     ) -> Solution:
         """Solves for the case's loads, or for others.
 
-        `source` replaces the source or the body force in all regions. `boundary` maps the number of a boundary entry, or
-        what it is `on`, to its new values and loads, as in `{"xmax": {"flux": 2}}`. The same components stay held.
+        `source` replaces the source or the body force in all regions. `boundary` maps what entries are `on` to their new
+        values and loads, as in `{"xmax": {"flux": 2}}`, or lists those for all entries, with `{}` for one that stays.
+        An entry keeps only its Robin coefficient, and must hold the same components as before.
+        `guess` is a solution on the same mesh, from any Solver.
         """
         with together(self._comm):
+            if not isinstance(guess, Solution | None):
+                raise InputError("`guess` must be a Solution; `Solver.solution` makes one of a vector")
             load = plain({"source": source, "boundary": boundary}, "")
         return announced(self._native.solve(load, None if guess is None else guess._native))
 

@@ -14,7 +14,7 @@ HANGING = {"mesh.local": [{"center": "x + y < 0.5"}], "boundary.0.dirichlet": "x
 def test_other_loads_give_what_their_own_cases_do():
     case = box(coefficient="1 + x") | {"boundary": [{"on": "xmin", "dirichlet": 0}, {"on": "xmax", "flux": 1}]}
     solver, points = octoform.Solver(case, {"parameters.a": 3, "problem.source": "a"}), scattered(10, 2)
-    loaded = solver.solve(lambda x, y, z: x, {0: {"dirichlet": "y"}, "xmax": {"flux": "a * y"}})
+    loaded = solver.solve(lambda x, y, z: x, {"xmin": {"dirichlet": "y"}, "xmax": {"flux": "a * y"}})
     settings = {"problem.source": "x", "boundary.0.dirichlet": "y", "boundary.1.flux": "3 * y"}
     assert loaded.values(points) == pytest.approx(octoform.solve(case, settings).values(points), abs=1e-6)
     assert solver.solve().values(points) == pytest.approx(
@@ -34,6 +34,20 @@ def test_other_loads_give_what_their_own_cases_do():
 def test_a_solver_names_the_keys_that_it_leaves_out(key, value, word):
     with pytest.warns(octoform.Note, match=word):
         octoform.Solver(box(), {key: value})
+
+
+def test_loads_go_by_an_entrys_tag_or_by_its_place_in_a_list():
+    mesh = octoform.Mesh(
+        [[0, 0], [1, 0], [1, 1], [0, 1]], {"quad": [range(4)], "line": [[0, 3], [1, 2]]}, {1: [1], 2: [2]}
+    )
+    entries = [{"on": 1, "dirichlet": 0}, {"on": 2, "dirichlet": 0}]
+    solver = octoform.Solver({"boundary": entries}, mesh=mesh)
+    for boundary in ({1: {"dirichlet": 4}}, [{"dirichlet": 4}, {}]):
+        assert solver.solve(boundary=boundary).values([0.25, 0.5]) == pytest.approx(3)
+    with pytest.raises(octoform.InputError, match="each of the 2"):
+        solver.solve(boundary=[{}])
+    with pytest.raises(octoform.InputError, match="several"):
+        octoform.Solver({"boundary": [*entries, entries[0]]}, mesh=mesh).solve(boundary={1: {"dirichlet": 4}})
 
 
 def test_a_guess_saves_iterations_also_on_another_solver():

@@ -122,9 +122,9 @@ impl Draft {
 }
 
 impl Case {
-    /// Another load for a solver of this case, from a table that may have a `source`, and a table `boundary`. The keys
-    /// of that are the numbers of boundary entries or what they are `on`, and its values are their new values and
-    /// loads.
+    /// Another load for a solver of this case, from a table that may have a `source` and a `boundary`. That is a list
+    /// with a table for each boundary entry, or has tables by what entries are `on`. Each one that is not empty
+    /// [replaces](Load::boundary) all of its entry's values and loads.
     pub fn load(&self, table: Value) -> Result<Load<'static>> {
         let mut item = table.into_item("");
         item.place_images(&self.mesh)?;
@@ -132,14 +132,30 @@ impl Case {
         if let Some(source) = root.read("source", |entry| entry.each(Entry::field))? {
             load = load.body_force(source);
         }
-        let names: Vec<String> = self.problem.boundaries.iter().map(|(faces, _)| faces.name()).collect();
-        for (key, entry) in root.read("boundary", Entry::members)?.unwrap_or_default() {
-            let index =
-                names.iter().rposition(|name| name == key && key.parse::<usize>().is_err()).or(key.parse().ok());
-            let index =
-                index.ok_or_else(|| entry.error(format_args!("is no boundary entry; those are on {names:?}")))?;
-            load = load.boundary(index, read::condition(&entry.section(&CONDITION_KEYS)?)?);
+        let changes = root.read("boundary", |boundary| self.changes_in(boundary))?.unwrap_or_default();
+        for (index, entry) in changes.iter().filter(|(_, entry)| !entry.is_empty_table()) {
+            load = load.boundary(*index, read::condition(&entry.section(&CONDITION_KEYS)?)?);
         }
         Ok(load)
+    }
+
+    /// The tables of a load's `boundary`, each with the index of its entry.
+    fn changes_in<'a>(&self, boundary: &Entry<'a>) -> Result<Vec<(usize, Entry<'a>)>> {
+        let names: Vec<String> = self.problem.boundaries.iter().map(|(faces, _)| faces.name()).collect();
+        if let document::Value::List(items) = &boundary.item.value {
+            if items.len() != names.len() {
+                return Err(boundary.error(format_args!("must have a table for each of the {} entries", names.len())));
+            }
+            return Ok(boundary.each(|entry| Ok(entry.clone()))?.into_iter().enumerate().collect());
+        }
+        let numbered = |(key, entry): (&str, Entry<'a>)| {
+            let indices: Vec<usize> = (0..names.len()).filter(|&index| names[index] == key).collect();
+            match indices[..] {
+                [index] => Ok((index, entry)),
+                [] => Err(entry.error(format_args!("is no boundary entry; those are on {names:?}"))),
+                _ => Err(entry.error("could be several entries; give a list with a table for each entry")),
+            }
+        };
+        boundary.members()?.into_iter().map(numbered).collect()
     }
 }

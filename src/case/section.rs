@@ -11,6 +11,7 @@ const TABLES: &[&str] =
     &["parameters", "fields", "mesh", "problem", "region", "boundary", "solver", "adapt", "time", "output"];
 
 /// A value with the key that it stands under.
+#[derive(Clone)]
 pub struct Entry<'a> {
     key: String,
     pub item: &'a Item,

@@ -70,11 +70,11 @@ fn a_load_is_read_like_a_case_and_an_error_names_its_key() {
     let comm = Communicator::serial();
     let case = bowl(&comm);
     let table = |key: &str, value: Value| Value::Table(vec![(key.into(), value)]);
-    let held_at = |text: &str| table("boundary", table("0", table("dirichlet", Value::Text(text.into()))));
+    let held_at = |text: &str| table("boundary", table("all", table("dirichlet", Value::Text(text.into()))));
     let solution = solver_of(&case, &comm).solve_for(&case.load(held_at("y^2")).unwrap()).unwrap();
     assert_close(solution.value_at([1.3, 0.5, 0.0]).unwrap()[0], 0.25, 1e-6, "another value");
     let error = case.load(held_at("y^")).err().unwrap().to_string();
-    assert!(error.starts_with("boundary.0.dirichlet: "), "{error}");
+    assert!(error.starts_with("boundary.all.dirichlet: "), "{error}");
 }
 
 #[test]
