@@ -103,11 +103,20 @@ impl Item {
         }
     }
 
-    /// Removes the item at the end of a path of keys, if there is one.
+    /// Removes the item at the end of a path of keys and indices, if there is one.
     pub fn remove(&mut self, path: &[&str]) {
-        if let (Value::Table(entries), [first, rest @ ..]) = (&mut self.value, path) {
-            entries.retain(|(key, _)| key != first || !rest.is_empty());
-            entries.iter_mut().filter(|(key, _)| key == first).for_each(|(_, item)| item.remove(rest));
+        let [first, rest @ ..] = path else { return };
+        match &mut self.value {
+            Value::Table(entries) => {
+                entries.retain(|(key, _)| key != first || !rest.is_empty());
+                entries.iter_mut().filter(|(key, _)| key == first).for_each(|(_, item)| item.remove(rest));
+            }
+            Value::List(items) => match first.parse().ok().filter(|&index: &usize| index < items.len()) {
+                Some(index) if rest.is_empty() => drop(items.remove(index)),
+                Some(index) => items[index].remove(rest),
+                None => {}
+            },
+            _ => {}
         }
     }
 

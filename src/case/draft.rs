@@ -105,6 +105,12 @@ impl Draft {
         self.document.put(key, value.into_item(key)).map(|()| self)
     }
 
+    /// Removes what is under a dotted key, if anything is.
+    pub fn without(mut self, key: &str) -> Self {
+        self.document.remove(&key.split('.').collect::<Vec<_>>());
+        self
+    }
+
     /// Whether it has anything under a dotted key of tables.
     pub fn has(&self, key: &str) -> bool {
         self.document.find(key).is_some()

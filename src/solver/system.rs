@@ -5,7 +5,7 @@ use super::setup::Setup;
 use super::verify::RESIDUAL_SLACK;
 use super::{Method, Solution, Solver, Summary};
 use crate::base::pool::lock;
-use crate::linalg::{KrylovWork, LinearOperator, add_scaled_vector};
+use crate::linalg::{KrylovMethod, KrylovWork, LinearOperator, add_scaled_vector};
 use crate::operator::{Data, Discretization};
 use crate::space::Vector;
 use crate::{Error, Result, Status};
@@ -40,6 +40,11 @@ impl LinearSystem {
         self.discretization().sharing().layouts().iter().map(|layout| layout.owned).sum()
     }
 
+    /// Whether [`precondition`](Self::precondition) is a symmetric matrix.
+    pub fn has_symmetric_preconditioner(&self) -> bool {
+        matches!(self.setup.summary.krylov, KrylovMethod::Cg | KrylovMethod::PipelinedCg)
+    }
+
     /// Sets `y` to A `x`. Collective.
     pub fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         let [input, output, _] = &mut *lock(&self.vectors);
@@ -49,8 +54,8 @@ impl LinearSystem {
         Ok(())
     }
 
-    /// Sets `z` to about A⁻¹ `r`. That is symmetric wherever the solver's own iteration is conjugate gradients. FETI
-    /// has no preconditioner for this system, and so solves it to the solver's `rtol`. Collective.
+    /// Sets `z` to about A⁻¹ `r`. FETI has no preconditioner for this system, and so solves it to the solver's `rtol`.
+    /// Collective.
     pub fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()> {
         let ([input, output, spare], discretization) = (&mut *lock(&self.vectors), self.discretization());
         self.spread(r, z.len(), input)?;
@@ -90,13 +95,19 @@ impl LinearSystem {
         } else {
             Status::IterationLimit
         };
-        let summary = Summary {
+        let mut summary = Summary {
             status,
             residual: relative,
             energy,
             reactions: residual.reactions(),
             ..self.setup.summary.clone()
         };
+        summary.notes.extend((status != Status::Converged).then(|| {
+            format!(
+                "the given unknowns leave a residual of {relative:.1e}, above `rtol` = {:e}",
+                self.setup.options.rtol
+            )
+        }));
         Ok(Solution {
             discretization: self.setup.discretization.clone(),
             values: Arc::new(u),
