@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 from . import _native
@@ -23,10 +24,11 @@ def check(case: Case, settings: Settings, mesh: Any, comm: Any, threads: int | N
             raise InputError(f"a case is a path or a dict, and not of type {type(case).__name__}")
         if not isinstance(settings, Mapping | None):
             raise InputError('settings are a dict of dotted keys, as in {"mesh.refine": 4}')
-        if threads is not None and threads not in range(1, MOST_THREADS + 1):
-            raise InputError(f"`threads` is {threads}, and must be from 1 to {MOST_THREADS}")
+        if threads is not None and not (isinstance(threads, Integral) and 1 <= threads <= MOST_THREADS):
+            raise InputError(f"`threads` is {threads}, and must be a whole number from 1 to {MOST_THREADS}")
         path, tables = (None, case) if isinstance(case, Mapping) else (os.fsdecode(case), {})
-        entries = [*plain(tables, "").items(), *plain(settings or {}, "").items()]
+        changes = [(str(key), None if v is None else plain(v, str(key))) for key, v in (settings or {}).items()]
+        entries = [*plain(tables, "").items(), *changes]
         given = None if mesh is None else as_mesh(mesh)._native
     return _native.Case(path, entries, given, handle_of(comm), threads)
 

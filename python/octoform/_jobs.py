@@ -3,7 +3,7 @@
 import json
 import operator
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,7 +32,7 @@ def solve(
 
     `case` is the path of a case file, or a dict of the same shape. In that, a field may also be an array of voxels, an
     `Image`, or a callable that gets arrays x, y and z, and with a fourth parameter the time.
-    `settings` override it by dotted keys, as in `{"mesh.refine": 4}`.
+    `settings` override it by dotted keys, as in `{"mesh.refine": 4}`. None removes a key.
     `mesh` is a `Mesh`, a path or a meshio mesh. It replaces the case's `shape` or `file`, and the case refines it.
     `restart`, `report` and `trace` are files, as for the command.
     `comm` is an mpi4py communicator, all of whose ranks make the same calls.
@@ -50,7 +50,8 @@ def steps(
     warn_of_idle_keys(checked, "`steps`")
 
     def walk() -> Iterator[tuple[float, Solution]]:
-        for time, native in iter(transient.step, None):
+        while step := transient.step():
+            time, native = step
             solution = announced(native)
             yield time, solution
             if not solution.converged:
@@ -129,6 +130,12 @@ def compare(
     threads: int | None = None,
 ) -> list[dict[str, Any]]:
     """Solves with each of the `methods`, named as for the command, and returns a summary with a "name" for each."""
+    if isinstance(methods, Mapping) and any("." in name for name in methods):
+        raise InputError("`compare` takes the methods first; name the other as `settings=`")
     names = None if methods is None else [methods] if isinstance(methods, str) else list(methods)
     text = with_files(check(case, settings, mesh, comm, threads), None, report, None).compare(names)
-    return list(json.loads(text)["runs"])
+    runs = list(json.loads(text)["runs"])
+    for run in runs:
+        notes = run.get("notes", [run.get("message")])
+        announce({"status": run["status"], "notes": [f"{run['name']}: {note}" for note in notes]})
+    return runs

@@ -2,6 +2,7 @@
 
 import json
 import os
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from .errors import ConvergenceWarning, InputError, warn
 
 # The corners of a quadrilateral and of a hexahedron in VTK's order, as x, y and z.
 CORNERS = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
+OTHER_FORMATS = (".vtu", ".vtk", ".xdmf", ".msh")
 
 
 def announce(summary: dict[str, Any]) -> None:
@@ -62,6 +64,10 @@ class Solution:
         values = self._native.values(rows)
         return values.reshape(shape + values.shape[1:])
 
+    def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0) -> Reals:
+        """The same from coordinates, so that a solution can be a field of another case."""
+        return self.values(np.stack(np.broadcast_arrays(x, y, z), axis=-1))
+
     def gradients(self, points: ArrayLike) -> Reals:
         """A row for each point, or for a displacement a matrix with a row for each component."""
         return self._derivative(points, 0)
@@ -91,7 +97,9 @@ class Solution:
         return Estimate(*self._native.estimate())
 
     def write(self, path: Path) -> None:
-        """Writes a VTKHDF file, for ParaView or a restart."""
+        """Writes a VTKHDF file for ParaView, `fields` or a restart. It has no time: a case in time starts from it at 0."""
+        if os.fsdecode(path).lower().endswith(OTHER_FORMATS):
+            raise InputError(f"{os.fsdecode(path)} would be a VTKHDF file; `to_meshio().write` has other formats")
         self._native.write(os.fsdecode(path))
 
     def report(self) -> str:
@@ -111,11 +119,15 @@ class Solution:
         import pyvista
 
         points, cells, point_data, cell_data = self._grid()
+        if not len(cells):
+            return pyvista.UnstructuredGrid()
         kind = pyvista.CellType.QUAD if cells.shape[1] == 4 else pyvista.CellType.HEXAHEDRON
         grid = pyvista.UnstructuredGrid({kind: cells}, points)
         grid.point_data.update(point_data)
         grid.cell_data.update(cell_data)
         grid.set_active_scalars("solution")
+        if self._native.is_displacement():
+            grid.set_active_vectors("displacement")
         return grid
 
     def _repr_html_(self) -> str:
@@ -141,6 +153,8 @@ class Solution:
         array, dimension = reals(points, "points"), self._native.dimension()
         if array.ndim == 0 or array.shape[-1] not in (dimension, 3):
             raise InputError(f"points must be rows of {dimension} coordinates, and have the shape {array.shape}")
+        if self._native.is_spread() and not self._native.is_shared(zlib.crc32(array.tobytes())):
+            raise InputError("all ranks must give the same points; `to_meshio` has the values on a rank's own leaves")
         return array.reshape(-1, array.shape[-1]), array.shape[:-1]
 
     def _derivative(self, points: ArrayLike, which: int) -> Reals:

@@ -75,7 +75,7 @@ class Solver:
     @property
     def preconditioner(self) -> Any:
         """Its approximate inverse. Schwarz's is not symmetric, and so needs GMRES."""
-        return self._linear_operator(self._native.precondition, is_symmetric=False)
+        return self._linear_operator(self._native.precondition, self._on_one_rank().is_symmetric())
 
     @property
     def rhs(self) -> Reals:
@@ -91,13 +91,18 @@ class Solver:
         return sparse.csr_array(lower + sparse.tril(lower, -1).T)
 
     def solution(self, unknowns: ArrayLike) -> Solution:
-        """The function that has these unknowns, such as SciPy's result, and the case's Dirichlet values."""
+        """The function that has these unknowns, such as SciPy's result, and the case's Dirichlet values.
+
+        It counts as converged if its residual meets the case's `solver.rtol`.
+        """
         return Solution(self._on_one_rank().solution(reals(unknowns, "the unknowns").ravel()))
 
     def _linear_operator(self, apply: Callable[[Reals], Reals], is_symmetric: bool) -> Any:
         from scipy.sparse.linalg import LinearOperator
 
-        def product(vector: ArrayLike) -> Reals:
+        def product(vector: Any) -> Any:
+            if np.iscomplexobj(vector):
+                return product(vector.real) + 1j * product(vector.imag)
             return apply(reals(vector, "a vector").ravel())
 
         size = self._on_one_rank().size()

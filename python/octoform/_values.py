@@ -21,6 +21,8 @@ LISTS_OF_ROWS = ("probes", "axes")
 
 def reals(values: ArrayLike, name: str, error: type[InputError] = InputError) -> Reals:
     """A contiguous array of doubles. NumPy's own conversion would drop imaginary parts, and read text."""
+    if np.ma.is_masked(values):
+        raise error(f"{name} must not be masked; `filled` gives the hidden entries a value")
     try:
         array = np.asarray(values)
     except ValueError as cause:
@@ -52,19 +54,21 @@ class Image:
 
 
 class Function:
-    """A callable of x, y and z, or of those and t."""
+    """A callable of x, y and z, or of those and t. A `t` with a default gets the time only in a case that has one."""
 
     def __init__(self, function: Callable[..., ArrayLike], key: str) -> None:
         self.function, self.key = function, key
         try:
-            parameters = list(inspect.signature(function).parameters.values())
+            # `numpy.vectorize` hides the parameters of its function.
+            parameters = list(inspect.signature(getattr(function, "pyfunc", function)).parameters.values())
         except (TypeError, ValueError):
             parameters = []
-        positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-        self.uses_time = sum(p.default is p.empty for p in positional) == 4
+        fourth = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][3:4]
+        self.needs_time = any(p.default is p.empty for p in fourth)
+        self.takes_time = any(p.name in ("t", "time") for p in fourth)
 
-    def evaluate(self, x: Reals, y: Reals, z: Reals, time: float) -> Reals:
-        given = self.function(x, y, z, time) if self.uses_time else self.function(x, y, z)
+    def evaluate(self, x: Reals, y: Reals, z: Reals, time: float | None) -> Reals:
+        given = self.function(x, y, z) if time is None else self.function(x, y, z, time)
         values = reals(given, f"what the callable `{self.key}` returns", FieldError)
         if values.shape not in ((), x.shape):
             raise FieldError(
@@ -112,7 +116,9 @@ def rows_or_image(array: NDArray[Any], key: str) -> Any:
     """An array of several axes. As a coefficient, a small square one may also be a tensor."""
     name, values = key.rpartition(".")[2], reals(array, f"the entries of `{key}`")
     is_square = name == "coefficient" and values.shape in ((2, 2), (3, 3)) and np.isfinite(values).all()
-    is_tensor = is_square and np.allclose(values, values.T, atol=0) and np.linalg.eigvalsh(values)[0] > 0
-    if is_tensor and values.min() > 0:
+    # A rotated tensor has its zeros and its symmetry only up to rounding.
+    noise = 1e-12 * np.abs(values).max() if is_square else 0
+    is_tensor = is_square and np.abs(values - values.T).max() <= noise and np.linalg.eigvalsh(values)[0] > 0
+    if is_tensor and values.min() > noise:
         raise InputError(f"`{key}` could be a tensor or an image: write `array.tolist()` or `octoform.Image(array)`")
     return values.tolist() if is_tensor or name in LISTS_OF_ROWS else Image(values)

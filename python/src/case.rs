@@ -10,6 +10,9 @@ use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+/// A dotted key with its value, or with none if it is to go.
+type Entry<'py> = (String, Option<Bound<'py, PyAny>>);
+
 #[pyclass(frozen, module = "octoform._native")]
 #[derive(Clone)]
 pub struct Case {
@@ -38,23 +41,32 @@ impl Case {
 
 #[pymethods]
 impl Case {
-    /// From a file or from nothing, with the `entries` laid over that by their dotted keys.
+    /// From a file or from nothing, with the `entries` laid over that.
     #[new]
     fn new(
         py: Python<'_>,
         path: Option<PathBuf>,
-        entries: Vec<(String, Bound<'_, PyAny>)>,
+        entries: Vec<Entry<'_>>,
         mesh: Option<PyRef<'_, Mesh>>,
         comm: Option<i32>,
         threads: Option<usize>,
     ) -> PyResult<Self> {
         let comm = comm.map_or(Ok(Communicator::serial()), |handle| ranks::communicator(py, handle))?;
-        let (context, mesh) = (Context::new(comm.clone(), threads), mesh.map(|mesh| mesh.0.clone()));
-        let entry = |(key, object): (String, Bound<'_, PyAny>)| Ok((key, values::value(&object)?));
-        let entries: Vec<(String, Value)> = entries.into_iter().map(entry).collect::<PyResult<_>>()?;
+        let (context, mesh) = (Context::new(py, comm.clone(), threads)?, mesh.map(|mesh| mesh.0.clone()));
+        let all = comm.clone();
+        let draft = context.run(py, move || all.agree(path.map_or(Ok(Draft::new()), Draft::read)))?;
+        let has_time = entries.iter().fold(draft.has("time"), |has_time, (key, object)| match object {
+            Some(_) => has_time || key.split('.').next() == Some("time"),
+            None => has_time && key != "time",
+        });
+        let entry =
+            |(key, object): Entry<'_>| Ok((key, object.map(|object| values::value(&object, has_time)).transpose()?));
+        let entries: Vec<(String, Option<Value>)> = entries.into_iter().map(entry).collect::<PyResult<_>>()?;
         let draft = move || {
-            let draft = path.map_or(Ok(Draft::new()), Draft::read)?;
-            let draft = entries.into_iter().try_fold(draft, |draft, (key, value)| draft.put(&key, value))?;
+            let draft = entries.into_iter().try_fold(draft, |draft, (key, value)| match value {
+                Some(value) => draft.put(&key, value),
+                None => Ok(draft.without(&key)),
+            })?;
             let draft = mesh.into_iter().fold(draft, Draft::with_mesh);
             // A script gets no file that it has not asked for.
             if draft.has("output.file") { Ok(draft) } else { draft.put("output.file", Value::Text(String::new())) }

@@ -1,26 +1,15 @@
 //! Running the library without the interpreter's lock, and turning whatever goes wrong into an exception.
 
+use crate::calls::{Call, lock};
 use octoform::{Communicator, Error, ErrorKind, Workers};
 use pyo3::prelude::*;
 use std::any::Any;
-use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// Workers that wait for the next call, each with its process and its threads. A forked process has none of its
 /// parent's threads.
 static IDLE: Mutex<Vec<((u32, usize), Workers)>> = Mutex::new(Vec::new());
-
-/// The first exception that a callable has raised during one call.
-pub type Failure = Arc<Mutex<Option<PyErr>>>;
-
-// A call has its threads to itself, so calls that share a callable do not see each other's exceptions.
-thread_local!(static FAILURE: RefCell<Failure> = RefCell::default());
-
-/// That of the call for which this thread works.
-pub fn failure() -> Failure {
-    FAILURE.with_borrow(Arc::clone)
-}
 
 /// Where the work on a case runs.
 #[derive(Clone)]
@@ -29,15 +18,28 @@ pub struct Context {
     threads: usize,
 }
 
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Context {
-    /// By default on all cores that the process has to itself.
-    pub fn new(comm: Communicator, threads: Option<usize>) -> Self {
-        let threads = threads.unwrap_or_else(|| comm.cores());
-        Self { comm, threads }
+    pub fn alone() -> Self {
+        let comm = Communicator::serial();
+        Self { threads: comm.cores(), comm }
+    }
+
+    /// By default on all cores that the process has to itself. Collective.
+    pub fn new(py: Python<'_>, comm: Communicator, wanted: Option<usize>) -> PyResult<Self> {
+        let threads = wanted.unwrap_or_else(|| comm.cores());
+        if comm.size() > 1 {
+            // Only the global pool serves a thread outside it, and that is built once.
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().ok();
+            let differs = wanted.is_some_and(|wanted| wanted != rayon::current_num_threads());
+            if py.detach(|| comm.max(differs.into())) > 0.0 {
+                return Err(raised(
+                    py,
+                    "InputError",
+                    "on several ranks, `threads` stays as the first call has set it".into(),
+                ));
+            }
+        }
+        Ok(Self { comm, threads })
     }
 
     pub fn run<R: Send + 'static>(
@@ -45,11 +47,17 @@ impl Context {
         py: Python<'_>,
         work: impl FnOnce() -> octoform::Result<R> + Send + 'static,
     ) -> PyResult<R> {
-        let (mut signal, failure) = (None, Failure::default());
-        let own = failure.clone();
+        if self.comm.size() > 1 && Call::outer().is_some() {
+            return Err(raised(
+                py,
+                "InputError",
+                "a callable runs on one rank, and cannot use what is spread over several".into(),
+            ));
+        }
+        let (mut signal, call) = (None, Arc::new(Call::default()));
+        let own = call.clone();
         let work = move || {
-            FAILURE.set(own.clone());
-            rayon::broadcast(|_| FAILURE.set(own.clone()));
+            own.take_threads();
             work()
         };
         let must_stop = || {
@@ -58,8 +66,7 @@ impl Context {
         };
         let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(|| self.on_threads(work, must_stop))));
         // A field may have had no use for the values that a callable failed to give, so this comes before any result.
-        let raised = lock(&failure).take();
-        match (signal.or(raised), outcome) {
+        match (signal.or(call.take_failure()), outcome) {
             (Some(exception), _) => Err(exception),
             (None, Ok(result)) => result.map_err(|error| exception(py, &error)),
             (None, Err(panic)) => Err(of_panic(py, &*panic)),
@@ -73,7 +80,6 @@ impl Context {
     ) -> octoform::Result<R> {
         if self.comm.size() > 1 {
             // MPI must be called from the thread that has started it. One rank could not stop alone anyway.
-            rayon::ThreadPoolBuilder::new().num_threads(self.threads).build_global().ok();
             return work();
         }
         let key = (std::process::id(), self.threads);

@@ -1,6 +1,7 @@
 //! The native module of the Python package. It only converts and waits; the package's Python gives it its shape.
 
 mod arrays;
+mod calls;
 mod case;
 mod context;
 mod mesh;

@@ -3,7 +3,7 @@
 use crate::arrays::{json, points};
 use crate::context::{Context, exception, raised};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use octoform::{Communicator, MeshBuilder};
+use octoform::MeshBuilder;
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
@@ -15,10 +15,6 @@ type CellGroup<'py> = (Option<String>, Option<i64>, PyReadonlyArray1<'py, i64>);
 
 /// Whether to join nodes, and within which distance unless it is that of their rounding.
 type Merge = (bool, Option<f64>);
-
-fn alone() -> Context {
-    Context::new(Communicator::serial(), None)
-}
 
 #[pymethods]
 impl Mesh {
@@ -52,14 +48,14 @@ impl Mesh {
         if let (true, distance) = merge {
             builder.merge(distance).map_err(failure)?;
         }
-        alone().run(py, || builder.build()).map(Self)
+        Context::alone().run(py, || builder.build()).map(Self)
     }
 
     #[staticmethod]
     fn read(py: Python<'_>, path: PathBuf, merge: Merge) -> PyResult<Self> {
         let (merge, distance) = merge;
         let read = move || if merge { octoform::Mesh::read_merged(path, distance) } else { octoform::Mesh::read(path) };
-        alone().run(py, read).map(Self)
+        Context::alone().run(py, read).map(Self)
     }
 
     fn facts(&self, py: Python<'_>) -> PyResult<String> {
@@ -74,6 +70,6 @@ impl Mesh {
                 "notes": mesh.notes(),
             })
         };
-        alone().run(py, move || Ok(json(&facts())))
+        Context::alone().run(py, move || Ok(json(&facts())))
     }
 }

@@ -58,6 +58,16 @@ impl Solution {
         self.case.case.problem().equation() == Equation::Elasticity
     }
 
+    /// Whether all ranks give this number. Collective.
+    fn is_shared(&self, py: Python<'_>, number: u32) -> PyResult<bool> {
+        let (comm, number) = (self.case.context.comm.clone(), f64::from(number));
+        self.case.context.run(py, move || Ok(comm.max(number) == -comm.max(-number)))
+    }
+
+    fn is_spread(&self) -> bool {
+        self.case.context.comm.size() > 1
+    }
+
     fn values<'py>(&self, at: PyReadonlyArray2<'py, f64>) -> PyResult<Array<'py, f64>> {
         let (py, at) = (at.py(), points(&at));
         let values = self.run(py, move |solution| Ok(solution.values_at(&at)))?;

@@ -1,14 +1,15 @@
 //! One set-up that serves many solves.
 
 use crate::arrays::{Array, rows};
+use crate::calls::{Call, lock};
 use crate::case::Case;
-use crate::context::{lock, raised};
+use crate::context::raised;
 use crate::solution::Solution;
 use crate::values;
 use numpy::PyReadonlyArray1;
 use octoform::{Communicator, Forest, LinearSystem, Mark, Result};
 use pyo3::prelude::*;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 #[pyclass(frozen, module = "octoform._native")]
 pub struct Solver {
@@ -16,6 +17,8 @@ pub struct Solver {
     forest: Forest,
     /// The caller's threads take turns with it. Work that is interrupted never puts it back, since it may be in pieces.
     setup: Arc<Mutex<Option<Setup>>>,
+    /// The call that has taken it last.
+    user: Arc<Mutex<Weak<Call>>>,
 }
 
 struct Setup {
@@ -45,7 +48,7 @@ impl Solver {
             let forest = forest(case, comm)?;
             Ok((Setup::new(case, &forest)?, forest))
         })?;
-        Ok(Self { case: case.clone(), forest, setup: Arc::new(Mutex::new(Some(setup))) })
+        Ok(Self { case: case.clone(), forest, setup: Arc::new(Mutex::new(Some(setup))), user: Arc::default() })
     }
 
     fn run<R: Send + 'static>(
@@ -53,9 +56,13 @@ impl Solver {
         py: Python<'_>,
         work: impl FnOnce(&mut Setup, &octoform::Case) -> Result<R> + Send + 'static,
     ) -> PyResult<R> {
-        let (kept, forest) = (self.setup.clone(), self.forest.clone());
+        if Call::outer().is_some_and(|outer| lock(&self.user).ptr_eq(&Arc::downgrade(&outer))) {
+            return Err(raised(py, "InputError", "a callable cannot use the Solver that is calling it".into()));
+        }
+        let (kept, user, forest) = (self.setup.clone(), self.user.clone(), self.forest.clone());
         self.case.run(py, move |case, _| {
             let mut kept = lock(&kept);
+            *lock(&user) = Arc::downgrade(&Call::current());
             let mut setup = kept.take().map_or_else(|| Setup::new(case, &forest), Ok)?;
             let result = work(&mut setup, case);
             *kept = Some(setup);
@@ -107,7 +114,7 @@ impl Solver {
     }
 
     fn solve(&self, load: Bound<'_, PyAny>, guess: Option<PyRef<'_, Solution>>) -> PyResult<Solution> {
-        let (py, load, comm) = (load.py(), values::value(&load)?, self.case.context.comm.clone());
+        let (py, load, comm) = (load.py(), values::value(&load, false)?, self.case.context.comm.clone());
         let guess = guess.map(|guess| guess.solution.clone());
         self.measured(py, move |setup, case| {
             // The solve may change its method, and the system would keep the old one in memory.
@@ -120,6 +127,10 @@ impl Solver {
 
     fn size(&self, py: Python<'_>) -> PyResult<usize> {
         self.run(py, |setup, _| Ok(setup.system()?.own_unknowns()))
+    }
+
+    fn is_symmetric(&self, py: Python<'_>) -> PyResult<bool> {
+        self.run(py, |setup, _| Ok(setup.system()?.has_symmetric_preconditioner()))
     }
 
     fn apply<'py>(&self, x: PyReadonlyArray1<'py, f64>) -> PyResult<Array<'py, f64>> {

@@ -1,7 +1,8 @@
 //! Steps in time, one for each call.
 
+use crate::calls::lock;
 use crate::case::Case;
-use crate::context::{lock, raised};
+use crate::context::raised;
 use crate::solution::Solution;
 use pyo3::prelude::*;
 use std::sync::{Arc, Mutex};
@@ -37,6 +38,10 @@ impl Transient {
             };
             case.measure(&mut solution, transient.time()).map(|()| Some((transient.time(), solution)))
         })?;
-        Ok(step.map(|(time, solution)| (time, Solution::of(&self.case, solution))))
+        Ok(step.map(|(time, solution)| {
+            let mut solution = Solution::of(&self.case, solution);
+            Arc::make_mut(&mut solution.summary).time = Some(time);
+            (time, solution)
+        }))
     }
 }

@@ -1,6 +1,6 @@
 //! The values of a case, from the plain objects that the package has made of the caller's.
 
-use crate::context::{failure, lock};
+use crate::calls::Call;
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use octoform::{Field, Image, Interpolation, Value};
 use pyo3::prelude::*;
@@ -11,7 +11,8 @@ use std::sync::Arc;
 #[derive(FromPyObject)]
 struct Function {
     evaluate: Py<PyAny>,
-    uses_time: bool,
+    takes_time: bool,
+    needs_time: bool,
 }
 
 /// `Image` in `_values.py`.
@@ -23,7 +24,8 @@ struct Voxels<'py> {
     interpolation: String,
 }
 
-pub fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
+/// In a case that `has_time`, every callable that can take the time gets it.
+pub fn value(object: &Bound<'_, PyAny>, has_time: bool) -> PyResult<Value> {
     Ok(if object.is_instance_of::<PyBool>() {
         Value::Flag(object.extract()?)
     } else if object.is_instance_of::<PyInt>() {
@@ -33,11 +35,13 @@ pub fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
     } else if object.is_instance_of::<PyString>() {
         Value::Text(object.extract()?)
     } else if let Ok(list) = object.cast::<PyList>() {
-        Value::List(list.iter().map(|item| value(&item)).collect::<PyResult<_>>()?)
+        Value::List(list.iter().map(|item| value(&item, has_time)).collect::<PyResult<_>>()?)
     } else if let Ok(table) = object.cast::<PyDict>() {
-        Value::Table(table.iter().map(|(key, item)| Ok((key.extract()?, value(&item)?))).collect::<PyResult<_>>()?)
+        Value::Table(
+            table.iter().map(|(key, item)| Ok((key.extract()?, value(&item, has_time)?))).collect::<PyResult<_>>()?,
+        )
     } else if object.hasattr("evaluate")? {
-        Value::Field(field(object.extract()?))
+        Value::Field(field(object.extract()?, has_time))
     } else {
         Value::Image(image(object.extract()?)?)
     })
@@ -51,23 +55,18 @@ fn image(Voxels { values, lower, upper, interpolation }: Voxels<'_>) -> PyResult
 }
 
 /// Once a callable has raised an exception, all give NaN until the call returns. That ends the work with an error.
-fn field(Function { evaluate, uses_time }: Function) -> Field {
+fn field(Function { evaluate, takes_time, needs_time }: Function, has_time: bool) -> Field {
     let evaluate = Arc::new(evaluate);
-    let at_time = move |time: f64| {
+    let at_time = move |time: Option<f64>| {
         let evaluate = evaluate.clone();
         Field::from_batches(move |coordinates, values| {
-            let call = |py: Python<'_>| {
+            Call::current().call_back(|py| {
                 let [x, y, z] = coordinates.map(|list| PyArray1::from_slice(py, list));
                 let result: PyReadonlyArray1<'_, f64> = evaluate.bind(py).call1((x, y, z, time))?.extract()?;
                 values.iter_mut().zip(result.as_array()).for_each(|(slot, value)| *slot = *value);
-                PyResult::Ok(())
-            };
-            let raised = failure();
-            let has_failed = lock(&raised).is_some();
-            if let Some(Err(exception)) = (!has_failed).then(|| Python::try_attach(call)).flatten() {
-                lock(&raised).get_or_insert(exception);
-            }
+                Ok(())
+            });
         })
     };
-    if uses_time { Field::by_time(at_time) } else { at_time(0.0) }
+    if needs_time || takes_time && has_time { Field::by_time(move |time| at_time(Some(time))) } else { at_time(None) }
 }

@@ -52,13 +52,38 @@ def test_an_error_has_its_type_and_the_commands_message(key, value, text, kind):
     assert cause[: 20 if kind is octoform.MemoryLimitError else None] in said.stderr
 
 
+def test_none_removes_a_key():
+    case = box() | {"adapt": {"cycles": 2}, "boundary": [{"dirichlet": 0}, {"on": "xmin", "flux": 1, "robin": 2}]}
+    assert "cycles" not in octoform.solve(case, {"adapt": None}).summary
+    assert (
+        octoform.solve(case, {"adapt": None, "boundary.1": None}).summary["energy"]
+        == octoform.solve(box()).summary["energy"]
+    )
+    heated = octoform.solve(case, {"boundary.1.robin": None}).summary
+    assert heated["reactions"][0]["value"] == pytest.approx([-2])
+
+
 def test_an_error_in_a_file_names_its_line():
     Path("case.toml").write_text(TEXT.replace("source", "sorce"))
     with pytest.raises(ValueError, match=r"case.toml, line 3.*did you mean `source`"):
         octoform.solve("case.toml")
 
 
-@pytest.mark.parametrize("value", [1j, b"1", {1, 2}, object(), 10**400, float("nan"), [[]], {"x": 1}, np.array(["a"])])
+@pytest.mark.parametrize(
+    "value",
+    [
+        1j,
+        b"1",
+        {1, 2},
+        object(),
+        10**400,
+        float("nan"),
+        [[]],
+        {"x": 1},
+        np.array(["a"]),
+        np.ma.masked_equal(np.eye(4), 0),
+    ],
+)
 def test_what_no_case_can_hold_is_refused_by_its_key(value):
     with pytest.raises(octoform.InputError, match="source"):
         octoform.solve(box(source=value))

@@ -1,5 +1,7 @@
 """Callables and arrays as fields."""
 
+import time
+
 import numpy as np
 import pytest
 from support import bar, box, scattered
@@ -122,7 +124,7 @@ def test_what_a_callable_should_not_return_is_refused(result):
 
 def test_a_callable_may_use_another_solution():
     first = octoform.solve(box(source=-2) | {"boundary": [{"dirichlet": "x^2"}]})
-    second = octoform.solve(box(source=lambda x, y, z: first.values(np.stack([x, y], axis=-1))))
+    second = octoform.solve(box(source=first))
     assert second.summary["energy"] == pytest.approx(octoform.solve(box(source="x^2")).summary["energy"], rel=1e-6)
 
 
@@ -158,7 +160,33 @@ def test_a_small_square_coefficient_is_a_tensor_or_an_image_and_never_a_guess():
         return octoform.solve(box(coefficient=coefficient)).summary["energy"]
 
     assert energy(np.diag([1, 2])) == energy([1, 2])
+    for angle in np.linspace(0.1, 1.5, 8):
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        assert energy(turn @ (2.3 * np.eye(2)) @ turn.T) == pytest.approx(energy(2.3))
     checkerboard = np.array([[1, 9], [9, 1]])
     assert energy(checkerboard) == energy(octoform.Image(checkerboard))
     with pytest.raises(octoform.InputError, match="tolist"):
         energy(checkerboard[::-1])
+
+
+def test_a_time_with_a_default_follows_a_case_in_time_and_keeps_its_default_in_a_steady_one():
+    def energy(source, steps=None):
+        return octoform.solve(box(source=source), {"time": steps}).summary["energy"]
+
+    steps = {"end": 1, "step": 0.5}
+    assert energy(lambda x, y, z, t=2: t) == pytest.approx(energy(2))
+    assert energy(lambda x, y, z, t=2: t, steps) == pytest.approx(energy("t", steps))
+    assert energy(np.vectorize(lambda x, y, z, t: t), steps) == pytest.approx(energy("t", steps))
+    assert energy(lambda x, y, z, load=2: load, steps) == pytest.approx(energy(2, steps))
+
+
+def test_callables_take_turns():
+    active = []
+
+    def source(x, y, z):
+        active.append(1)
+        time.sleep(0.001)
+        assert len(active) == 1
+        return active.pop()
+
+    assert octoform.solve(box(3, 4, source=source), {"solver.subdomains": 8}, threads=4).converged

@@ -23,6 +23,8 @@ def test_methods_agree_in_a_comparison():
     runs = octoform.compare(box(refine=4), ["multigrid", "direct", "feti"], {"solver.subdomains": 4})
     assert [run["name"] for run in runs] == ["multigrid", "direct", "feti"]
     assert [run["energy"] for run in runs] == pytest.approx([runs[1]["energy"]] * 3)
+    with pytest.warns(octoform.ConvergenceWarning, match="direct"):
+        assert "energy" not in octoform.compare(box(3, 5), ["direct:memory_limit=1MiB"])[0]
     with pytest.raises(octoform.InputError, match="multigrid"):
         octoform.compare(box(), "multigird")
 
@@ -36,6 +38,7 @@ def test_a_callable_may_depend_on_the_time():
 
 def test_each_step_stays_valid_after_the_next():
     times, solutions = zip(*octoform.steps(COOLING, {"time": {"end": 0.05, "initial": decay, "step": 0.005}}))
+    assert solutions[3].summary["time"] == times[3]
     assert times == pytest.approx(0.005 * np.arange(1, 11))
     assert [solution.values([0.5, 0.5]) for solution in solutions] == pytest.approx(
         decay(0.5, 0.5, 0, np.array(times)), rel=1e-3

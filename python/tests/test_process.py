@@ -116,7 +116,18 @@ for settings, own in (({"problem.source": source}, ZeroDivisionError), ({"proble
         raise SystemExit(1)
     except own if comm.rank == 1 else octoform.InputError:
         pass
-assert octoform.Solver(case, comm=comm).solve(2).converged
+spread = octoform.Solver(case, comm=comm).solve(2)
+for wrong in (
+    lambda: spread.values(spread.centers),
+    lambda: octoform.solve(case, {"problem.source": spread}, comm=comm),
+    lambda: octoform.solve(case, comm=comm, threads=2),
+):
+    try:
+        wrong()
+        raise SystemExit(1)
+    except octoform.InputError:
+        pass
+assert comm.allreduce(octoform.solve(case, {"mesh.refine": 0}, comm=comm).to_pyvista().n_cells) == 4
 """,
         launcher,
     )

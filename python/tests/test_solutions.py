@@ -67,7 +67,7 @@ def test_meshio_and_pyvista_get_cells_that_fill_the_body(dimension):
 
 
 def test_a_displacement_can_warp_its_grid():
-    assert octoform.solve(bar()).to_pyvista().warp_by_vector("displacement").bounds[1] == pytest.approx(1.3)
+    assert octoform.solve(bar()).to_pyvista().warp_by_vector().bounds[1] == pytest.approx(1.3)
 
 
 def test_a_notebook_gets_the_report():

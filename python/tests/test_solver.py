@@ -69,6 +69,8 @@ def test_a_solver_outlives_bad_loads():
             solver.solve(**load)
     with pytest.raises(ZeroDivisionError):
         solver.solve(lambda x, y, z: 1 / 0)
+    with pytest.raises(octoform.InputError, match="calling it"):
+        solver.solve(lambda x, y, z: solver.solve()(x, y))
     assert solver.solve().summary["energy"] == energy
 
 
@@ -77,6 +79,8 @@ def test_the_operator_is_the_assembled_matrix_and_the_exported_one():
     octoform.solve(box(), HANGING | {"output": {"matrix": "a.mtx", "rhs": "b.mtx"}})
     matrix, block = solver.matrix(), scattered(solver.operator.shape[0], 2)
     assert solver.operator @ block == pytest.approx(matrix @ block, abs=1e-12)
+    assert solver.operator @ (block @ [1, 1j]) == pytest.approx(matrix @ block @ [1, 1j], abs=1e-12)
+    assert solver.preconditioner.T @ block == pytest.approx(solver.preconditioner @ block)
     assert abs(matrix - scipy.io.mmread("a.mtx")).max() < 1e-14
     assert solver.rhs == pytest.approx(scipy.io.mmread("b.mtx").ravel(), abs=1e-13)
     direct, points = solver.solution(linalg.spsolve(matrix, solver.rhs)), scattered(10, 2)
