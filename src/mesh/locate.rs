@@ -3,6 +3,7 @@
 use super::box_tree::BoxTree;
 use super::{Entity, Map, Mesh, points};
 use crate::base::vec3::{self, Vec3, per_axis};
+use rayon::prelude::*;
 use std::sync::OnceLock;
 
 /// Faces that turn by more than this, in radians, meet at a true edge. Facets of one surface turn by less.
@@ -51,6 +52,28 @@ impl Locator {
         let is_well_inside = |(_, at): &Location| at.iter().all(|x| (1e-6..1.0 - 1e-6).contains(x));
         let in_likely = likely.and_then(|tree| Some((tree, self.mesh.map(tree).invert(point)?)));
         in_likely.filter(is_well_inside).or_else(|| self.locate_leniently(point))
+    }
+
+    /// The same for many points. They are taken by the cells of a grid, so that each tells the likely tree of the next.
+    pub fn locate_all(&self, points: &[Vec3]) -> Vec<Option<Location>> {
+        const POINTS_OF_A_TASK: usize = 1024;
+        let [lower, upper] = self.mesh.bounds();
+        let side = (points.len() as f64).powf(1.0 / self.mesh.dimension() as f64) / 2.0;
+        let cell = |point: &Vec3| {
+            [0, 1, 2].map(|axis| (side * (point[axis] - lower[axis]) / (upper[axis] - lower[axis])) as u32)
+        };
+        let mut order: Vec<([u32; 3], usize)> = points.iter().map(cell).zip(0..).collect();
+        order.par_sort_unstable();
+        let in_order = order.par_chunks(POINTS_OF_A_TASK).flat_map_iter(|task| {
+            task.iter().scan(None, |likely, &(_, index)| {
+                let location = self.locate_from(*likely, points[index]);
+                *likely = location.map(|(tree, _)| tree);
+                Some((index, location))
+            })
+        });
+        let mut locations = vec![None; points.len()];
+        in_order.collect::<Vec<_>>().into_iter().for_each(|(index, location)| locations[index] = location);
+        locations
     }
 }
 

@@ -147,9 +147,8 @@ impl Solution {
         if points.is_empty() {
             return Vec::new();
         }
-        let locator = Locator::new(mesh);
-        let locate = |&[x, y, z]: &Vec3| locator.locate_leniently([x, y, if mesh.dimension() == 3 { z } else { 0.0 }]);
-        points.par_iter().map(locate).collect()
+        let in_space = |&[x, y, z]: &Vec3| [x, y, if mesh.dimension() == 3 { z } else { 0.0 }];
+        Locator::new(mesh).locate_all(&points.iter().map(in_space).collect::<Vec<_>>())
     }
 
     /// What `evaluate` makes of each location, given its leaf and the lines through it. Collective.
@@ -165,8 +164,8 @@ impl Solution {
             Some(Found { index, subdomain, leaf, inside: leaf.inside(reference) })
         };
         let mut found: Vec<Found> = locations.par_iter().enumerate().filter_map(find).collect();
-        // A batch of fields has one material.
-        found.par_sort_by_key(|found| model.materials.index(found.leaf.tree()));
+        // A batch of fields has one material, and a subdomain's values stay in the cache.
+        found.par_sort_by_key(|found| (model.materials.index(found.leaf.tree()), found.subdomain, found.leaf.tree()));
         let lattice = |found: &Found| (found.leaf.into(), found.inside.map(|x| [inset(x)]));
         let outcomes = found.par_chunks(BATCH).map(|found| {
             let mut sampler = Sampler::new(self);
@@ -188,11 +187,17 @@ impl Solution {
 
     /// The subdomain and the leaf, if this rank has them.
     fn leaf_at(&self, location: Location) -> Option<(usize, Cell)> {
-        let finest = Cell::finest_around(self.discretization.model.element.dimension, location);
-        self.discretization.space.numberings.iter().enumerate().find_map(|(subdomain, numbering)| {
+        let Discretization { model, space, forest, subdomains, .. } = &*self.discretization;
+        let finest = Cell::finest_around(model.element.dimension, location);
+        let ancestors = || std::iter::successors(Some(finest), |cell| (!cell.is_stump()).then(|| cell.parent()));
+        let in_subdomain = |subdomain: usize| {
+            let numbering = &space.numberings[subdomain];
             let patch = numbering.patches[numbering.patches_meeting(finest.into()).next()?];
-            let mut ancestors = std::iter::successors(Some(finest), |cell| Some(cell.parent()));
-            Some((subdomain, ancestors.find(|cell| cell.level() == patch.level())?))
-        })
+            Some((subdomain, ancestors().find(|cell| cell.level() == patch.level())?))
+        };
+        let first_of = |piece: usize| subdomains.partition_point(|subdomain| subdomain.piece < piece);
+        // A leaf is in its parent's piece, which is nearly always that of the point itself.
+        let mut pieces = ancestors().map(|ancestor| forest.cuts().piece_of(ancestor));
+        pieces.find_map(|piece| (first_of(piece)..first_of(piece + 1)).find_map(in_subdomain))
     }
 }

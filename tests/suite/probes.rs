@@ -85,3 +85,22 @@ fn a_material_need_not_be_valid_on_the_boundary() {
     );
     assert!(json(folder.octoform(1).arg("solve").arg(&case))["probes"][0]["flux"][0].as_f64().unwrap() < 0.0);
 }
+
+#[test]
+fn every_point_is_found_among_ragged_pieces_of_several_parts() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let points: Vec<[f64; 3]> = (0..3000).map(|_| [(); 3].map(|()| random.f64())).collect();
+    let folder = Folder::new();
+    let mesh =
+        "mesh = {shape = 'box', trees = [3, 2, 1], refine = 1, local = [{center = 'x + y < z + 0.3', times = 2}]}";
+    let case = folder.write("case.toml", format!("{mesh}\nboundary = [{{dirichlet = '1 + x + 2 * y * z'}}]"));
+    for (method, ranks) in [("bddc", 1), ("bddc", 3), ("multigrid", 2), ("feti", 2)] {
+        let settings = [&format!("solver.method={method}"), "solver.subdomains=23", "output.file=''"];
+        octoform::Communicator::in_process(ranks, |comm| {
+            let (solution, _) = try_solve_on(comm, &case, &settings).unwrap();
+            for ([x, y, z], value) in points.iter().zip(solution.values_at(&points)) {
+                assert_close(value.unwrap()[0], 1.0 + x + 2.0 * y * z, 1e-5, (method, ranks));
+            }
+        });
+    }
+}
