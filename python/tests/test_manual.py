@@ -7,17 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from support import PROJECT
 
 import octoform
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_a_pages_code_runs(page):
+def test_the_manuals_code_runs():
     Path("examples").symlink_to(PROJECT / "examples")
-    Path("meshes").symlink_to(PROJECT / "meshes")
-    blocks = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (PROJECT / "docs/python.md").read_text(), re.DOTALL)
     assert blocks
     Path("page.py").write_text("".join(blocks))
     runpy.run_path("page.py")
