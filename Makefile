@@ -36,7 +36,7 @@ test-python: packages python-packages
 lint-python: python-packages
 	target/python/bin/ruff format --check
 	target/python/bin/ruff check
-	target/python/bin/mypy python/octoform python/examples benches/peers
+	target/python/bin/mypy python/octoform python/examples benches
 
 # The tests that write files on several ranks, with each rank writing its own part.
 test-mpio: packages
